@@ -1,0 +1,82 @@
+"""Failures and time at risk: all that a hazard's likelihood needs.
+
+    log L = sum of count * log h(failure age) - sum of weight * (H(stop) - H(start))
+
+Censored and truncated lives and a Poisson process seen through windows both have this form.
+"""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..models.arrays import Array, floats
+from .groups import largest, total
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """Failures, and spans of age at risk, each with the position of its cohort."""
+
+    failure_age: Array
+    failure_count: Array
+    failure_cohort: Array
+    start: Array
+    stop: Array
+    weight: Array
+    cohort: Array
+    size: int = 1
+    """The number of cohorts."""
+    failed_after: Array | None = None
+    """For each failure, the last age at which the asset was seen working, or NaN if the age is exact.
+    The span at risk of such a life stops at that age."""
+    failure_asset: Array | None = field(default=None, repr=False)
+    asset: Array | None = field(default=None, repr=False)
+
+    @classmethod
+    def from_lives(
+        cls,
+        duration: ArrayLike,
+        failed: ArrayLike = True,
+        *,
+        entry: ArrayLike = 0.0,
+        count: ArrayLike = 1.0,
+        cohort: ArrayLike = 0,
+        failed_after: ArrayLike | None = None,
+        size: int | None = None,
+        asset: Array | None = None,
+    ) -> Self:
+        """Lives that were watched from `entry` until they failed or were last seen at `duration`."""
+        stop, ended, start, weight, group = np.broadcast_arrays(
+            floats(duration), np.asarray(failed, dtype=bool), floats(entry), floats(count), np.asarray(cohort)
+        )
+        if not np.all((start >= 0) & (stop >= start) & np.isfinite(stop) & (weight >= 0)):
+            raise ValueError("each life needs 0 <= entry <= duration, all finite, and a count of 0 or more")
+        which = np.flatnonzero(ended)
+        ages = stop[which]
+        if not np.all(ages > start[which]):
+            raise ValueError("a life that failed must last beyond its entry: leave out lives of zero length")
+        after = None
+        if failed_after is not None:
+            seen = np.maximum(floats(failed_after), start)
+            seen = np.where(ended & (seen < stop), seen, np.nan)
+            if np.isfinite(seen).any():
+                after, stop = seen[which], np.where(np.isnan(seen), stop, seen)
+        size = int(group.max(initial=0)) + 1 if size is None else size
+        owners = None if asset is None else asset[which]
+        return cls(ages, weight[which], group[which], start, stop, weight, group, size, after, owners, asset)
+
+    @property
+    def failures(self) -> Array:
+        return total(self.failure_cohort, self.failure_count, self.size)
+
+    @property
+    def time_at_risk(self) -> Array:
+        return total(self.cohort, self.weight * (self.stop - self.start), self.size)
+
+    @property
+    def oldest(self) -> Array:
+        """The greatest age observed in each cohort."""
+        watched = largest(self.cohort, np.where(self.weight > 0, self.stop, 0.0), self.size)
+        return np.maximum(watched, largest(self.failure_cohort, self.failure_age, self.size))

@@ -1,0 +1,212 @@
+"""Asset histories: what was watched, over which ages, and what happened."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ..models.arrays import Array, floats
+from .exposure import Exposure
+from .groups import firsts, lasts, latest, ranks, total
+
+
+@dataclass(frozen=True)
+class Histories:
+    """The records of one or more cohorts, as four frames sorted by cohort, asset and time.
+
+    The columns `cohort`, `asset`, `window` and `spell` hold row positions. Age is the time since the
+    last install or planned renewal; failures do not restart it here, since that is for a model to say.
+
+    assets:  cohort, name, weight (how many it stands for), and any `covariate:NAME`.
+    windows: one unbroken stretch of observation. cohort, asset, start (the age at which it opens),
+             length, weight, is_life (a row of a lifetime table).
+    spells:  the part of a window between planned renewals; it may have no length. cohort, asset, window,
+             start and stop (ages), weight, replaced (it ends in a planned renewal), continues (it resumes
+             the spell before, after a time unobserved), in_service (its stop is the asset's age today).
+    events:  failures, shocks, planned renewals and readings. cohort, asset, window, spell, age, time (as
+             logged), elapsed (since the window opened), event, count, fitted (false for a failure or shock
+             that only starts the clock), and the optional columns that the log has.
+
+    Weights are 1 except in lifetime tables.
+    """
+
+    cohorts: Array
+    assets: pd.DataFrame
+    windows: pd.DataFrame
+    spells: pd.DataFrame
+    events: pd.DataFrame
+
+    @property
+    def size(self) -> int:
+        return len(self.cohorts)
+
+    def take(self, positions: Array) -> Self:
+        """The histories of the cohorts at these ascending positions."""
+        if len(positions) == self.size:
+            return self
+        rows, frames = {"cohort": np.asarray(positions)}, {}
+        for key in ("asset", "window", "spell", "event"):
+            whole = getattr(self, key + "s")
+            begin, end = np.searchsorted(whole["cohort"].to_numpy(), [rows["cohort"], rows["cohort"] + 1])
+            owner = np.repeat(np.arange(len(begin)), end - begin)
+            kept = begin[owner] + ranks(owner)
+            frame = whole.take(kept).reset_index(drop=True)
+            for parent in rows:
+                frame[parent] = np.searchsorted(rows[parent], frame[parent].to_numpy())
+            rows[key], frames[key + "s"] = kept, frame
+        return replace(self, cohorts=self.cohorts[positions], **frames)
+
+    @cached_property
+    def failures(self) -> pd.DataFrame:
+        """The failures that a model should account for. The index holds positions in `events`."""
+        return self.events[(self.events["event"] == "failure") & self.events["fitted"]]
+
+    @cached_property
+    def failure_counts(self) -> Array:
+        return total(self.failures["cohort"].to_numpy(), self.failures["count"].to_numpy(), self.size)
+
+    @cached_property
+    def in_service(self) -> pd.DataFrame:
+        """The last spell of each asset in service. The index holds positions in `spells`."""
+        return self.spells[self.spells["in_service"]]
+
+    def has(self, column: str) -> Array:
+        """For each cohort, whether any event fills an optional column."""
+        if column not in self.events:
+            return np.full(self.size, False)
+        return self.any_event(self.events[column].notna().to_numpy())
+
+    def any_event(self, marks: Array) -> Array:
+        return np.asarray(total(self.events["cohort"].to_numpy(), marks, self.size) > 0)
+
+    @cached_property
+    def has_lives(self) -> Array:
+        """For each cohort, whether it comes from a lifetime table."""
+        windows = self.windows
+        return np.asarray(total(windows["cohort"].to_numpy(), windows["is_life"].to_numpy(), self.size) > 0)
+
+    @cached_property
+    def exposure(self) -> Exposure:
+        """Failures by age when a repair leaves the age as it was."""
+        failures, spells = self.failures, self.spells
+        return Exposure(
+            failure_age=failures["age"].to_numpy(),
+            failure_count=failures["count"].to_numpy(),
+            failure_cohort=failures["cohort"].to_numpy(),
+            start=spells["start"].to_numpy(),
+            stop=spells["stop"].to_numpy(),
+            weight=spells["weight"].to_numpy(),
+            cohort=spells["cohort"].to_numpy(),
+            size=self.size,
+            failure_asset=failures["asset"].to_numpy(),
+            asset=spells["asset"].to_numpy(),
+        )
+
+    @cached_property
+    def lives(self) -> pd.DataFrame:
+        """Lives when every failure renews, in order of time.
+
+        Columns: cohort, asset, spell, entry, duration, weight, failed, replaced, in_service, and
+        failed_after if the table has it. Each spell ends with a life that did not fail, unless it is a
+        failed row of a lifetime table. A failure at the same age as the one before is left out.
+        An asset first seen in mid-life is taken not to have failed while nobody watched.
+        """
+        failures, spells = self.failures, self.spells
+        failures = failures[firsts(failures["spell"].to_numpy(), failures["age"].to_numpy())]
+        of_failure = failures["spell"].to_numpy()
+        is_life = self.windows["is_life"].to_numpy()[spells["window"].to_numpy()]
+        open_ended = np.flatnonzero(~is_life | (np.bincount(of_failure, minlength=len(spells)) == 0))
+        order = np.argsort(np.concatenate([of_failure, open_ended]), kind="stable")
+        spell = np.concatenate([of_failure, open_ended])[order]
+        failed = order < len(of_failure)
+        exit_age = np.concatenate([failures["age"].to_numpy(), spells["stop"].to_numpy()[open_ended]])[order]
+        opens = firsts(spell)
+        fresh = opens & ~spells["continues"].to_numpy()[spell]
+        reborn = np.roll(failed, 1) & ~fresh
+        birth = np.where(reborn, np.roll(exit_age, 1), 0.0)[latest(fresh | reborn)]
+        lives = pd.DataFrame(
+            {
+                **{key: spells[key].to_numpy()[spell] for key in ("cohort", "asset", "weight")},
+                **{key: spells[key].to_numpy()[spell] & ~failed for key in ("replaced", "in_service")},
+                "spell": spell,
+                "entry": np.where(opens, spells["start"].to_numpy()[spell] - birth, 0.0),
+                "duration": exit_age - birth,
+                "failed": failed,
+            }
+        )
+        if "failed_after" in failures:
+            after = np.concatenate([floats(failures["failed_after"]), np.full(len(open_ended), np.nan)])
+            lives["failed_after"] = after[order]
+        return lives
+
+    @cached_property
+    def life_exposure(self) -> Exposure:
+        """Failures by age when every failure renews."""
+        lives = self.lives
+        return Exposure.from_lives(
+            lives["duration"],
+            lives["failed"],
+            entry=lives["entry"],
+            count=lives["weight"],
+            cohort=lives["cohort"],
+            failed_after=lives.get("failed_after"),
+            size=self.size,
+            asset=lives["asset"].to_numpy(),
+        )
+
+    @cached_property
+    def resolution(self) -> Array:
+        """For each cohort, the step to which failure times are rounded, or 0 if they look exact."""
+        cohort, times = self.failures["cohort"].to_numpy(), self.failures["time"].to_numpy()
+        pieces = np.split(times, np.searchsorted(cohort, np.arange(1, self.size)))
+        return floats([_rounding_step(piece) for piece in pieces])
+
+    @cached_property
+    def untied(self) -> Self:
+        """The same event log with one row for each failure, and no two failures of an asset at one age.
+
+        Failures logged together are spread evenly over the step of rounding that ends at their logged
+        age, and share the row's cost. The others stay where they are, so likelihoods of different models
+        can be compared on the result.
+        """
+        events = self.events
+        is_life = self.windows["is_life"].to_numpy()[events["window"].to_numpy()]
+        failing = ((events["event"] == "failure") & events["fitted"]).to_numpy() & ~is_life
+        copies = np.where(failing, np.maximum(np.rint(events["count"].to_numpy()), 1), 1).astype(int)
+        row = np.repeat(np.arange(len(events)), copies)
+        events, moved = events.take(row).reset_index(drop=True), np.flatnonzero(failing[row])
+        spell, age = events["spell"].to_numpy()[moved], events["age"].to_numpy()[moved]
+        tie = np.cumsum(firsts(spell, age)) - 1
+        if lasts(tie).all():
+            return self
+        head = latest(firsts(tie))
+        room = age - np.where(firsts(spell), self.spells["start"].to_numpy()[spell], np.roll(age, 1))[head]
+        step = self.resolution[events["cohort"].to_numpy()[moved]]
+        width, members = np.where(step > 0, np.minimum(step, room), 1e-3 * room), np.bincount(tie)[tie]
+        events.loc[moved, "age"] = age - width * (members - 1 - ranks(tie)) / members
+        events.loc[moved, "count"] = 1.0
+        if "cost" in events:
+            events["cost"] = events["cost"] / copies[row]
+        return replace(self, events=events)
+
+
+def _rounding_step(times: Array) -> float:
+    """The greatest common divisor of the times, by Euclid's rule with an allowance for rounding error."""
+    values = np.unique(times[times > 0])
+    if len(values) < 2:
+        return 0.0
+    error = 1e-9 * values[-1]
+    step = float(np.diff(values, prepend=0.0)[np.diff(values, prepend=0.0) > error].min())
+    while step > 1e3 * error:
+        step = float(values[-1] / np.rint(values[-1] / step)) if _divides(step, values, 1e3 * error) else step
+        if _divides(step, values, error):
+            return step
+        remainders = np.abs(values - step * np.rint(values / step))
+        step = float(remainders[remainders > error].min())
+    return 0.0
+
+
+def _divides(step: float, values: Array, error: float) -> bool:
+    return bool(np.all(np.abs(values - step * np.rint(values / step)) <= error))

@@ -1,0 +1,99 @@
+"""Estimates that assume no model: Kaplan-Meier, the mean cumulative function, and replacement habits.
+
+They work on all cohorts at once. The tests hold them against lifelines.
+"""
+
+import numpy as np
+import pandas as pd
+
+from ..models.arrays import Array
+from .exposure import Exposure
+from .groups import firsts, lasts, order_within, ranks, ratio, running_total, total
+from .likelihood import Z95
+
+
+def _steps(exposure: Exposure) -> tuple[Array, Array, Array, Array]:
+    """Cohort, age, amount and number at risk, at each distinct age at which something happened."""
+    late = exposure.start > 0
+    cohort = np.concatenate([exposure.failure_cohort, exposure.cohort, exposure.cohort[late]])
+    age = np.concatenate([exposure.failure_age, exposure.stop, exposure.start[late]])
+    change = np.concatenate([np.zeros(len(exposure.failure_age)), -exposure.weight, exposure.weight[late]])
+    # The sort is stable, so at one age failures come before anyone leaves or enters.
+    order = order_within(cohort, age)
+    cohort, age = cohort[order], age[order]
+    initial = total(exposure.cohort[~late], exposure.weight[~late], exposure.size)
+    at_risk = initial[cohort] + running_total(cohort, change[order])
+    failing = np.flatnonzero(order < len(exposure.failure_age))
+    new = firsts(cohort[failing], age[failing])
+    amount = total(np.cumsum(new) - 1, exposure.failure_count[order[failing]], int(new.sum()))
+    heads = failing[new]
+    return cohort[heads], age[heads], amount, at_risk[heads]
+
+
+def kaplan_meier(exposure: Exposure) -> pd.DataFrame:
+    """Survival just after each failure age, with Greenwood's 95% interval on the log-log scale."""
+    cohort, age, failed, at_risk = _steps(exposure)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        share = np.minimum(failed / at_risk, 1.0)
+        hazard = running_total(cohort, np.minimum(-np.log1p(-share), 1e3))
+        spread = np.exp(Z95 * np.sqrt(running_total(cohort, ratio(share, at_risk - failed, 0.0))) / hazard)
+    return pd.DataFrame(
+        {
+            "cohort": cohort,
+            "age": age,
+            "at_risk": at_risk,
+            "survival": np.exp(-hazard),
+            "lower": np.exp(-hazard * spread),
+            "upper": np.exp(-hazard / spread),
+        }
+    )
+
+
+def mean_cumulative(exposure: Exposure) -> pd.DataFrame:
+    """Nelson's mean cumulative function of `failure_count`, which may be a cost, at each failure age."""
+    cohort, age, amount, at_risk = _steps(exposure)
+    mean = running_total(cohort, ratio(amount, at_risk, 0.0))
+    return pd.DataFrame({"cohort": cohort, "age": age, "at_risk": at_risk, "mean": mean})
+
+
+def planned_ages(lives: pd.DataFrame, size: int, most: int = 32) -> tuple[Array, Array]:
+    """The ages at which replacement was planned in each cohort, and the chance of each.
+
+    `lives` has the columns cohort, entry, duration, weight and replaced. This is Kaplan-Meier with planned
+    renewals as the event, so a life that failed first counts only as planned to last longer. What it
+    leaves over goes to the last column, at an infinite age. More than `most` ages are pooled into that
+    many slices of equal chance.
+    """
+    replaced = (lives["replaced"] & (lives["duration"] > lives["entry"])).to_numpy()
+    if not replaced.any():
+        return np.full((size, 1), np.inf), np.ones((size, 1))
+    curve = kaplan_meier(
+        Exposure.from_lives(
+            # Ages that are differences of readings carry rounding error, which must not break ties.
+            _to_ten_digits(lives["duration"].to_numpy()),
+            replaced,
+            entry=np.minimum(lives["entry"], lives["duration"] * (1 - 1e-8)),
+            count=lives["weight"],
+            cohort=lives["cohort"],
+            size=size,
+        )
+    )
+    cohort, age, survival = (curve[key].to_numpy() for key in ("cohort", "age", "survival"))
+    chance = np.where(firsts(cohort), 1.0, np.roll(survival, 1)) - survival
+    never = np.ones(size)
+    never[cohort[lasts(cohort)]] = survival[lasts(cohort)]
+    pooled = np.minimum(most * (1 - survival - chance / 2) / (1 - never[cohort]), most - 1).astype(int)
+    part = np.where(np.bincount(cohort)[cohort] <= most, ranks(cohort), pooled)
+    new = firsts(cohort, part)
+    atom, owner = np.cumsum(new) - 1, cohort[new]
+    mass = total(atom, chance, len(owner))
+    column = ranks(owner)
+    ages, chances = np.full((size, column.max() + 2), np.inf), np.zeros((size, column.max() + 2))
+    ages[owner, column] = ratio(total(atom, chance * age, len(owner)), mass, np.inf)
+    chances[owner, column], chances[:, -1] = mass, never
+    return ages, chances
+
+
+def _to_ten_digits(values: Array) -> Array:
+    fraction, exponent = np.frexp(values)
+    return np.asarray(np.ldexp(np.round(fraction, 10), exponent))

@@ -1,0 +1,137 @@
+"""Turns the rows of event logs and lifetime tables into histories."""
+
+import numpy as np
+import pandas as pd
+
+from ..models.arrays import Array, floats
+from .groups import firsts, largest, lasts, latest
+from .histories import Histories
+
+EVENTS = ("install", "start", "shock", "failure", "preventive", "reading", "end")
+"""Every kind of event, in the order in which those of one instant are taken."""
+_INSTALL, _START, _SHOCK, _FAILURE, _PREVENTIVE, _READING, _END = range(len(EVENTS))
+_OPTIONAL = (
+    *("action", "operator", "cost", "renewed", "followup", "parts", "damage", "wear"),
+    *("delay", "downtime", "queue", "failed_after"),
+)
+
+
+def histories_from_events(events: pd.DataFrame) -> Histories:
+    """Histories from a frame with the columns of an event log, in any order of rows.
+
+    It needs `asset`, `time` (a meter reading) and `event`. An asset with no `end` row is observed until
+    its last event.
+    """
+    rows = events.assign(cohort=events.get("cohort", "all"), asset=events["asset"].astype(str))
+    unknown = set(rows["event"]) - set(EVENTS)
+    if unknown:
+        raise ValueError(f"unknown events {sorted(map(str, unknown))}: use {', '.join(EVENTS)}")
+    if not np.all(np.isfinite(floats(rows["time"])) & (floats(rows["time"]) >= 0)):
+        raise ValueError("each time must be a finite number, zero or more")
+    rows["event"] = pd.Categorical(rows["event"], EVENTS)
+    return histories_from_sorted(rows.sort_values(["cohort", "asset", "time", "event"], kind="stable"))
+
+
+def histories_from_sorted(rows: pd.DataFrame) -> Histories:
+    """Histories from rows sorted by cohort, asset and time.
+
+    Rows marked `is_life` are whole lives, each watched from its `entry` to its `time`. An asset whose last
+    row is marked `retired` is no longer in service.
+    """
+
+    def column(name: str, missing: float | bool) -> Array:
+        if name not in rows:
+            return np.full(len(rows), missing)
+        return np.asarray(rows[name].fillna(missing), dtype=type(missing))
+
+    cohort, cohorts = pd.factorize(rows["cohort"])
+    kind = pd.Categorical(rows["event"], EVENTS).codes
+    time, count, is_life = floats(rows["time"]), column("count", 1.0), column("is_life", False)
+    new_asset = firsts(cohort, pd.factorize(rows["asset"])[0])
+    asset = np.cumsum(new_asset) - 1
+    weight = np.where(is_life, count, 1.0)
+
+    # A track is one asset's log, or one row of a lifetime table.
+    new_track = new_asset | is_life | np.roll(is_life, 1)
+    before = np.roll(kind, 1)
+    resumes = (kind == _START) & (before == _END)
+    new_window = new_track | (kind == _INSTALL) | resumes
+    window = np.cumsum(new_window) - 1
+    head, tail = np.flatnonzero(new_window), np.flatnonzero(lasts(window))
+    opened = np.where(kind[head] <= _START, time[head], column("entry", 0.0)[head])
+    late = np.flatnonzero((kind == _START) & (before == _INSTALL) & ~new_window)
+    opened[window[late]] = time[late]
+    # An install closes a window that is still open.
+    after = np.minimum(tail + 1, len(rows) - 1)
+    cut_short = (after > tail) & ~new_track[after] & (kind[tail] != _END)
+    closed = np.where(cut_short, time[after], time[tail])
+
+    renews = (kind == _INSTALL) | ((kind == _PREVENTIVE) & ~is_life)
+    origin = np.where(renews, time, 0.0)[latest(renews | new_track)]
+    planned = np.flatnonzero(renews & (kind == _PREVENTIVE))
+    order = np.argsort(np.concatenate([2 * head, 2 * planned + 1]), kind="stable")
+    opener, opens_window = np.concatenate([head, planned])[order], order < len(head)
+    of_window = window[opener]
+    window_origin = np.where(kind[head] == _PREVENTIVE, 0.0, origin[head])
+    spell_origin = np.where(opens_window, window_origin[of_window], time[opener])
+    closes = lasts(of_window)
+    is_last = closes & np.roll(new_track, -1)[tail][of_window]
+    ended_life = is_life[opener] & (kind[opener] != _END)
+    spells = pd.DataFrame(
+        {
+            "cohort": cohort[opener],
+            "asset": asset[opener],
+            "window": of_window,
+            "start": np.where(opens_window, opened[of_window] - spell_origin, 0.0),
+            "stop": np.where(closes, closed[of_window], np.roll(time[opener], -1)) - spell_origin,
+            "weight": weight[opener],
+            "replaced": ~closes | (is_life[opener] & (kind[opener] == _PREVENTIVE)),
+            "continues": opens_window & (resumes & ~new_track)[opener],
+            "in_service": is_last & ~ended_life & ~column("retired", False)[tail][of_window],
+        }
+    )
+    windows = pd.DataFrame(
+        {
+            "cohort": cohort[head],
+            "asset": asset[head],
+            "start": opened - window_origin,
+            "length": closed - opened,
+            "weight": weight[head],
+            "is_life": is_life[head],
+        }
+    )
+
+    # An `end` row is kept only for what it carries: a cost, or a last reading of wear.
+    carries = (column("cost", 0.0) != 0) | ~np.isnan(column("wear", np.nan))
+    kept = np.flatnonzero((kind > _START) & (((kind < _END) & (count > 0)) | carries))
+    spell = np.searchsorted(2 * opener + ~opens_window, 2 * kept, side="right") - 1
+    age = time[kept] - spell_origin[spell]
+    happened = (kind[kept] == _FAILURE) | (kind[kept] == _SHOCK)
+    events = pd.DataFrame(
+        {
+            "cohort": cohort[kept],
+            "asset": asset[kept],
+            "window": window[kept],
+            "spell": spell,
+            "age": age,
+            "time": time[kept],
+            "elapsed": time[kept] - opened[window[kept]],
+            "event": pd.Categorical.from_codes(np.minimum(kind[kept], _READING), EVENTS),
+            "count": count[kept],
+            "fitted": ~happened | ((age > spells["start"].to_numpy()[spell]) & (count[kept] > 0)),
+            **{name: rows[name].array.take(kept) for name in _OPTIONAL if name in rows},
+        }
+    )
+    first = np.flatnonzero(new_asset)
+    assets = pd.DataFrame(
+        {
+            "cohort": cohort[first],
+            "name": rows["asset"].array.take(first),
+            "weight": largest(asset, weight, len(first)),
+        }
+    )
+    for name in rows.columns[rows.columns.str.startswith("covariate:")]:
+        values = rows[name].groupby(asset, sort=False)
+        # An asset has one value: the mean of a number, the latest of a word.
+        assets[name] = (values.mean() if pd.api.types.is_float_dtype(rows[name]) else values.last()).array
+    return Histories(np.asarray(cohorts, dtype=object), assets, windows, spells, events)

@@ -1,0 +1,22 @@
+"""Numbers as they are written in advice."""
+
+import math
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """A number to so many significant digits, or to the unit if it has more, with thousands marked."""
+    if math.isinf(value):
+        return "never"
+    if value == 0 or not 1e-4 <= abs(value) < 1e12:
+        return f"{value:.{digits}g}"
+    places = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
+    text = f"{value:,.{places}f}"
+    return text.rstrip("0").rstrip(".") if places else text
+
+
+def percent(share: float) -> str:
+    return f"{figure(100 * share, 2)}%" if abs(share) >= 0.001 else "under 0.1%"
+
+
+def sentences(*parts: str) -> str:
+    return " ".join(part for part in parts if part)

@@ -1,0 +1,1 @@
+"""Problems given by their parameters, one file for each policy."""

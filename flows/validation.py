@@ -1,0 +1,99 @@
+"""Checks on what users write by hand, with errors that name the key and the remedy."""
+
+import difflib
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic_core import ErrorDetails
+
+from ..warehouse.errors import InputError
+
+Checked = TypeVar("Checked", bound=BaseModel)
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("give a number")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_not_a_flag), Field(allow_inf_nan=False)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Probability = Annotated[Number, Field(ge=0, le=1)]
+
+
+class Strict(BaseModel):
+    """A table that refuses keys it does not know."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+def word(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    """A sentence that suggests the nearest known name, or lists them all."""
+    names = list(known)
+    close = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5)
+    return f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(names)}."
+
+
+def one_of(*choices: str) -> Callable[[str], str]:
+    def check(value: str) -> str:
+        if value not in choices:
+            raise ValueError(f"{value!r} is not known. {nearest(value, choices)}")
+        return value
+
+    return check
+
+
+def read_text(path: Path) -> str:
+    """A small text file in UTF-8, or in UTF-16 with its mark."""
+    try:
+        content = path.read_bytes()
+        return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}, is not UTF-8. Save the file as UTF-8.") from error
+
+
+def validated(schema: type[Checked], table: Any, source: str) -> Checked:
+    try:
+        return schema.model_validate(table)
+    except ValidationError as error:
+        faults = dict.fromkeys(_explain(schema, fault) for fault in error.errors())
+        raise InputError(f"{source}: " + "\n  ".join(faults)) from error
+
+
+def _tables(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _tables(argument)
+
+
+def _explain(schema: type[BaseModel], fault: ErrorDetails) -> str:
+    place = ".".join(map(str, fault["loc"]))
+    if fault["type"] == "missing":
+        return f"{place} is missing. Add it."
+    if fault["type"] != "extra_forbidden":
+        message = fault["msg"].removeprefix("Value error, ").rstrip(".")
+        found = "" if fault["type"] == "value_error" else f", not {fault['input']!r}"
+        return f"{place}: " * bool(place) + f"{message}{found}" + "." * (not message.endswith("?"))
+    *path, key = map(str, fault["loc"])
+    table = schema
+    for step in path:
+        if step in table.model_fields:
+            table = next(_tables(table.model_fields[step].annotation), table)
+    if path and key in schema.model_fields:
+        return f"unknown key {place}. {key!r} belongs at the top of the file, above every [table]."
+    for name, field in schema.model_fields.items():
+        if any(key in inner.model_fields for inner in _tables(field.annotation)):
+            return f"unknown key {place}. {key!r} belongs under [{name}]."
+    return f"unknown key {place}. {nearest(key, table.model_fields)}"

@@ -1,0 +1,46 @@
+"""When assets are replaced by plan: at one age, or at ages that vary as they do in a log."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..models.arrays import Array, Numbers, floats
+
+
+@dataclass(frozen=True)
+class ReplacementAges:
+    """For each cohort (a row), the ascending ages at which replacement is planned and the chance of each.
+
+    An infinite age means never. Each life draws its own age afresh.
+    """
+
+    ages: Array
+    chances: Array
+    overdue_at_once: bool = False
+    """An asset found past its age is replaced at once under a rule. Under a habit, it must have drawn a
+    later age."""
+
+    @classmethod
+    def at(cls, age: Numbers) -> Self:
+        """The rule that replaces every asset at one age."""
+        ages = np.atleast_1d(floats(age))[:, None]
+        return cls(ages, np.ones_like(ages), overdue_at_once=True)
+
+    def take(self, cohorts: Array) -> Self:
+        return type(self)(self.ages[cohorts], self.chances[cohorts], self.overdue_at_once)
+
+    @np.errstate(invalid="ignore")
+    def mean(self, values: Array) -> Array:
+        """The expectation in each cohort of values shaped like `ages`."""
+        return floats(np.sum(np.where(self.chances > 0, self.chances * values, 0.0), axis=1))
+
+    @property
+    def never(self) -> Array:
+        """The chance that a life has no planned end."""
+        return self.mean(np.isinf(self.ages))
+
+    @property
+    def median(self) -> Array:
+        middle = np.argmax(np.cumsum(self.chances, axis=1) >= 0.5, axis=1)
+        return floats(self.ages[np.arange(len(middle)), middle])

@@ -1,0 +1,244 @@
+"""Expected failures and planned replacements over finite windows, for policies that replace by age.
+
+With c(t) the expected count within a new asset's first cycle and F the law of the cycle's length,
+
+    V(t) = c(t) + integral of V(t - u) dF(u).
+
+V is solved on a grid aligned with the likeliest replacement age, keeping both sides of its jumps. An asset
+of any age then needs only its own first cycle. A long-run rate times the window would be wrong for a young
+fleet, which costs less than its long-run rate.
+"""
+
+from collections.abc import Callable
+
+import numba
+import numpy as np
+
+from ..models.arrays import Array, floats
+from ..models.lifetimes import Lifetime
+from .practice import ReplacementAges
+
+_GRID = 320
+_CYCLES = 12  # past this many mean cycles, V repeats itself at the long-run rate
+_CELLS = 24
+_BLOCK = 20_000
+MeanFunction = Callable[[Array, Array], Array]
+"""Takes a matrix of ages and each row's cohort; gives the cumulative hazard or expected failures."""
+
+
+def renewal_totals(
+    law: Lifetime, planned: ReplacementAges, cohort: Array, start: Array, lengths: Array
+) -> tuple[Array, Array]:
+    """Expected failures and replacements when a failure renews, shaped like `lengths`.
+
+    Row i is an asset of `cohort[i]` that is `start[i]` old, and its lengths of time ascend.
+    """
+
+    def hazard(ages: Array, rows: Array) -> Array:
+        return law.take((rows, None)).cumulative_hazard(ages)
+
+    every = law.take((slice(None), None))
+    cycle = planned.mean(every.restricted_mean(planned.ages))
+    failing = planned.mean(every.failure_probability(planned.ages))
+    return _totals(hazard, law, planned, cycle, failing, cohort, start, lengths)
+
+
+def minimal_repair_totals(
+    expected_failures: MeanFunction, planned: ReplacementAges, cohort: Array, start: Array, lengths: Array
+) -> tuple[Array, Array]:
+    """The same when only a planned replacement renews.
+
+    `expected_failures` may be anything that accrues with age, such as a cost.
+    """
+    finite = np.where(np.isinf(planned.ages), 0.0, planned.ages)
+    failing = planned.mean(expected_failures(finite, np.arange(len(finite))))
+    return _totals(
+        expected_failures, None, planned, planned.mean(planned.ages), failing, cohort, start, lengths
+    )
+
+
+@np.errstate(divide="ignore", invalid="ignore", over="ignore")
+def _totals(
+    hazard: MeanFunction,
+    law: Lifetime | None,
+    planned: ReplacementAges,
+    cycle: Array,
+    failing: Array,
+    cohort: Array,
+    start: Array,
+    lengths: Array,
+) -> tuple[Array, Array]:
+    used, row = np.unique(cohort, return_inverse=True)
+    planned, cycle, failing = planned.take(used), cycle[used], failing[used]
+    longest = np.zeros(len(used))
+    np.maximum.at(longest, row, lengths[:, -1])
+    step = np.minimum(np.where(longest > 0, longest, 1.0), _CYCLES * cycle) / (_GRID - 1)
+    finite = np.isfinite(planned.ages)
+    likeliest = planned.ages[np.arange(len(used)), np.argmax(planned.chances * finite, axis=1)]
+    cells = np.floor(likeliest / step)
+    aligned = (cells >= 1) & (cells <= _GRID)
+    step = np.where(aligned, likeliest / cells, step)
+    period = np.where(aligned, likeliest, step)
+    grid = hazard(step[:, None] * np.arange(_GRID + 1), used)
+    at_ages = np.where(finite, hazard(np.where(finite, planned.ages, 0.0), used), np.inf)
+    ages, chances = np.ascontiguousarray(planned.ages), np.ascontiguousarray(planned.chances)
+
+    # Where in the first cell a failure falls on average. It matters when the hazard is infinite at zero.
+    place, replacing = np.full(len(used), 0.5), np.ones(len(used))
+    if law is not None:
+        own = law.take(used)
+        failed = -np.expm1(-grid[:, 1])
+        place = np.where(failed > 1e-4, (own.restricted_mean(step) / step - 1 + failed) / failed, 0.5)
+        replacing = 1 - failing
+    rates = np.stack([failing, replacing], axis=1) / cycle[:, None]
+    table = _from_new(grid, ages, chances, at_ages, step, place, law is not None)
+
+    result = np.empty((2, *lengths.shape))
+    for begin in range(0, len(row), _BLOCK):
+        block = slice(begin, begin + _BLOCK)
+        rows, first = row[block], floats(start[block])
+        last = np.max(np.where(chances > 0, ages, 0.0), axis=1)[rows]
+        span = np.where((last > first) | planned.overdue_at_once, np.maximum(last - first, 0.0), np.inf)
+        span = np.minimum(span, lengths[block, -1])
+        if law is not None:
+            own = law.take(used[rows])
+            span = np.minimum(span, np.maximum(own.age_at(own.cumulative_hazard(first) + 12) - first, 0.0))
+        nodes = hazard(first[:, None] + span[:, None] * np.linspace(0, 1, _CELLS + 1), used[rows])
+        result[:, block] = _from_age(
+            (table, step, period, rates),
+            (ages, chances, at_ages, planned.overdue_at_once),
+            (np.ascontiguousarray(rows), first.copy(), span, nodes, floats(lengths[block]).copy()),
+            law is not None,
+        )
+    return result[0], result[1]
+
+
+@numba.njit(cache=True, nogil=True)
+def _accrued(begin: float, end: float, renews: bool) -> float:
+    """Expected failures between two values of the cumulative hazard, measured from the cycle's start."""
+    if not renews:
+        return end - begin
+    return float(np.exp(-begin) * -np.expm1(begin - end)) if begin < 700 else 0.0
+
+
+@numba.njit(cache=True, nogil=True)
+def _from_new(
+    grid: Array, ages: Array, chances: Array, at_ages: Array, step: Array, place: Array, renews: bool
+) -> Array:
+    """V by cohort, grid point, side of the jump (before, after) and count (failures, replacements)."""
+    table = np.zeros((len(grid), _GRID + 1, 2, 2))
+    for cohort in range(len(grid)):
+        failed, replaced = np.zeros(_GRID + 2), np.zeros(_GRID + 2)
+        alive, atom, reach = 1.0, 0, 0
+        for cell in range(1, _GRID + 1):
+            low, high = grid[cohort, cell - 1], grid[cohort, cell]
+            while atom < ages.shape[1] and ages[cohort, atom] <= step[cohort] * (cell + 1e-9):
+                chance, at_age = chances[cohort, atom], at_ages[cohort, atom]
+                failed[cell] += chance * _accrued(low, at_age, renews)
+                mass = chance * (np.exp(-at_age) if renews else 1.0)
+                early = max(cell - ages[cohort, atom] / step[cohort], 0.0) if cell > 1 else 0.0
+                replaced[cell - 1] += mass * early
+                replaced[cell] += mass * (1 - early)
+                alive -= chance
+                atom += 1
+            if alive > 1e-12:
+                failed[cell] += alive * _accrued(low, high, renews)
+            reach = cell
+            if alive <= 1e-12 or (renews and high > 30):
+                break
+        own, first_cycle = table[cohort], np.zeros(2)
+        stay = failed[1] * (1 - place[cohort]) if renews else 0.0
+        for point in range(1, _GRID + 1):
+            first_cycle[0] += failed[point]
+            first_cycle[1] += replaced[point - 1]
+            for count in range(2):
+                value, jump = first_cycle[count], replaced[point] * count
+                for cell in range(1, min(point, reach) + 1):
+                    back = point - cell
+                    if renews:
+                        late = place[cohort] if cell == 1 else 0.5
+                        value += failed[cell] * (
+                            late * own[back, 1, count] + (1 - late) * own[back + 1, 0, count]
+                        )
+                    if replaced[cell] > 0:
+                        value += replaced[cell] * own[back, 0, count]
+                        jump += replaced[cell] * (own[back, 1, count] - own[back, 0, count])
+                own[point, 0, count] = value / (1 - stay)
+                own[point, 1, count] = own[point, 0, count] + jump
+    return table
+
+
+@numba.njit(cache=True, nogil=True, inline="always")
+def _lookup(new: tuple[Array, Array, Array, Array], cohort: int, time: float) -> tuple[float, float]:
+    table, step, period, rates = new
+    skipped = max(np.ceil((time - step[cohort] * _GRID) / period[cohort]), 0.0) * period[cohort]
+    position = (time - skipped) / step[cohort] + 1e-9
+    point = min(max(int(position), 0), _GRID - 1)
+    share = position - point
+    return (
+        (1 - share) * table[cohort, point, 1, 0]
+        + share * table[cohort, point + 1, 0, 0]
+        + skipped * rates[cohort, 0],
+        (1 - share) * table[cohort, point, 1, 1]
+        + share * table[cohort, point + 1, 0, 1]
+        + skipped * rates[cohort, 1],
+    )
+
+
+@numba.njit(cache=True, nogil=True)
+def _from_age(
+    new: tuple[Array, Array, Array, Array],
+    planned: tuple[Array, Array, Array, bool],
+    assets: tuple[Array, Array, Array, Array, Array],
+    renews: bool,
+) -> Array:
+    """Each asset's own first cycle, cell by cell, followed by V."""
+    ages, chances, at_ages, overdue_at_once = planned
+    rows, start, span, nodes, lengths = assets
+    result = np.zeros((2, lengths.shape[0], lengths.shape[1]))
+    for asset in range(len(rows)):
+        cohort, base, width = rows[asset], nodes[asset, 0], span[asset] / _CELLS
+        if renews and start[asset] == 0:
+            for column in range(lengths.shape[1]):
+                result[0, asset, column], result[1, asset, column] = _lookup(
+                    new, cohort, lengths[asset, column]
+                )
+            continue
+        atom, possible = 0, 1.0
+        while not overdue_at_once and atom < ages.shape[1] and ages[cohort, atom] <= start[asset]:
+            possible -= chances[cohort, atom]
+            atom += 1
+        if possible < 1e-9:  # older than any planned replacement in the log: it runs on
+            atom, possible = ages.shape[1], 1.0
+        alive = 1.0
+        for cell in range(_CELLS):
+            low, high, mass = nodes[asset, cell] - base, nodes[asset, cell + 1] - base, 0.0
+            reached = (start[asset] + width * (cell + 1)) * (1 + 1e-10)
+            while atom < ages.shape[1] and ages[cohort, atom] <= reached:
+                chance, at_age = chances[cohort, atom] / possible, max(at_ages[cohort, atom] - base, 0.0)
+                mass += chance * _accrued(low, at_age, renews)
+                alive -= chance
+                chance *= np.exp(-at_age) if renews else 1.0
+                due = max(ages[cohort, atom] - start[asset], 0.0)
+                for column in range(lengths.shape[1]):
+                    if lengths[asset, column] > 0 and due <= lengths[asset, column] * (1 + 1e-10):
+                        failures, replacements = _lookup(new, cohort, lengths[asset, column] - due)
+                        result[0, asset, column] += chance * failures
+                        result[1, asset, column] += chance * (1 + replacements)
+                atom += 1
+            if alive > 1e-12:
+                mass += alive * _accrued(low, high, renews)
+            if mass <= 0 or width <= 0:
+                continue
+            for column in range(lengths.shape[1]):
+                share = min(lengths[asset, column] / width - cell, 1.0)
+                if share > 1e-9:
+                    failures, replacements = 0.0, 0.0
+                    if renews:
+                        remaining = lengths[asset, column] - width * (cell + share / 2)
+                        failures, replacements = _lookup(new, cohort, remaining)
+                    result[0, asset, column] += mass * share * (1 + failures)
+                    result[1, asset, column] += mass * share * replacements
+            if alive <= 1e-12:
+                break
+    return result
