@@ -67,15 +67,13 @@ def planned_ages(lives: pd.DataFrame, size: int, most: int = 32) -> tuple[Array,
     replaced = (lives["replaced"] & (lives["duration"] > lives["entry"])).to_numpy()
     if not replaced.any():
         return np.full((size, 1), np.inf), np.ones((size, 1))
+    # Ages that are differences of readings carry rounding error, which must not break ties. A life whose
+    # record stops at the very age when others were replaced does not show that it would have been spared.
+    duration = _to_ten_digits(lives["duration"].to_numpy()) * np.where(replaced, 1, 1 - 1e-8)
+    entry = np.minimum(lives["entry"], duration * (1 - 1e-8))
     curve = kaplan_meier(
         Exposure.from_lives(
-            # Ages that are differences of readings carry rounding error, which must not break ties.
-            _to_ten_digits(lives["duration"].to_numpy()),
-            replaced,
-            entry=np.minimum(lives["entry"], lives["duration"] * (1 - 1e-8)),
-            count=lives["weight"],
-            cohort=lives["cohort"],
-            size=size,
+            duration, replaced, entry=entry, count=lives["weight"], cohort=lives["cohort"], size=size
         )
     )
     cohort, age, survival = (curve[key].to_numpy() for key in ("cohort", "age", "survival"))

@@ -18,7 +18,8 @@ from ..models.arrays import Array, floats
 from ..models.lifetimes import Lifetime
 from .practice import ReplacementAges
 
-_GRID = 320
+_POINTS_PER_CYCLE = 32
+_LEAST_POINTS = 64
 _CYCLES = 12  # past this many mean cycles, V repeats itself at the long-run rate
 _CELLS = 24
 _BLOCK = 20_000
@@ -72,14 +73,16 @@ def _totals(
     planned, cycle, failing = planned.take(used), cycle[used], failing[used]
     longest = np.zeros(len(used))
     np.maximum.at(longest, row, lengths[:, -1])
-    step = np.minimum(np.where(longest > 0, longest, 1.0), _CYCLES * cycle) / (_GRID - 1)
+    horizon = np.minimum(np.where(longest > 0, longest, 1.0), _CYCLES * cycle)
+    points = np.maximum(np.ceil(_POINTS_PER_CYCLE * horizon / cycle), _LEAST_POINTS).astype(np.int64)
+    step = horizon / (points - 1)
     finite = np.isfinite(planned.ages)
     likeliest = planned.ages[np.arange(len(used)), np.argmax(planned.chances * finite, axis=1)]
     cells = np.floor(likeliest / step)
-    aligned = (cells >= 1) & (cells <= _GRID)
+    aligned = (cells >= 1) & (cells <= points)
     step = np.where(aligned, likeliest / cells, step)
     period = np.where(aligned, likeliest, step)
-    grid = hazard(step[:, None] * np.arange(_GRID + 1), used)
+    grid = hazard(step[:, None] * np.arange(points.max() + 1), used)
     at_ages = np.where(finite, hazard(np.where(finite, planned.ages, 0.0), used), np.inf)
     ages, chances = np.ascontiguousarray(planned.ages), np.ascontiguousarray(planned.chances)
 
@@ -91,7 +94,7 @@ def _totals(
         place = np.where(failed > 1e-4, (own.restricted_mean(step) / step - 1 + failed) / failed, 0.5)
         replacing = 1 - failing
     rates = np.stack([failing, replacing], axis=1) / cycle[:, None]
-    table = _from_new(grid, ages, chances, at_ages, step, place, law is not None)
+    table = _from_new(grid, points, ages, chances, at_ages, step, place, law is not None)
 
     result = np.empty((2, *lengths.shape))
     for begin in range(0, len(row), _BLOCK):
@@ -105,7 +108,7 @@ def _totals(
             span = np.minimum(span, np.maximum(own.age_at(own.cumulative_hazard(first) + 12) - first, 0.0))
         nodes = hazard(first[:, None] + span[:, None] * np.linspace(0, 1, _CELLS + 1), used[rows])
         result[:, block] = _from_age(
-            (table, step, period, rates),
+            (table, points, step, period, rates),
             (ages, chances, at_ages, planned.overdue_at_once),
             (np.ascontiguousarray(rows), first.copy(), span, nodes, floats(lengths[block]).copy()),
             law is not None,
@@ -123,14 +126,21 @@ def _accrued(begin: float, end: float, renews: bool) -> float:
 
 @numba.njit(cache=True, nogil=True)
 def _from_new(
-    grid: Array, ages: Array, chances: Array, at_ages: Array, step: Array, place: Array, renews: bool
+    grid: Array,
+    points: Array,
+    ages: Array,
+    chances: Array,
+    at_ages: Array,
+    step: Array,
+    place: Array,
+    renews: bool,
 ) -> Array:
     """V by cohort, grid point, side of the jump (before, after) and count (failures, replacements)."""
-    table = np.zeros((len(grid), _GRID + 1, 2, 2))
+    table = np.zeros((len(grid), grid.shape[1], 2, 2))
     for cohort in range(len(grid)):
-        failed, replaced = np.zeros(_GRID + 2), np.zeros(_GRID + 2)
+        failed, replaced = np.zeros(points[cohort] + 2), np.zeros(points[cohort] + 2)
         alive, atom, reach = 1.0, 0, 0
-        for cell in range(1, _GRID + 1):
+        for cell in range(1, points[cohort] + 1):
             low, high = grid[cohort, cell - 1], grid[cohort, cell]
             while atom < ages.shape[1] and ages[cohort, atom] <= step[cohort] * (cell + 1e-9):
                 chance, at_age = chances[cohort, atom], at_ages[cohort, atom]
@@ -148,7 +158,7 @@ def _from_new(
                 break
         own, first_cycle = table[cohort], np.zeros(2)
         stay = failed[1] * (1 - place[cohort]) if renews else 0.0
-        for point in range(1, _GRID + 1):
+        for point in range(1, points[cohort] + 1):
             first_cycle[0] += failed[point]
             first_cycle[1] += replaced[point - 1]
             for count in range(2):
@@ -169,11 +179,11 @@ def _from_new(
 
 
 @numba.njit(cache=True, nogil=True, inline="always")
-def _lookup(new: tuple[Array, Array, Array, Array], cohort: int, time: float) -> tuple[float, float]:
-    table, step, period, rates = new
-    skipped = max(np.ceil((time - step[cohort] * _GRID) / period[cohort]), 0.0) * period[cohort]
+def _lookup(new: tuple[Array, Array, Array, Array, Array], cohort: int, time: float) -> tuple[float, float]:
+    table, points, step, period, rates = new
+    skipped = max(np.ceil((time - step[cohort] * points[cohort]) / period[cohort]), 0.0) * period[cohort]
     position = (time - skipped) / step[cohort] + 1e-9
-    point = min(max(int(position), 0), _GRID - 1)
+    point = min(max(int(position), 0), points[cohort] - 1)
     share = position - point
     return (
         (1 - share) * table[cohort, point, 1, 0]
@@ -187,7 +197,7 @@ def _lookup(new: tuple[Array, Array, Array, Array], cohort: int, time: float) ->
 
 @numba.njit(cache=True, nogil=True)
 def _from_age(
-    new: tuple[Array, Array, Array, Array],
+    new: tuple[Array, Array, Array, Array, Array],
     planned: tuple[Array, Array, Array, bool],
     assets: tuple[Array, Array, Array, Array, Array],
     renews: bool,

@@ -63,6 +63,8 @@ class Study(ABC, Generic[ModelT, RuleT]):
     """
 
     batched: ClassVar[bool] = False
+    needs_event_log: ClassVar[bool] = True
+    uses_covariates: ClassVar[bool] = False
     decisive: ClassVar[bool] = False
     """Whether a log that suits this model rules out the others, whose likelihoods are of other data."""
     families: ClassVar[tuple[str, ...]] = ("weibull", "gamma", "lognormal", "loglogistic", "gompertz")
@@ -161,6 +163,14 @@ class Study(ABC, Generic[ModelT, RuleT]):
 
         With no rule, any of the prices may be NaN; the counts must still come out.
         """
+
+    def predict(self, model: ModelT, prices: Prices, rows: Array, lengths: Array) -> Totals:
+        """What a backtest should find, for assets that were watched this much longer."""
+        return self.ahead(model, prices, None, rows, lengths)
+
+    def asset_thresholds(self, plan: Plan[RuleT]) -> Array:
+        """The threshold of each of `histories.assets`."""
+        return np.atleast_1d(plan.threshold)[self.histories.assets["cohort"].to_numpy()]
 
     @abstractmethod
     def next_actions(self, plan: Plan[RuleT], horizon: Numbers) -> pd.DataFrame:
