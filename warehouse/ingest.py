@@ -1,0 +1,127 @@
+"""From a run's files to the accepted records.
+
+The records are always a function of the ledger and the options: when either changes, every load is read
+again and the stored rows are brought into line. So nothing depends on how the loads were spread over runs.
+"""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+
+from . import ledger, names, outages, overlap, rejections, windows
+from .errors import InputError
+from .intake import Intake
+from .options import ReadOptions
+from .pool import Pool, positions
+from .reading.layout import EVENT_LOG, LIFETIME_TABLE
+from .records import OPTIONAL_COLUMNS, store
+from .schema import FOLDER
+from .sources import Source, read_sources
+from .text import listed
+
+
+@dataclass(frozen=True)
+class Ingested:
+    """The first two counts are of all loads in force; `rows_added` is of records new in this run."""
+
+    rows_read: int
+    rows_rejected: int
+    rows_added: int
+    warnings: list[str]
+
+
+def ingest(
+    connection: duckdb.DuckDBPyConnection,
+    run_id: int,
+    sources: Sequence[str | Path | pd.DataFrame],
+    options: ReadOptions,
+) -> Ingested:
+    connection.begin()  # an error closes the connection, which leaves the draft as it was
+    intake = Intake(connection, run_id, options)
+    exports, tables = intake.exports(sources), intake.tables()
+    if not exports:
+        raise InputError(" ".join([*intake.warnings, "No export is loaded. Name a file, or set `inputs`."]))
+    numbers = [load.load_id for load in (*exports, *tables)]
+    fingerprint = ledger.digest(f"{_code_digest()} {numbers} {options.reading_key()}".encode())
+    if not connection.execute("FROM store.reading WHERE fingerprint = ?", [fingerprint]).fetchall():
+        read = read_sources(exports, tables, partial(ledger.content, connection), options, run_id)
+        _rebuild(Pool(connection, read, options), run_id, fingerprint)
+    [(rows_read, rows_rejected, rows_added, warnings)] = connection.execute(
+        "SELECT rows_read, rows_rejected, if(run_id = ?, rows_added, 0), warnings FROM store.reading",
+        [run_id],
+    ).fetchall()
+    connection.commit()
+    return Ingested(rows_read, rows_rejected, rows_added, intake.warnings + warnings)
+
+
+@cache
+def _code_digest() -> str:
+    """Changes with any release that might read the same files differently."""
+    files = sorted(
+        [*FOLDER.glob("*.py"), *FOLDER.glob("reading/*.py"), *FOLDER.glob("queries/records/*.sql")]
+    )
+    return ledger.digest(b"".join(file.read_bytes() for file in files))
+
+
+def _rebuild(pool: Pool, run_id: int, fingerprint: str) -> None:
+    sources, options = pool.sources, pool.options
+    names.unify_case(pool)
+    names.fill_cohorts(pool)
+    overlap.reconcile(pool)
+    names.check_one_clock(pool)
+    windows.set_turns(pool)
+    if pool.holds(EVENT_LOG):
+        outages.pair_outages(pool)
+        windows.settle_windows(pool)
+        if options.merge_same_day:
+            outages.merge_same_day(pool)
+    if pool.holds(LIFETIME_TABLE) and pool.has("asset"):
+        later = pool.ask("later_lives")
+        pool.update("turn", positions(later), later["turn"])
+    rejections.check_share(sources, options, run_id)
+    if not len(pool):
+        raise InputError(
+            f"There is no usable row in {listed(source.load.source_file for source in sources)}. "
+            "Check the export, and `ignore`, [keep] and [drop] in the settings."
+        )
+
+    rejected = rejections.rejected_rows(sources)
+    numeric = {
+        name: all(source.rows.numeric_covariates.get(name, True) for source in sources)
+        for name in options.covariates
+    }
+    added = store(pool, run_id, rejected, json.dumps(numeric))
+    warnings = [
+        f"{source.name}: {warning}" for source in sources for warning in dict.fromkeys(source.rows.warnings)
+    ]
+    warnings += rejections.unknown_words(sources) + pool.warnings
+    columns = [name for name in OPTIONAL_COLUMNS if pool.has(name)]
+    rows_read = sum(source.rows_read for source in sources)
+    pool.connection.execute("DELETE FROM store.reading")
+    pool.connection.execute(
+        "INSERT INTO store.reading VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+        [fingerprint, run_id, rows_read, len(rejected), added, warnings, columns, json.dumps(numeric)],
+    )
+    _describe_loads(pool.connection, sources)
+
+
+def _describe_loads(connection: duckdb.DuckDBPyConnection, sources: Sequence[Source]) -> None:
+    connection.execute("UPDATE store.loads SET kind = 'joined table' WHERE role = 'join'")
+    for load in dict.fromkeys(source.load for source in sources):
+        parts = [source for source in sources if source.load == load]
+        connection.execute(
+            "UPDATE store.loads SET kind = if(role = 'join', kind, ?), rows_read = ?, rows_rejected = ?, "
+            "rows_ignored = ? WHERE load_id = ?",
+            [
+                ", ".join(dict.fromkeys(part.kind for part in parts)),
+                sum(part.rows_read for part in parts),
+                sum(len(part.rows.rejections) for part in parts),
+                sum(part.rows.ignored for part in parts),
+                load.load_id,
+            ],
+        )

@@ -1,0 +1,130 @@
+"""Enters the files and frames of a run in the ledger, unless they are there already."""
+
+import glob
+import os
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import duckdb
+
+from . import ledger
+from .errors import InputError
+from .ledger import Load
+from .options import Limits, ReadOptions
+from .reading.typed import check_size, frame_bytes
+from .text import printable, quoted
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def expand(source: str | Path) -> list[Path]:
+    """The file of that name, or those that the pattern matches, with `week9` before `week10`."""
+    path = Path(source).expanduser()
+    if os.path.lexists(path) or not re.search(r"[*?[]", str(path)):
+        return [path]
+    # Brackets in the name of a folder that exists are not a pattern.
+    base = next(parent for parent in path.parents if parent.is_dir())
+    names = glob.glob(str(path.relative_to(base)), root_dir=base, recursive=True)  # noqa: PTH207
+    found = [
+        base / name for name in names if (base / name).is_file() and not Path(name).name.startswith("~$")
+    ]
+    return sorted(found, key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(file)))
+
+
+def read_file(path: Path, limits: Limits) -> bytes:
+    if path.is_dir():
+        raise InputError(
+            f"{printable(path)} is a folder. Name its files, as in {quoted(path / '*.csv', 200)}."
+        )
+    try:
+        check_size(path.stat().st_size, limits)
+        with path.open("rb") as file:
+            # A pipe has no size to check beforehand.
+            data = file.read() if path.is_file() else file.read(limits.unpacked_bytes + 1)
+        check_size(len(data), limits)
+    except OSError as error:
+        raise InputError(f"Cannot read {printable(path)}: {error.strerror}. Check the name.") from error
+    except InputError as error:
+        raise InputError(f"{printable(path)}: {error}") from error
+    return data
+
+
+def _storable(path: Path) -> str:
+    return str(path).encode(errors="replace").decode()
+
+
+class Intake:
+    def __init__(self, connection: duckdb.DuckDBPyConnection, run_id: int, options: ReadOptions) -> None:
+        self.connection, self.run_id, self.options = connection, run_id, options
+        self.loads = ledger.loads(connection)
+        self.warnings: list[str] = []
+
+    def exports(self, sources: Sequence["str | Path | pd.DataFrame"]) -> list[Load]:
+        """Load what is new, and return all the exports in force, oldest first."""
+        for name, location, data, by_pattern in self._contents(sources):
+            sha256 = ledger.digest(data)
+            same = [load for load in self.loads if load.sha256 == sha256 and load.role == "export"]
+            in_force = [load for load in same if not load.withdrawn]
+            if by_pattern and same and not in_force:
+                self.warnings.append(
+                    f"{printable(name)} was withdrawn, and is skipped. Name it to load it again."
+                )
+            elif not in_force or self._is_reverted(location, in_force):
+                self.loads.append(ledger.add(self.connection, self.run_id, name, location, "export", data))
+        return [load for load in self.loads if load.role == "export" and not load.withdrawn]
+
+    def tables(self) -> list[Load]:
+        """The load of each entry of `joins`. Only a table's latest form counts."""
+        earlier = [load for load in self.loads if load.role == "join" and not load.withdrawn]
+        tables: list[Load] = []
+        for join in self.options.joins:
+            location = _storable(join.file.resolve())
+            load = next((load for load in earlier if load.location == location), None)
+            if load is not None and not join.file.exists():
+                self.warnings.append(
+                    f"{printable(join.file)} is gone, so the copy in the warehouse was used."
+                )
+            else:
+                data = read_file(join.file, self.options.limits)
+                sha256 = ledger.digest(data)
+                load = next((load for load in (*earlier, *tables) if load.sha256 == sha256), None)
+                load = load or ledger.add(
+                    self.connection, self.run_id, _storable(join.file), location, "join", data
+                )
+            tables.append(load)
+        for load in set(earlier) - set(tables):
+            ledger.close(self.connection, self.run_id, load)
+        return tables
+
+    def _is_reverted(self, location: str | None, same: Sequence[Load]) -> bool:
+        """Whether a file that was edited has been put back as it was."""
+        versions = [load for load in self.loads if load.location == location and not load.withdrawn]
+        return location is not None and bool(set(versions) & set(same)) and versions[-1] not in same
+
+    def _contents(
+        self, sources: Sequence["str | Path | pd.DataFrame"]
+    ) -> Iterator[tuple[str, str | None, bytes, bool]]:
+        # A pattern such as *.csv also finds the register, which is no log.
+        tables = {join.file.resolve() for join in self.options.joins if join.sheet is None}
+        unmatched = []
+        for source in sources:
+            if not isinstance(source, str | os.PathLike):
+                yield f"data frame {len(self.loads) + 1}", None, frame_bytes(source), False
+                continue
+            paths = expand(Path(source))
+            unmatched += [] if paths else [printable(source)]
+            for path in paths:
+                if path.resolve() not in tables:
+                    by_pattern = path != Path(source).expanduser()
+                    yield (
+                        _storable(path),
+                        _storable(path.resolve()),
+                        read_file(path, self.options.limits),
+                        by_pattern,
+                    )
+        if unmatched and len(unmatched) == len(sources):
+            raise InputError(f"No file matches {', '.join(unmatched)}. Check the pattern and the folder.")
+        self.warnings += [f"No file matches {pattern}." for pattern in unmatched]

@@ -1,0 +1,61 @@
+"""Settles which asset and cohort each row belongs to."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .errors import InputError
+from .pool import Pool, positions
+from .reading.rows import is_in
+from .reading.table import mask, whole
+from .text import counted, quoted
+
+
+def unify_case(pool: Pool) -> None:
+    """`Pump 1` and `PUMP 1` are one asset, under the spelling that most rows have."""
+    for name in ("cohort", "asset", "action", "operator"):
+        if pool.options.match_case or not pool.has(name):
+            continue
+        text = pool.column(name)
+        if pc.utf8_lower(text).equals(text) or pc.utf8_upper(text).equals(text):
+            continue
+        respelt = pool.ask("spellings", name=name)
+        if len(respelt):
+            usual = whole(respelt["usual"]).take(pc.index_in(text, respelt["spelling"]))
+            pool.set(name, pc.coalesce(usual, text))
+            pool.warnings.append(
+                f"{counted(len(respelt), 'spelling')} of {name} differed from another only in letter case, and "
+                f"{quoted(respelt['spelling'][0])} was read as {quoted(respelt['usual'][0])}. "
+                "Set match_case = true to keep them apart."
+            )
+
+
+def fill_cohorts(pool: Pool) -> None:
+    """A row with no cohort takes its asset's, if other rows give just one. With no such column it is `all`."""
+    if pool.has("cohort") and pool.column("cohort").null_count:
+        found = pool.ask("cohort_of_asset")
+        pool.update("cohort", positions(found), found["cohort"])
+    cohorts = pool.column("cohort")
+    if not cohorts.null_count:
+        return
+    named = any("cohort" in source.fields for source in pool.sources)
+    expected = np.array(
+        [named if source.is_register else "cohort" in source.fields for source in pool.sources]
+    )
+    blank = mask(pc.is_null(cohorts)) & expected[pool.column("source").to_numpy()]
+    blank &= ~is_in(pool.column("event"), "ignore")
+    pool.set("cohort", pc.fill_null(cohorts, pa.scalar("all")))
+    pool.reject(np.flatnonzero(blank).tolist(), ["cohort is missing"] * int(blank.sum()))
+    pool.drop(blank)
+
+
+def check_one_clock(pool: Pool) -> None:
+    if len(pool.column("dated").drop_null().unique()) < 2:
+        return
+    for clash in pool.ask("mixed_clocks").to_pylist():
+        dated, metered = (pool.sources[clash[side]] for side in ("dated", "metered"))
+        raise InputError(
+            f"Cohort {quoted(clash['cohort'])} has dates in {dated.name} (load {dated.load.load_id}) and meter "
+            f"readings in {metered.name} (load {metered.load.load_id}). Give them different cohorts, leave one out "
+            "(`hozen withdraw` if it is already loaded), or start another --warehouse."
+        )

@@ -1,0 +1,85 @@
+"""Rows that together are one event: the two ends of an outage, overlapping outages, one day's orders."""
+
+from itertools import groupby
+from operator import itemgetter
+
+import numpy as np
+import pyarrow as pa
+
+from .pool import Pool, positions
+from .reading.dates import local_days
+from .reading.rows import is_in
+from .reading.table import Integers, mask
+from .text import counted
+
+
+def pair_outages(pool: Pool) -> None:
+    """Give each outage its downtime, and merge those of one asset that overlap or touch."""
+    in_two_rows = is_in(pool.column("event"), "restored").any()
+    if not in_two_rows and not pool.has("back"):
+        return
+    leaders: dict[int, int] = {}  # row: the row that it becomes part of
+    ends: dict[int, float] = {}
+    strays, still_down = [], 0
+    rows = zip(*pool.ask("outage_rows").to_pydict().values(), strict=True)
+    for _, history in groupby(rows, itemgetter(0)):
+        outages: list[tuple[int, float, str]] = []
+        pending: list[int] = []
+        for _, row, t, event, back in history:
+            if event != "restored":
+                outages.append((row, t, event))
+                if back is None:
+                    pending.append(row)
+                else:
+                    ends[row] = back
+            elif pending:  # the latest, so that one missing row cannot swallow all the failures after it
+                leaders[row] = pending.pop()
+                ends[leaders[row]] = t
+            else:
+                strays.append(row)
+        unclosed = set(pending)
+        still_down += sum(event == "failure" and row in unclosed for row, _, event in outages)
+        current: dict[str, int] = {}
+        for row, t, event in outages:
+            if row in ends and event in current and t <= ends[current[event]]:
+                leaders[row] = current[event]
+                ends[current[event]] = max(ends[current[event]], ends.pop(row))
+            elif row in ends:
+                current[event] = row
+    if still_down:
+        pool.warnings.append(
+            f"{counted(still_down, 'failure')} had no time of restoration, and so no downtime."
+        )
+    if merged := len(set(leaders.values()) & set(leaders)) or sum(1 for row in leaders if not in_two_rows):
+        pool.warnings.append(
+            f"{counted(merged, 'outage')} began during another of the same asset, and became part of it."
+        )
+    members = {row: leaders.get(leader, leader) for row, leader in leaders.items()}
+    members |= {leader: leader for leader in members.values()}
+    absorbed = _merge(pool, np.array(list(members), np.int64), np.array(list(members.values()), np.int64))
+    first = np.array(list(ends), np.int64)
+    unit = np.where(mask(pool.column("dated"))[first], pool.microseconds_per_unit, 1.0)
+    length = (np.array(list(ends.values())) - pool.floats("t")[first]) / unit
+    pool.update("downtime", first, np.maximum(length - np.nan_to_num(pool.floats("delay")[first]), 0.0))
+    pool.reject(strays, ["the asset is restored, but no outage had begun"] * len(strays))
+    pool.drop([*absorbed.tolist(), *strays])
+
+
+def merge_same_day(pool: Pool) -> None:
+    """With meter readings, a day is one reading."""
+    days, dated = pool.floats("t"), mask(pool.column("dated"))
+    days[dated] = local_days(days[dated], pool.options.timezone)
+    pool.set("day", days)
+    groups = pool.ask("same_day")
+    pool.drop(_merge(pool, positions(groups), positions(groups, "leader")))
+
+
+def _merge(pool: Pool, rows: Integers, leaders: Integers) -> Integers:
+    """Give each leader the details of its whole group, and return the other rows."""
+    pool.connection.register("members", pa.table({"row": rows, "leader": leaders}))
+    merged = pool.ask("merged")
+    for name in merged.column_names[1:]:
+        if pool.has(name):
+            pool.update(name, positions(merged), merged[name])
+    absorbed: Integers = rows[rows != leaders]
+    return absorbed

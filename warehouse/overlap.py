@@ -1,0 +1,156 @@
+"""Makes each record count once, however many exports hold it."""
+
+from collections import Counter
+
+import numpy as np
+import pyarrow.compute as pc
+
+from .errors import InputError
+from .pool import DETAILS, Pool, positions
+from .reading.layout import LIFETIME_TABLE
+from .reading.rows import is_in
+from .schema import literal
+from .text import counted, quoted
+
+
+def reconcile(pool: Pool) -> None:
+    several = len(pool.sources) > 1
+    if several or pool.has("id"):
+        _fingerprint(pool)
+    if several:
+        _revise_rewritten(pool)
+    if pool.has("id"):
+        _apply_corrections(pool)
+    pool.drop(is_in(pool.column("event"), "ignore"))
+    if several:
+        _count_once(pool)
+        _warn_of_doubts(pool)
+        if pool.holds(LIFETIME_TABLE):
+            pool.drop(positions(pool.ask("grown_lives")))
+
+
+def _fingerprint(pool: Pool) -> None:
+    """Rows are compared by the columns that every export of such events has: a column added later doubles nothing."""
+    pairs = (
+        pool.table.group_by(["source", "event"] if pool.has("event") else ["source"])
+        .aggregate([])
+        .to_pylist()
+    )
+    details = []
+    for name in DETAILS:
+        if not pool.has(name):
+            continue
+        field = "restored" if name == "back" else name
+        lacking = {
+            (pool.sources[pair["source"]].kind == LIFETIME_TABLE, pair.get("event") or "")
+            for pair in pairs
+            if field not in pool.sources[pair["source"]].fields
+        }
+        excused = " OR ".join(
+            f"((kind = 'life') = {is_life} AND event = {literal(event)})"
+            for is_life, event in sorted(lacking)
+        )
+        value = {"count": "coalesce(count, 1)", "entry": "coalesce(entry, 0)"}.get(name, name)
+        details.append(
+            f"CASE WHEN {excused} THEN NULL ELSE {value} END" if excused and value == name else value
+        )
+    details += [f"CASE WHEN asset IS NULL THEN {name} END" for name in pool.covariates]
+    prints = pool.ask("fingerprints", details="".join(f", {detail}" for detail in details))
+    ordered = np.empty(len(pool), np.uint64)
+    ordered[positions(prints)] = prints["print"].to_numpy()
+    pool.set("print", ordered)
+
+
+def _revise_rewritten(pool: Pool) -> None:
+    """A file loaded again under its name is either the next export, or the same one corrected."""
+    mode = pool.options.rewritten
+    earlier: dict[int, list[int]] = {}
+    for new, family in enumerate(pool.families):
+        versions = earlier.setdefault(family, [])
+        if versions and mode != "add":
+            old = versions[-1]
+            rows = pool.ask("rewritten", old=old, new=new, versions=", ".join(map(str, versions)))
+            in_old, gone, inside, lasting = (
+                rows[name].to_numpy() for name in ("in_old", "gone", "inside", "lasting")
+            )
+            is_revision = mode == "replace" or 2 * (in_old & lasting & gone).sum() <= (in_old & lasting).sum()
+            dropped = gone & is_revision & (inside | (mode == "replace"))
+            if mode == "replace":
+                dropped |= rows["absent"].to_numpy()
+            pool.drop(positions(rows)[dropped])
+            if is_revision:
+                for version in versions:
+                    pool.sources[version].rows.rejections = []
+            if new == max(number for number, other in enumerate(pool.families) if other == family):
+                counts = (int((in_old & lasting & gone & side).sum()) for side in (dropped, ~dropped))
+                _report_rewritten(pool, old, *counts)
+        versions.append(new)
+
+
+def _report_rewritten(pool: Pool, old: int, dropped: int, kept: int) -> None:
+    source = pool.sources[old]
+    if dropped and pool.options.rewritten == "auto":
+        pool.warnings.append(
+            f"{source.name} was edited since load {source.load.load_id}. Its {counted(dropped, 'changed or deleted row')} "
+            'no longer count in their earlier form. Set rewritten = "add" to keep them.'
+        )
+    if kept:
+        pool.warnings.append(
+            f"{source.name} no longer has {counted(kept, 'row')} of load {source.load.load_id}, which still count as "
+            f"history. If the file replaces that load, run `hozen withdraw {source.load.load_id}`, or set "
+            'rewritten = "replace". If it is the next export, rewritten = "add" silences this.'
+        )
+
+
+def _apply_corrections(pool: Pool) -> None:
+    """The last row with an id stands. If an earlier row says just the same, that one is kept in its place."""
+    everything = ", ".join(["print", *(name for name in (*DETAILS, *pool.covariates) if pool.has(name))])
+    rows = pool.ask("corrections", everything=everything)
+    sources = pool.column("source").to_numpy()[positions(rows)]
+    strangers = Counter(sources[rows["is_stranger"].to_numpy()].tolist())
+    for number, count in strangers.items():
+        if count >= 5 and count > np.count_nonzero(sources == number) / 5:
+            raise InputError(
+                f"{pool.sources[number].name}: {counted(count, 'row')} have an id that a later row gives to another "
+                "asset and time, so it seems to be no work-order number. Under [columns], put id = [] to leave it "
+                'out, or name the columns that make it unique, as in id = ["Depot", "Order"].'
+            )
+    if (replaced := rows.filter(rows["is_corrected"])).num_rows:
+        pool.warnings.append(
+            f"{counted(len(replaced), 'row')} gave way to a later row with the same id, "
+            f"such as {quoted(pool.column('id')[replaced['row'][0].as_py()])}."
+        )
+    kept = rows.filter(rows["is_kept"])
+    if len(pool.sources) > 1:
+        pool.update("last_source", positions(kept), kept["last_source"])
+    ids = pool.column("id")
+    for number, source in enumerate(pool.sources):
+        if any(rejection.id for rejection in source.rows.rejections):
+            mended = set(ids.filter(pc.greater(pool.column("source"), number)).to_pylist()) - {None}
+            source.rows.rejections = [row for row in source.rows.rejections if row.id not in mended]
+    pool.drop(positions(rows.filter(pc.invert(rows["is_kept"]))))
+
+
+def _count_once(pool: Pool) -> None:
+    kept = pool.ask("overlap")
+    for name in ("first_source", "last_source"):
+        pool.update(name, positions(kept), kept[name])
+    pool.drop(np.delete(np.arange(len(pool)), positions(kept)))
+
+
+def _warn_of_doubts(pool: Pool) -> None:
+    for doubt in pool.ask("possible_corrections").to_pylist():
+        if doubt["rows"]:
+            pool.warnings.append(
+                f"{counted(doubt['rows'], 'event')} in a later export have the asset and time of an earlier one but "
+                f"other details, such as {pool.sources[doubt['source']].name} line {doubt['line']}. Both count. "
+                "If they are corrections, map `id` under [columns], or withdraw the earlier load."
+            )
+    if pool.holds(LIFETIME_TABLE) and pool.options.overlapping:
+        for doubt in pool.ask("unnamed_lives").to_pylist():
+            if doubt["files"] > 1:
+                pool.warnings.append(
+                    f"Lives that name no asset come from several files, and {counted(doubt['shared'], 'row')} alike "
+                    "in two of them counted once. If the files hold different units, set overlapping = false. If "
+                    "one is a later state of another, withdraw the earlier, or its running lives count twice."
+                )

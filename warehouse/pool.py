@@ -1,0 +1,155 @@
+"""The records of all sources in one Arrow table, which SQL inspects as the view `pool`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import duckdb
+import numpy as np
+import pyarrow as pa
+
+from .options import ReadOptions, seconds_per_unit
+from .reading.layout import EVENT_LOG, JOB_LOG, LIFETIME_TABLE
+from .reading.rows import Rejection
+from .reading.table import Floats, Integers, Mask, whole
+from .schema import statement
+from .sources import Source
+
+KINDS = (EVENT_LOG, LIFETIME_TABLE, JOB_LOG)  # the view shows them as 'event', 'life' and 'job'
+DETAILS = {
+    **dict.fromkeys(("action", "operator"), pa.string()),
+    **dict.fromkeys(("renewed", "followup"), pa.bool_()),
+    **dict.fromkeys(("cost", "count", "entry", "failed_after", "parts", "damage", "wear"), pa.float64()),
+    **dict.fromkeys(("delay", "downtime", "queue", "back", "service"), pa.float64()),
+}
+_COLUMNS = DETAILS | {
+    **dict.fromkeys(("cohort", "asset", "event", "id"), pa.string()),
+    **dict.fromkeys(("dated", "has_clock"), pa.bool_()),
+    "t": pa.float64(),
+    "print": pa.uint64(),  # a hash of what makes two rows the same record
+    "turn": pa.int32(),
+}
+_SQL_TYPES = {
+    "string": "VARCHAR",
+    "bool": "BOOLEAN",
+    "double": "DOUBLE",
+    "uint64": "UBIGINT",
+    "int32": "INTEGER",
+}
+
+
+class Pool:
+    """Rows stay in the order in which they were loaded, and `row` is a row's present position.
+
+    `first_source` and `last_source` are the earliest and latest source that hold the record.
+    A column that no source has takes no memory, and shows in SQL as NULL.
+    """
+
+    def __init__(
+        self, connection: duckdb.DuckDBPyConnection, sources: Sequence[Source], options: ReadOptions
+    ) -> None:
+        self.connection, self.sources, self.options = connection, sources, options
+        self.warnings: list[str] = []
+        self.covariates = [f"covariate_{index}" for index in range(len(options.covariates))]
+        self._types = _COLUMNS | dict.fromkeys(self.covariates, pa.string())
+        tables = []
+        for number, source in enumerate(sources):
+            table, source.rows.records = source.rows.records, pa.table({})
+            table = table.append_column("source", pa.array(np.full(len(table), number, np.int32)))
+            tables.append(
+                table.append_column("kind", pa.array(np.full(len(table), KINDS.index(source.kind), np.int8)))
+            )
+        self.table = pa.concat_tables(tables, promote_options="default")
+        families = [(source.load.location or source.load.load_id, source.sheet) for source in sources]
+        self.families = [families.index(family) for family in families]  # versions of one file share a number
+        facts = {
+            "source": pa.array(range(len(sources)), pa.int32()),
+            "load_id": pa.array([source.load.load_id for source in sources], pa.int32()),
+            "sheet": pa.array([source.sheet for source in sources], pa.string()),
+            "label": _labels(sources),
+            "scope": [0 if options.overlapping else family for family in self.families],
+            "family": self.families,
+            "width": [len(source.fields) for source in sources],
+            "has_ids": ["id" in source.fields for source in sources],
+            "is_register": [source.is_register for source in sources],
+        }
+        connection.register("sources", pa.table(facts))
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    @property
+    def microseconds_per_unit(self) -> float:
+        return 1e6 * (seconds_per_unit(self.options.time_unit) or 1.0)
+
+    def has(self, name: str) -> bool:
+        return name in self.table.column_names and self.table[name].null_count < len(self)
+
+    def holds(self, kind: str) -> bool:
+        return any(source.kind == kind for source in self.sources)
+
+    def column(self, name: str) -> pa.Array:
+        if name in self.table.column_names:
+            return whole(self.table[name])
+        return self.column("source") if name.endswith("_source") else pa.nulls(len(self), self._types[name])
+
+    def floats(self, name: str) -> Floats:
+        return np.array(self.column(name).to_numpy(zero_copy_only=False), dtype=np.float64)
+
+    def set(self, name: str, values: Any) -> None:
+        values = pa.array(values, from_pandas=True) if isinstance(values, np.ndarray) else values
+        self.table = self.table.select([other for other in self.table.column_names if other != name])
+        self.table = self.table.append_column(name, values)
+
+    def update(self, name: str, rows: Integers, values: Any) -> None:
+        column = self.column(name)
+        places = np.arange(len(self))
+        places[rows] = len(self) + np.arange(len(rows))
+        new = pa.array(values, from_pandas=True) if isinstance(values, np.ndarray | list) else whole(values)
+        self.set(name, pa.concat_arrays([column, new.cast(column.type)]).take(places))
+
+    def drop(self, rows: Integers | Mask | Sequence[int]) -> None:
+        kept = np.ones(len(self), bool)
+        kept[rows if isinstance(rows, np.ndarray) else list(rows)] = False
+        if not kept.all():
+            self.table = self.table.filter(kept)
+
+    def reject(self, rows: Sequence[int], reasons: Sequence[str], *, counts: bool = True) -> None:
+        """Note these rows as set aside. The caller drops them, since that moves the others."""
+        places = self.table.select(["source", "line"]).take(pa.array(rows, pa.int64())).to_pydict()
+        for source, line, reason in zip(places["source"], places["line"], reasons, strict=True):
+            self.sources[source].rows.rejections.append(Rejection(line, reason, counts))
+
+    def show(self) -> None:
+        """Make the view `pool` show the rows as they are now."""
+        table = self.table.append_column("row", pa.array(np.arange(len(self))))
+        # DuckDB scans one batch on one thread.
+        self.connection.register("pool_rows", pa.Table.from_batches(table.to_batches(2**17), table.schema))
+        absent = {name: f"NULL::{_SQL_TYPES[str(kind)]}" for name, kind in self._types.items()}
+        absent |= {"first_source": "source", "last_source": "source"}
+        added = "".join(
+            f", {value} AS {name}" for name, value in absent.items() if name not in table.column_names
+        )
+        self.connection.execute(
+            "CREATE OR REPLACE TEMPORARY VIEW pool AS SELECT * REPLACE "
+            f"(CASE kind WHEN 0 THEN 'event' WHEN 1 THEN 'life' ELSE 'job' END AS kind){added} FROM pool_rows"
+        )
+
+    def ask(self, name: str, /, **parts: object) -> pa.Table:
+        """Run one of `queries/records/`. The parts are our own SQL or numbers, never users' text."""
+        self.show()
+        return self.connection.sql(statement(name).format(**parts)).to_arrow_table()
+
+
+def positions(answer: pa.Table, name: str = "row") -> Integers:
+    return np.asarray(answer[name].to_numpy(), dtype=np.int64)
+
+
+def _labels(sources: Sequence[Source]) -> list[str]:
+    """A short name for each source, different for each, to label the lives that name no asset."""
+    labels: list[str] = []
+    for source in sources:
+        name = source.load.source_file.replace("\\", "/").rpartition("/")[2] + (
+            f"[{source.sheet}]" if source.sheet else ""
+        )
+        labels.append(f"{name}#{source.load.load_id}" if name in labels else name)
+    return labels

@@ -1,0 +1,29 @@
+-- Every row with an id. The two rows of one outage may share it, and so may the lives of one unit in one table.
+WITH orders AS (
+    SELECT
+        p.row, p.source, p.kind, p.id, s.scope, p.asset, p.t,
+        hash({everything}) AS content,
+        CASE
+            WHEN p.kind = 'life' THEN row_number() OVER (PARTITION BY p.source, p.id ORDER BY p.row)
+            ELSE (p.event IS NOT DISTINCT FROM 'restored')::INTEGER
+        END AS part
+    FROM pool AS p
+    JOIN sources AS s USING (source)
+    WHERE p.id IS NOT NULL
+),
+latest AS (
+    SELECT
+        kind, id, scope, part, max(source) AS source,
+        arg_max(content, row) AS content, arg_max_null(asset, row) AS asset, arg_max_null(t, row) AS t
+    FROM orders
+    GROUP BY ALL
+)
+SELECT
+    o.row,
+    l.source AS last_source,
+    o.content <> l.content AS is_corrected,
+    coalesce(o.asset <> l.asset AND o.t <> l.t, false) AS is_stranger,
+    NOT is_corrected AND o.row = min(o.row) OVER (PARTITION BY kind, id, scope, part, o.content) AS is_kept
+FROM orders AS o
+JOIN latest AS l USING (kind, id, scope, part)
+ORDER BY o.row

@@ -1,0 +1,20 @@
+WITH origins AS (
+    SELECT cohort, asset, min(t) AS origin FROM pool WHERE kind = 'event' AND dated GROUP BY ALL
+)
+SELECT
+    p.cohort,
+    coalesce(p.asset, s.label || ':' || p.line) AS asset,
+    p.kind = 'life' AS is_life,
+    CASE WHEN p.dated THEN (p.t - o.origin) / {unit}::DOUBLE ELSE p.t END AS time,
+    CASE WHEN p.dated THEN make_timestamp(p.t::BIGINT) END AS occurred_at,
+    p.event,
+    p.turn,
+    coalesce(p.count, 1) AS count,
+    p.id, p.entry, p.failed_after, p.action, p.operator, p.cost, p.renewed, p.followup,
+    p.parts, p.damage, p.wear, p.delay, p.downtime, p.queue,
+    {covariates}::MAP(VARCHAR, VARCHAR) AS covariates,
+    s.load_id, s.sheet, p.line
+FROM pool AS p
+JOIN sources AS s USING (source)
+LEFT JOIN origins AS o ON o.cohort = p.cohort AND o.asset = p.asset
+WHERE p.kind <> 'job'

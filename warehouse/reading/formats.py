@@ -1,0 +1,74 @@
+"""Tell a file's format from its bytes, since exports are often misnamed."""
+
+import gzip
+import io
+import re
+import zipfile
+import zlib
+
+from ..errors import InputError
+from ..options import Limits, ReadOptions
+from ..text import printable
+from .decoding import decode
+from .delimited import read_delimited
+from .table import HeaderScore, Table
+from .typed import check_size, read_json, read_parquet, read_workbook
+
+_STEP_BYTES = 2**24
+_GREATEST_RATIO = 200  # logs pack to a fifth or a twentieth; padding packs to a thousandth
+_JSON_START = re.compile(rb'\s*(?://[^\n]*\s*)*(?:\{\s*["}]|\[\s*(?:\{|\]\s*\Z|//))')
+
+
+def read_tables(data: bytes, options: ReadOptions, score: HeaderScore) -> list[Table]:
+    """The file's tables: one, or one a sheet."""
+    data = _unpack(data, options.limits)
+    check_size(len(data), options.limits)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        tables = read_workbook(data, options, score)
+    elif data.startswith(b"PAR1") and not data[4:5].isalnum():
+        tables = [read_parquet(data, options.limits)]
+    else:
+        decoded = decode(data, options.encoding)
+        start = decoded.utf8[:4096]
+        if (
+            start.startswith(b"%PDF")
+            or len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > 2 + len(start) / 50
+        ):
+            raise InputError("it is not a table. Export it as CSV, a workbook, Parquet or JSON.")
+        if re.match(rb"\s*<(?:\?xml|!doctype|html|table)", start, re.IGNORECASE):
+            raise InputError("it holds HTML or XML. Open it in a spreadsheet, and save it as xlsx or CSV.")
+        is_json = _JSON_START.match(start)
+        tables = [read_json(decoded, options.limits) if is_json else read_delimited(decoded, options, score)]
+    return [table.without_blank_rows() for table in tables]
+
+
+def _unpack(data: bytes, limits: Limits) -> bytes:
+    """The contents of a gzip file, or of a zip archive of one file."""
+    try:
+        if data.startswith(b"\x1f\x8b"):
+            with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
+                return _read_within(stream, len(data), limits)
+        if data.startswith(b"PK\x03\x04"):
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                names = [name for name in archive.namelist() if not re.search(r"^__MACOSX/|/$", name)]
+                if len(names) == 1:
+                    with io.BufferedReader(archive.open(names[0])) as member:  # type: ignore[type-var]
+                        return _read_within(member, len(data), limits)
+                if not {"[Content_Types].xml", "mimetype"} & set(names):
+                    raise InputError("the archive holds several files. Unpack it, and name those to read.")
+    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError) as error:
+        raise InputError(f"it is damaged or cut short ({printable(error)}). Export it again.") from error
+    return data
+
+
+def _read_within(stream: io.BufferedIOBase, packed_size: int, limits: Limits) -> bytes:
+    unpacked = io.BytesIO()
+    while piece := stream.read(_STEP_BYTES):
+        unpacked.write(piece)
+        check_size(unpacked.tell(), limits)
+        if unpacked.tell() > max(4 * _STEP_BYTES, _GREATEST_RATIO * packed_size):
+            raise InputError(
+                f"it unpacks to over {_GREATEST_RATIO} times its size, which is the limit. "
+                "If it really is a log, unpack it first."
+            )
+    return unpacked.getvalue()

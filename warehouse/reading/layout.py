@@ -1,0 +1,218 @@
+"""Which kind of table a file is, and which of its columns holds what."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..errors import InputError
+from ..options import COLUMN_NAMES, ReadOptions
+from ..text import header_key, listed, quoted, suggestion
+from .table import HeaderScore
+
+EVENT_LOG, LIFETIME_TABLE, JOB_LOG = "event log", "lifetime table", "job log"
+MILESTONES = {"installed": "install", "observed_from": "start", "retired": "end"}
+
+# Each kind needs one name of each group.
+REQUIRED = {
+    EVENT_LOG: (("asset",), ("time", "gap"), ("event", "wear")),
+    LIFETIME_TABLE: (("duration",), ("failed", "event")),
+    JOB_LOG: (("arrival",), ("service",)),
+}
+OPTIONAL = {
+    EVENT_LOG: (
+        *("cohort", "id", "action", "operator", "cost", "renewed", "count", "parts", "followup", "damage"),
+        *("delay", "downtime", "queue", "restored", *MILESTONES),
+    ),
+    LIFETIME_TABLE: ("asset", "cohort", "id", "entry", "failed_after", "count", "cost", "action", "operator"),
+    JOB_LOG: ("asset", "cohort", "id"),
+}
+_COMPLETE = 1000.0
+_UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
+
+
+def header_unit(header: str) -> str | None:
+    """The `h` of `Downtime (h)`."""
+    found = _UNIT.search(unicodedata.normalize("NFKC", header))
+    return found[1].strip() if found else None
+
+
+def bare_header(header: str) -> str:
+    return _UNIT.sub("", unicodedata.normalize("NFKC", header)).rstrip(" :*").lstrip("# ")
+
+
+class Headers:
+    """A table's headers, looked up loosely. The first `own` are the file's, and outrank joined ones."""
+
+    def __init__(self, names: Sequence[str], own: int | None = None) -> None:
+        self.names, self.own = list(names), len(names) if own is None else own
+        self._keys: list[dict[str, list[int]]] = [{}, {}]
+        for index, name in enumerate(names):
+            self._keys[0].setdefault(header_key(name), []).append(index)
+            for loose in {header_key(bare_header(name)), header_key(name.rpartition(".")[2])} - {""}:
+                self._keys[1].setdefault(loose, []).append(index)
+
+    def matching(self, name: str) -> list[int]:
+        found = self._keys[0].get(header_key(name)) or self._keys[1].get(header_key(name), [])
+        found = [index for index in found if index < self.own] or found
+        exact = [index for index in found if self.names[index] == name]
+        return exact if len(exact) == 1 and not name.islower() else found
+
+    def find(self, name: str) -> int | None:
+        found = self.matching(name)
+        if len(found) > 1:
+            alike = listed(self.names[index] for index in found)
+            raise InputError(
+                f"{quoted(name)} could be any of the columns {alike}. Rename or remove all but one."
+            )
+        return found[0] if found else None
+
+    def has(self, names: Sequence[str]) -> bool:
+        return bool(names) and all(self.matching(name) for name in names)
+
+    def missing(self, name: str, setting: str) -> str:
+        return (
+            f"there is no column {quoted(name)}, which {setting} names.{suggestion(name, self.names)} "
+            f"The columns are {listed(self.names, 40)}."
+        )
+
+
+@dataclass(frozen=True)
+class Layout:
+    kind: str
+    columns: dict[str, list[int]]  # our name: the positions of the columns that make it
+    covariates: dict[str, int]
+
+    @property
+    def used(self) -> set[int]:
+        return {index for indexes in self.columns.values() for index in indexes} | set(
+            self.covariates.values()
+        )
+
+
+def _sources(headers: Headers, options: ReadOptions) -> dict[str, list[str]]:
+    """For each of our names that the table has, its headers: the mapped ones, or else our own."""
+    mapped = {name: wanted for name, wanted in options.columns.items() if headers.has(wanted)}
+    taken = {header_key(header) for wanted in mapped.values() for header in wanted}
+    required = {name for groups in REQUIRED.values() for group in groups for name in group}
+    own = {
+        name: [name]
+        for name in COLUMN_NAMES
+        if headers.matching(name)
+        and options.columns.get(name) != []
+        and (name in required or header_key(name) not in taken)
+    }
+    return own | mapped
+
+
+def _lacking(kind: str, names: set[str]) -> list[str]:
+    return [group[0] for group in REQUIRED[kind] if not names & set(group)]
+
+
+def kind_of(headers: Headers, options: ReadOptions) -> str | None:
+    found = _sources(headers, options)
+    names = set(found) | set(options.constants)
+    mapped = {name for name, wanted in options.columns.items() if found.get(name) == wanted}
+    complete = [kind for kind in REQUIRED if not _lacking(kind, names)]
+
+    def merit(kind: str) -> tuple[int, int]:
+        telling = {name for group in REQUIRED[kind] for name in group} - {"asset", "event"}
+        from_constants = len(_lacking(kind, set(found)))
+        return len(mapped & telling), -from_constants
+
+    return max(complete, key=merit, default=None)
+
+
+def header_score(options: ReadOptions) -> HeaderScore:
+    names = [*COLUMN_NAMES, *options.keep, *options.drop, *options.covariates]
+    names += [header for headers in options.columns.values() for header in headers]
+    names += [header for join in options.joins for header in join.on]
+    wanted = {header_key(name) for name in names}
+
+    def score(cells: Sequence[str]) -> float:
+        keys = {header_key(form) for cell in cells if len(cell) < 200 for form in (cell, bare_header(cell))}
+        hits = len(keys & wanted)
+        return _COMPLETE if hits and kind_of(Headers(cells), options) else hits
+
+    return score
+
+
+def find_layout(headers: Headers, options: ReadOptions) -> Layout:
+    kind = kind_of(headers, options)
+    if kind is None:
+        raise InputError(_what_is_missing(headers, options))
+    found = _sources(headers, options)
+    for first, second in (("time", "gap"), ("failed", "event")):
+        if (
+            first in found
+            and second in found
+            and (kind, first) in ((EVENT_LOG, "time"), (LIFETIME_TABLE, "failed"))
+        ):
+            prefers_second = headers.has(options.columns.get(second, [])) and first not in options.columns
+            del found[first if prefers_second and first == "time" else second]
+    return layout_of(kind, found, headers, options)
+
+
+def layout_of(
+    kind: str, found: dict[str, list[str]] | None, headers: Headers, options: ReadOptions
+) -> Layout:
+    """The positions of the columns that a table of this kind uses."""
+    usable = {name for group in REQUIRED[kind] for name in group} | set(OPTIONAL[kind])
+    columns = {
+        name: [index for header in wanted if (index := headers.find(header)) is not None]
+        for name, wanted in (_sources(headers, options) if found is None else found).items()
+        if name in usable
+    }
+    covariates = {name: index for name in options.covariates if (index := headers.find(name)) is not None}
+    return Layout(kind, columns, covariates)
+
+
+def _what_is_missing(headers: Headers, options: ReadOptions) -> str:
+    names = set(_sources(headers, options)) | set(options.constants)
+
+    def nearness(kind: str) -> float:
+        stated = set(options.columns) & {name for group in REQUIRED[kind] for name in group}
+        return (len(REQUIRED[kind]) - len(_lacking(kind, names))) / len(REQUIRED[kind]) + len(stated)
+
+    kind = max(REQUIRED, key=nearness)
+    lacking = _lacking(kind, names)
+    for name in lacking:
+        for header in options.columns.get(name, []):
+            if not headers.matching(header):
+                return headers.missing(header, f"`{name}` under [columns]")
+    remedy = f'Name the file\'s column under [columns], as in {lacking[0]} = "...", or run `hozen init` on the file.'
+    if lacking[0] in ("event", "failed"):
+        remedy += f' If every row is a failure, put {lacking[0]} = "failure" under [constants].'
+    elif lacking[0] == "asset":
+        remedy += ' If the log is of one asset, put asset = "..." under [constants].'
+    return (
+        f"there is no column for {listed(lacking)}. The columns are {listed(headers.names, 40)}. {remedy} "
+        "An event log needs asset, time and event; a lifetime table duration and failed; a job log arrival "
+        "and service."
+    )
+
+
+def near_misses(headers: Headers, layout: Layout, options: ReadOptions) -> list[str]:
+    """Warnings of columns that were not read, though their names are nearly ours."""
+    free = [
+        name for name in OPTIONAL[layout.kind] if name not in layout.columns and name not in options.columns
+    ]
+    return [
+        f"column {quoted(header)} was not read. To use it, put {near[0]} = {quoted(header)} under [columns]."
+        for index, header in enumerate(headers.names)
+        if index not in layout.used and (near := difflib.get_close_matches(header_key(header), free, 1, 0.85))
+    ]
+
+
+def check_all_found(tables: Sequence[Headers], options: ReadOptions) -> None:
+    """A column that the settings name must be in at least one file."""
+    named = [
+        (header, f"`{name}` under [columns]") for name, wanted in options.columns.items() for header in wanted
+    ]
+    named += [(header, "`covariates`") for header in options.covariates]
+    named += [(header, "[keep]") for header in options.keep] + [(header, "[drop]") for header in options.drop]
+    every = Headers(list(dict.fromkeys(name for headers in tables for name in headers.names)))
+    for header, setting in named:
+        if not every.matching(header):
+            raise InputError(f"In the files loaded, {every.missing(header, setting)}")

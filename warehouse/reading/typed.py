@@ -1,0 +1,274 @@
+"""Files whose cells have types: workbooks, JSON, Parquet and data frames. All are turned into text."""
+
+import io
+import json
+import math
+import numbers
+import re
+import zipfile
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date, datetime, timedelta
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..errors import InputError
+from ..options import Limits, ReadOptions
+from ..text import header_key, listed, printable
+from .decoding import Decoded
+from .table import (
+    HEADER_WITHIN,
+    Column,
+    HeaderScore,
+    Table,
+    check_width,
+    filled,
+    find_header,
+    skipped_rows_warning,
+    tidy,
+    whole,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_CELLS = 100_000_000  # of a sheet, counting the empty ones, for all of which memory is taken
+
+
+def check_size(size: int, limits: Limits) -> None:
+    if size > limits.unpacked_bytes:
+        raise InputError(
+            f"unpacked, it is over the limit of {limits.unpacked_bytes:,} bytes. "
+            "Split it into several files, or raise `unpacked_bytes` under [limits]."
+        )
+
+
+class _Numeral(str):
+    """A JSON number as it was written, so that the asset 1.10 stays apart from 1.1."""
+
+
+def _spell(value: object) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e18:
+        return str(int(value))
+    if isinstance(value, datetime) and value.tzinfo is None and value.time() == datetime.min.time():
+        return value.date().isoformat()
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, timedelta):
+        return f"{value.total_seconds():.6f} s"
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    text = str(value).lower() if isinstance(value, bool) else str(value)
+    return text if text.isascii() else re.sub("[\ud800-\udfff]", "\ufffd", text)
+
+
+def _column(header: str, values: Sequence[object]) -> Column:
+    native = np.array([isinstance(value, numbers.Real | Decimal | _Numeral) for value in values], dtype=bool)
+    return Column(tidy(_spell(header)), pa.array([_spell(value) for value in values], pa.string()), native)
+
+
+def read_workbook(data: bytes, options: ReadOptions, score: HeaderScore) -> list[Table]:
+    """The sheets named in the settings, or else all that hold anything."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        if data.startswith(b"PK"):
+            _check_sheets(data, options.limits)
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        wanted = {header_key(name) for name in options.sheet}
+        names = [name for name in workbook.sheet_names if not wanted or header_key(name) in wanted]
+        if not names:
+            raise InputError(f"`sheet` names none of its sheets, which are {listed(workbook.sheet_names)}.")
+        sheets = {name: workbook.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+    except (CalamineError, zipfile.BadZipFile, EOFError) as error:
+        raise InputError(
+            f"it is not a workbook that can be read ({printable(error)}). Save it again, with no password."
+        ) from error
+    tables = [_sheet_table(name, rows, options.limits, score) for name, rows in sheets.items() if rows]
+    if not tables:
+        raise InputError("the workbook is empty. Export it again, or leave it out.")
+    return tables
+
+
+def _check_sheets(data: bytes, limits: Limits) -> None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        check_size(sum(member.file_size for member in archive.infolist()), limits)
+        for name in archive.namelist():
+            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
+                cells = re.findall(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>]*(?<!/)>', archive.read(name))
+                letters = max((cell[0] for cell in cells), key=lambda text: (len(text), text), default=b"A")
+                width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+                check_width(width, limits)
+                if width * max((int(cell[1]) for cell in cells), default=0) > _MOST_CELLS:
+                    raise InputError(f"a sheet spans over {_MOST_CELLS:,} cells. Save it as CSV.")
+
+
+def _sheet_table(name: str, rows: Sequence[Sequence[object]], limits: Limits, score: HeaderScore) -> Table:
+    check_width(len(rows[0]), limits)
+    head = [[_spell(cell) for cell in row] for row in rows[:HEADER_WITHIN]]
+    position, _ = find_header(head, score)
+    body = rows[position + 1 :]
+    columns = [_column(header, [row[index] for row in body]) for index, header in enumerate(head[position])]
+    warnings = skipped_rows_warning([row for row in head[:position] if filled(row)], head[position])
+    return Table(columns, np.arange(len(body)) + position + 2, sheet=name, warnings=warnings)
+
+
+def read_parquet(data: bytes, limits: Limits) -> Table:
+    import pyarrow.parquet as pq
+
+    try:
+        file = pq.ParquetFile(pa.BufferReader(data))
+        check_width(file.metadata.num_columns, limits)
+        groups = [file.metadata.row_group(index) for index in range(file.num_row_groups)]
+        cells = file.metadata.num_rows * file.metadata.num_columns
+        check_size(max(sum(group.total_byte_size for group in groups), 4 * cells), limits)
+        table = file.read()
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"the Parquet file is damaged ({printable(error)}). Export it again.") from error
+    while any(pa.types.is_struct(kind) for kind in table.schema.types):
+        table = table.flatten()
+    columns = [
+        _arrow_column(name, whole(values))
+        for name, values in zip(table.column_names, table.columns, strict=True)
+    ]
+    return Table(columns, np.arange(table.num_rows) + 1)
+
+
+def _arrow_column(header: str, values: pa.Array) -> Column:
+    if pa.types.is_dictionary(values.type):
+        values = values.dictionary_decode()
+    kind = values.type
+    if pa.types.is_floating(kind):
+        values = pc.if_else(pc.is_nan(values), None, values)
+        if pc.all(pc.and_(pc.equal(pc.floor(values), values), pc.less(pc.abs(values), 1e18))).as_py():
+            values = values.cast(pa.int64(), safe=False)  # ids that a missing value turned into floats
+    elif pa.types.is_timestamp(kind):
+        values = values.cast(pa.timestamp("us", kind.tz and "UTC"), safe=False)
+        if kind.tz is None and pc.all(pc.equal(pc.floor_temporal(values, unit="day"), values)).as_py():
+            values = values.cast(pa.date32())
+    elif (
+        pa.types.is_nested(kind)
+        or pa.types.is_duration(kind)
+        or "binary" in str(kind)
+        or "extension" in str(kind)
+    ):
+        return _column(header, values.to_pylist())
+    is_number = pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind)
+    return Column(tidy(header), pc.fill_null(values.cast(pa.string()), ""), np.full(len(values), is_number))
+
+
+def frame_bytes(frame: "pd.DataFrame") -> bytes:
+    """A data frame as Parquet, the form in which the ledger keeps it. A named index counts as a column."""
+    import pyarrow.parquet as pq
+
+    if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:
+        frame = frame.reset_index(named)
+    arrays = []
+    for _, series in frame.items():
+        try:
+            array = pa.array(series, from_pandas=True)
+        except (pa.ArrowException, OverflowError, UnicodeError):
+            array = None
+        # Mixed objects are spelt one by one: Arrow would give them all the first one's type or zone.
+        if array is None or (series.dtype == object and not pa.types.is_string(array.type)):
+            array = pa.array(
+                [_spell(value) for value in series.astype(object).where(series.notna(), None)], pa.string()
+            )
+        arrays.append(array)
+    sink = io.BytesIO()
+    pq.write_table(pa.table(arrays, names=[str(name) for name in frame.columns]), sink)
+    return sink.getvalue()
+
+
+_JSON = json.JSONDecoder(parse_float=_Numeral, parse_int=_Numeral, parse_constant=_Numeral, strict=False)
+_BETWEEN = re.compile(r"(?:[\s,]|//[^\n]*)*")
+
+
+def read_json(decoded: Decoded, limits: Limits) -> Table:
+    """JSON Lines, a list of objects, or an object that holds one such list. Nested keys are joined by dots."""
+    text = decoded.utf8.decode().replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+    try:
+        entries = list(_json_list(text) if text.lstrip().startswith("[") else _json_objects(text))
+        rows = [dict(_flatten(value)) if isinstance(value, dict) else {} for _, value, _ in entries]
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"line {error.lineno} is not valid JSON ({error.msg}). Export the file again."
+        ) from None
+    except RecursionError:
+        raise InputError("its JSON is nested too deeply to be a table.") from None
+    lines = [line for line, _, _ in entries]
+    if len(set(lines)) < len(lines):
+        lines = list(range(1, len(lines) + 1))
+    headers = list(dict.fromkeys(key for row in rows for key in row))
+    check_width(len(headers), limits)
+    faults = {
+        line: "not a JSON object"
+        for line, row, entry in zip(lines, rows, entries, strict=True)
+        if not row and entry[1] != {}
+    }
+    written = {line: entry[2] for line, entry in zip(lines, entries, strict=True)}
+    columns = [_column(header, [row.get(header) for row in rows]) for header in headers]
+    table = Table(columns, np.array(lines, dtype=np.int64), faults, written.__getitem__)
+    return replace(table, encoding=decoded.encoding, doubt=decoded.doubt)
+
+
+def _json_list(text: str) -> Iterator[tuple[int, Any, str]]:
+    position, counted, line = text.index("[") + 1, 0, 1
+    while True:
+        position = _skip(text, position)
+        if text.startswith("]", position):
+            if text[_skip(text, position + 1) :]:
+                raise json.JSONDecodeError("more follows the list", text, position + 1)
+            return
+        value, end = _JSON.raw_decode(text, position)
+        line, counted = line + text.count("\n", counted, position), position
+        yield line, value, text[position:end]
+        position = end
+
+
+def _json_objects(text: str) -> Iterator[tuple[int, Any, str]]:
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line[_skip(line, 0) :]]
+    if sum(line.startswith("{") for _, line in lines) > 1 and any(
+        len(line.strip()) > 2 for _, line in lines[:1]
+    ):
+        for number, line in lines:
+            try:
+                yield number, _JSON.decode(line.strip().rstrip(",")), line
+            except json.JSONDecodeError:
+                yield number, None, line
+        return
+    documents, position = [], _skip(text, 0)
+    while position < len(text):
+        value, end = _JSON.raw_decode(text, position)
+        documents.append(value)
+        position = _skip(text, end)
+    if len(documents) == 1 and isinstance(documents[0], dict):
+        lists = {key: value for key, value in _flatten(documents[0]) if isinstance(value, list) and value}
+        records = [key for key, value in lists.items() if isinstance(value[0], dict)]
+        if len(records) > 1:
+            raise InputError(f"it holds several lists ({listed(records)}). Save each as a file of its own.")
+        if records:
+            documents = lists[records[0]]
+        elif len({len(value) for value in lists.values()}) == 1:  # a list for each column
+            documents = [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
+    for number, value in enumerate(documents, 1):
+        yield number, value, json.dumps(value, ensure_ascii=False)
+
+
+def _skip(text: str, position: int) -> int:
+    found = _BETWEEN.match(text, position)
+    return found.end() if found else position
+
+
+def _flatten(value: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, inner in value.items():
+        if isinstance(inner, dict):
+            yield from _flatten(inner, f"{prefix}{key}.")
+        else:
+            yield prefix + key, inner

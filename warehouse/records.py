@@ -1,0 +1,107 @@
+"""The accepted records: storing what changed in a run, and handing them to the fits."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import duckdb
+import pandas as pd
+import pyarrow as pa
+
+from .pool import Pool
+from .schema import literal, statement
+
+OPTIONAL_COLUMNS = (
+    *(
+        "entry",
+        "failed_after",
+        "action",
+        "operator",
+        "cost",
+        "renewed",
+        "followup",
+        "parts",
+        "damage",
+        "wear",
+    ),
+    *("delay", "downtime", "queue"),
+)
+
+
+@dataclass(frozen=True)
+class Records:
+    """Events and lives in one frame, by cohort, asset and time; and the jobs, by cohort and arrival."""
+
+    events: pd.DataFrame
+    jobs: pd.DataFrame
+
+
+def store(pool: Pool, run_id: int, rejected: pa.Table, covariate_kinds: str) -> int:
+    """Make the stored rows equal the pool's, and return how many records are new."""
+    connection = pool.connection
+    names = ", ".join(map(literal, pool.options.covariates))
+    covariates = f"map([{names}], [{', '.join(pool.covariates)}])" if names else "NULL"
+    pool.show()
+    connection.register("new_rejections", rejected)
+    unit = repr(pool.microseconds_per_unit)
+    added = _synchronise(
+        connection, run_id, "events", statement("new_events").format(unit=unit, covariates=covariates)
+    )
+    added += _synchronise(connection, run_id, "jobs", statement("new_jobs").format(unit=unit))
+    _synchronise(connection, run_id, "rejected_rows", "FROM new_rejections")
+    connection.execute("DELETE FROM store.cohorts")
+    connection.execute(statement("digests"), [covariate_kinds])
+    return added
+
+
+def _synchronise(connection: duckdb.DuckDBPyConnection, run_id: int, table: str, select: str) -> int:
+    """Close the stored rows that `select` lacks and add those that it brings. The rest are not copied."""
+    connection.execute(f"CREATE OR REPLACE TEMPORARY VIEW incoming AS {select}")
+    columns = connection.sql("FROM incoming").columns
+    new = "incoming"
+    if connection.execute(f"FROM store.{table} WHERE until_run IS NULL LIMIT 1").fetchall():
+
+        def content(alias: str) -> str:
+            return f"hash({', '.join(f'{alias}.{column}' for column in columns)})"
+
+        connection.execute(
+            f"UPDATE store.{table} SET until_run = {run_id} WHERE rowid IN ("
+            f"SELECT s.rowid FROM (SELECT rowid, line, {content('o')} AS content FROM store.{table} AS o "
+            f"WHERE until_run IS NULL) AS s ANTI JOIN (SELECT line, {content('i')} AS content FROM incoming AS i) "
+            "USING (line, content))"
+        )
+        new = (
+            f"incoming AS i ANTI JOIN (SELECT line, {content('o')} AS content FROM store.{table} AS o "
+            f"WHERE until_run IS NULL) AS s ON s.line = i.line AND s.content = {content('i')}"
+        )
+    [(added,)] = connection.execute(
+        f"INSERT INTO store.{table} BY NAME SELECT *, {run_id} AS from_run FROM {new}"
+    ).fetchall()
+    return int(added)
+
+
+def fetch(connection: duckdb.DuckDBPyConnection, cohorts: Sequence[str]) -> Records:
+    reading = connection.execute("SELECT columns, covariates FROM store.reading").fetchall()
+    present, covariates = reading[0] if reading else ([], "{}")
+    optional = {name: f"{name}::DOUBLE" if name in ("renewed", "followup") else name for name in present}
+    for name, is_number in json.loads(covariates).items():
+        optional[f"covariate:{name}"] = f"covariates[{literal(name)}]" + ("::DOUBLE" if is_number else "")
+    names = ["cohort", "asset", "is_life", "time", "occurred_at", "event", "count"]
+    values = ", ".join([*names, *optional.values()])
+    # Ties are broken by the rows' contents, so that the order of the file does not matter.
+    ties = "".join(f", {number}" for number in range(len(names), len(names) + len(optional) + 1))
+    connection.register("wanted", pa.table({"cohort": pa.array(list(cohorts), pa.string())}))
+    chosen = "SEMI JOIN wanted USING (cohort) WHERE until_run IS NULL"
+    events = connection.sql(
+        f"SELECT {values} FROM store.events {chosen} "
+        f"ORDER BY cohort, asset, is_life, CASE WHEN NOT is_life THEN time END, turn{ties}"
+    ).to_arrow_table()
+    jobs = connection.sql(
+        f"SELECT cohort, asset, arrival, service FROM store.jobs {chosen} ORDER BY cohort, arrival, asset, service"
+    ).to_arrow_table()
+    return Records(_frame(events.rename_columns([*names, *optional])), _frame(jobs))
+
+
+def _frame(table: pa.Table) -> pd.DataFrame:
+    text = dict.fromkeys((pa.string(), pa.large_string()), pd.StringDtype("pyarrow"))
+    return table.to_pandas(types_mapper=text.get, coerce_temporal_nanoseconds=True)

@@ -1,0 +1,96 @@
+"""The rows set aside: listing each once, and stopping a run that would advise from too few of the rest."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import pyarrow as pa
+
+from .errors import InputError
+from .options import ReadOptions
+from .reading.rows import Rejection
+from .sources import Source
+from .text import counted, printable, quoted
+
+DEFAULT_SHARE = 0.2
+GRACE_ROWS = 10
+_RAW_CHARACTERS = 2_000
+_SCHEMA = pa.schema(
+    {
+        "reason": pa.string(),
+        "raw": pa.string(),
+        "load_id": pa.int32(),
+        "sheet": pa.string(),
+        "line": pa.int64(),
+    }
+)
+
+
+def check_share(sources: Sequence[Source], options: ReadOptions, run_id: int) -> None:
+    """The limit holds for all loads together, and for each by itself once it is past the grace."""
+    lost = [[row for row in source.rows.rejections if row.counts] for source in sources]
+    offered = [
+        source.rows_read - source.rows.ignored - (len(source.rows.rejections) - len(rows))
+        for source, rows in zip(sources, lost, strict=True)
+    ]
+    share = DEFAULT_SHARE if options.max_rejected_share is None else options.max_rejected_share
+    total = sum(map(len, lost))
+    forgiven = options.max_rejected_share is None and total <= GRACE_ROWS and 2 * total < sum(offered)
+    over = [number for number, rows in enumerate(lost) if len(rows) > share * offered[number]]
+    if total <= share * sum(offered) or forgiven:
+        over = [number for number in over if len(lost[number]) > GRACE_ROWS]
+    if over:
+        worst = max(over, key=lambda number: len(lost[number]))
+        source = sources[worst]
+        remedy = "Correct the settings or the file, or raise `max_rejected_share`."
+        if source.load.from_run < run_id and not source.is_register:
+            remedy += f" It was loaded earlier; `hozen withdraw {source.load.load_id}` takes it out."
+        raise InputError(
+            f"{source.name}: {len(lost[worst]):,} of {counted(offered[worst], 'row')} cannot be used, which is over "
+            f"the limit of {100 * share:g}%, so nothing was published. {_commonest(lost[worst])} "
+            + "".join(f"{warning} " for warning in unknown_words([source]))
+            + remedy
+        )
+
+
+def _commonest(rejections: Sequence[Rejection]) -> str:
+    """An example of each of the commonest reasons."""
+    groups: dict[str, list[Rejection]] = {}
+    for rejection in rejections:
+        groups.setdefault(
+            rejection.reason.partition('"')[0] + rejection.reason.rpartition('"')[2], []
+        ).append(rejection)
+    return " ".join(
+        f"Line {group[0].line}"
+        + (f" and {len(group) - 1:,} more" if group[1:] else "")
+        + f": {printable(group[0].reason)}."
+        for group in sorted(groups.values(), key=len, reverse=True)[:3]
+    )
+
+
+def unknown_words(sources: Sequence[Source]) -> list[str]:
+    counts: Counter[str] = Counter()
+    for source in sources:
+        if source.rows.rejections:
+            counts |= source.rows.unknown_words
+    if not counts:
+        return []
+    words = ", ".join(f"{quoted(word)} ({count:,})" for word, count in counts.most_common(20))
+    more = f" and {len(counts) - 20:,} more" if len(counts) > 20 else ""
+    return [
+        f"Rows with unknown event words were set aside: {words}{more}. "
+        'List each under [events], as in failure = ["..."] or ignore = ["..."].'
+    ]
+
+
+def rejected_rows(sources: Sequence[Source]) -> pa.Table:
+    """A bad row that overlapping exports repeat is listed under the first of them."""
+    rows, seen = [], Counter[tuple[str, str]]()
+    for source in sources:
+        here = Counter[tuple[str, str]]()
+        for line, rejection in sorted({row.line: row for row in source.rows.rejections}.items()):
+            key = (rejection.reason, source.raw(line)[:_RAW_CHARACTERS].encode(errors="replace").decode())
+            here[key] += 1
+            if here[key] > seen[key]:
+                rows.append((*key, source.load.load_id, source.sheet, line))
+        seen |= here
+    return pa.table(list(zip(*rows, strict=True)) or [[]] * len(_SCHEMA), schema=_SCHEMA)

@@ -1,0 +1,189 @@
+"""Makes each asset's `install`, `start` and `end` rows agree with each other and with its events.
+
+SQL picks out the few assets whose history is irregular, and each of those is walked through here.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+from operator import attrgetter
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .pool import Pool
+from .reading.dates import DAY
+
+TURNS = ("install", "start", "shock", "failure", "preventive", "reading", "end")  # at one instant
+_OPENERS = ("install", "start")
+_BOUNDS = (*_OPENERS, "end")
+
+
+@dataclass(slots=True)
+class _Row:
+    number: int  # of the asset
+    row: int
+    t: float
+    event: str
+    turn: int
+    first_source: int
+    last_source: int
+    is_register: bool
+    dated: bool
+    has_clock: bool
+
+    def is_foreign_to(self, bound: "_Row") -> bool:
+        """Whether this row comes only from other exports than the bound, which then cannot exclude it."""
+        return not bound.is_register and not self.first_source <= bound.last_source <= self.last_source
+
+
+@dataclass
+class _Verdicts:
+    stale_sources: set[int]
+    rejected: dict[int, str] = field(default_factory=dict)
+    redundant: dict[int, str] = field(default_factory=dict)  # set aside, but no record is lost
+    superseded: list[int] = field(default_factory=list)
+    moved: dict[int, _Row] = field(default_factory=dict)
+
+    def give_way(self, bound: _Row, to: _Row, reason: str) -> None:
+        if to.is_foreign_to(bound) or bound.is_foreign_to(to):
+            self.superseded.append(bound.row)
+        else:
+            self.redundant[bound.row] = reason
+
+
+def settle_windows(pool: Pool) -> None:
+    stale = pool.ask("stale_sources")["source"].to_pylist() if len(pool.sources) > 1 else []
+    verdicts = _Verdicts(set(stale))
+    for _, rows in groupby(_rows(pool.ask("irregular_assets")), attrgetter("number")):
+        history = _after_opening(list(rows), verdicts)
+        for window in _windows(_in_turn(history, verdicts), verdicts):
+            _close(window, verdicts)
+    if verdicts.moved:
+        moved = np.array(list(verdicts.moved), np.int64)
+        pool.update("t", moved, [row.t for row in verdicts.moved.values()])
+        pool.update("turn", moved, [row.turn for row in verdicts.moved.values()])
+    pool.reject(list(verdicts.rejected), list(verdicts.rejected.values()))
+    pool.reject(list(verdicts.redundant), list(verdicts.redundant.values()), counts=False)
+    pool.drop([*verdicts.rejected, *verdicts.redundant, *verdicts.superseded])
+
+
+def set_turns(pool: Pool) -> None:
+    turns = pc.fill_null(pc.index_in(pool.column("event"), pa.array(TURNS)), 0)
+    pool.set("turn", pc.if_else(pc.equal(pool.column("kind"), 0), turns, pa.scalar(0, pa.int32())))
+
+
+def _rows(table: pa.Table) -> Iterator[_Row]:
+    for batch in table.to_batches(50_000):
+        yield from map(_Row, *(column.to_numpy(zero_copy_only=False).tolist() for column in batch.columns))
+
+
+def _after_opening(history: list[_Row], verdicts: _Verdicts) -> list[_Row]:
+    """The history without the events that come before the asset was installed or observed."""
+    bounds = [row for row in history if row.event in _BOUNDS]
+    installed = bounds[0] if bounds[0].event == "install" else None
+    if installed and installed.dated:
+        early = [row for row in history if row.t < installed.t]
+        verdicts.rejected |= {row.row: "it is before the asset's install" for row in early}
+        history = history[len(early) :]
+    start = next((row for row in bounds if row.event != "install"), None)
+    if (
+        start is None
+        or start.event != "start"
+        or any(row.event == "end" and row.t == start.t for row in bounds)
+    ):
+        return history
+    early = [row for row in history if row.t < start.t and row.event != "install"]
+    if any(row.is_foreign_to(start) for row in early):
+        return history  # another export was already watching, so this start gives way below
+    verdicts.rejected |= {row.row: "it is before the asset's start of observation" for row in early}
+    return [row for row in history if row.row not in verdicts.rejected]
+
+
+def _in_turn(history: list[_Row], verdicts: _Verdicts) -> list[_Row]:
+    """Order the rows of each instant. What happens as one window or unit gives way to the next belongs to the old."""
+    is_open = False
+    for t, group in groupby(history, attrgetter("t")):
+        rows = list(group)
+        events = [row.event for row in rows]
+        if "end" in events and t == history[0].t and t < history[-1].t:
+            is_open = not rows[0].dated and t > 0  # a meter has run since 0
+        late = [
+            row for row in rows if is_open and row.event in (_OPENERS if "end" in events else ("install",))
+        ]
+        for row in late:
+            row.turn += len(TURNS)
+            verdicts.moved[row.row] = row
+        if "install" in events and not late:
+            for row in rows:
+                if row.event == "failure":
+                    verdicts.rejected[row.row] = "a failure at the instant of the asset's install"
+        if "end" in events:
+            is_open = bool(late)
+        elif t == history[0].t or "install" in events or "start" in events:
+            is_open = True
+    return sorted((row for row in history if row.row not in verdicts.rejected), key=attrgetter("t", "turn"))
+
+
+def _windows(history: Sequence[_Row], verdicts: _Verdicts) -> Iterator[list[_Row]]:
+    """Cut the history wherever an `install` or `start` follows an `end`."""
+    window: list[_Row] = []
+    end = watched = None  # the window's latest end, and its first row that shows it was being observed
+    for row in history:
+        if row.event in _OPENERS and end is not None and not _carries_on(row, end, window):
+            yield window
+            window, end, watched = [], None, None
+        if row.event == "start" and watched is not None:
+            verdicts.give_way(row, watched, "observation of the asset had already begun")
+            continue
+        window.append(row)
+        end = row if row.event == "end" else end
+        watched = watched or (None if row.event == "install" else row)
+    yield window
+
+
+def _carries_on(opener: _Row, end: _Row, window: Sequence[_Row]) -> bool:
+    """Whether a later export, which saw the asset both before and after an earlier one's end, fits a new unit."""
+    return (
+        opener.event == "install"
+        and opener.t > end.t
+        and opener.first_source > end.last_source
+        and any(row.t <= end.t and row.last_source >= opener.first_source for row in window)
+    )
+
+
+def _close(window: list[_Row], verdicts: _Verdicts) -> None:
+    """Keep at most one `end`, and reject the events after it."""
+    ends = [row for row in window if row.event == "end"]
+    if not ends:
+        return
+    events = [row for row in window if row.event != "end"]
+    latest: dict[tuple[int, int], _Row] = {(row.first_source, row.last_source): row for row in events}
+    standing = [
+        end for end in ends if not any(row.t > end.t and row.is_foreign_to(end) for row in latest.values())
+    ]
+    if not standing:
+        verdicts.superseded += [end.row for end in ends]
+        return
+
+    def authority(end: _Row) -> tuple[bool, int, float]:
+        return end.is_register, -1 if end.last_source in verdicts.stale_sources else end.last_source, end.t
+
+    if (
+        all(end.last_source in verdicts.stale_sources for end in standing[-1:])
+        and not standing[-1].is_register
+    ):
+        standing = [end for end in standing if end.is_register] or standing[-1:]
+    last = max(standing, key=authority)
+    for end in ends:
+        if end is not last:
+            verdicts.give_way(end, last, "the asset has a later end, with no start between them")
+    # An end given as a date, beside events given to the minute, means the whole of that day.
+    limit = last.t + DAY if last.dated and not last.has_clock else last.t
+    for row in [row for row in events if row.t > last.t]:
+        if row.t < limit and row.has_clock:
+            last.t = row.t
+            verdicts.moved[last.row] = last
+        else:
+            verdicts.rejected[row.row] = "it is after the asset's end of observation, with no new start"
