@@ -24,14 +24,14 @@ def unify_case(pool: Pool) -> None:
             usual = whole(respelt["usual"]).take(pc.index_in(text, respelt["spelling"]))
             pool.set(name, pc.coalesce(usual, text))
             pool.warnings.append(
-                f"{counted(len(respelt), 'spelling')} of {name} differed from another only in letter case, and "
-                f"{quoted(respelt['spelling'][0])} was read as {quoted(respelt['usual'][0])}. "
+                f"{counted(len(respelt), 'spelling')} of {name} differed from another only in letter case, "
+                f"and {quoted(respelt['spelling'][0])} was read as {quoted(respelt['usual'][0])}. "
                 "Set match_case = true to keep them apart."
             )
 
 
 def fill_cohorts(pool: Pool) -> None:
-    """A row with no cohort takes its asset's, if other rows give just one. With no such column it is `all`."""
+    """A row with no cohort takes its asset's, if other rows give just one; with no such column, `all`."""
     if pool.has("cohort") and pool.column("cohort").null_count:
         found = pool.ask("cohort_of_asset")
         pool.update("cohort", positions(found), found["cohort"])
@@ -55,7 +55,7 @@ def check_one_clock(pool: Pool) -> None:
     for clash in pool.ask("mixed_clocks").to_pylist():
         dated, metered = (pool.sources[clash[side]] for side in ("dated", "metered"))
         raise InputError(
-            f"Cohort {quoted(clash['cohort'])} has dates in {dated.name} (load {dated.load.load_id}) and meter "
-            f"readings in {metered.name} (load {metered.load.load_id}). Give them different cohorts, leave one out "
-            "(`hozen withdraw` if it is already loaded), or start another --warehouse."
+            f"Cohort {quoted(clash['cohort'])} has dates in {dated.name} (load {dated.load.load_id}) and "
+            f"meter readings in {metered.name} (load {metered.load.load_id}). Give them different cohorts, "
+            "leave one out (`hozen withdraw` if it is already loaded), or start another --warehouse."
         )

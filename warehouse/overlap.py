@@ -30,7 +30,7 @@ def reconcile(pool: Pool) -> None:
 
 
 def _fingerprint(pool: Pool) -> None:
-    """Rows are compared by the columns that every export of such events has: a column added later doubles nothing."""
+    """Compare rows by the columns that all exports of such events have, so a new column doubles nothing."""
     pairs = (
         pool.table.group_by(["source", "event"] if pool.has("event") else ["source"])
         .aggregate([])
@@ -91,14 +91,15 @@ def _report_rewritten(pool: Pool, old: int, dropped: int, kept: int) -> None:
     source = pool.sources[old]
     if dropped and pool.options.rewritten == "auto":
         pool.warnings.append(
-            f"{source.name} was edited since load {source.load.load_id}. Its {counted(dropped, 'changed or deleted row')} "
+            f"{source.name} was edited since load {source.load.load_id}. Its "
+            f"{counted(dropped, 'changed or deleted row')} "
             'no longer count in their earlier form. Set rewritten = "add" to keep them.'
         )
     if kept:
         pool.warnings.append(
-            f"{source.name} no longer has {counted(kept, 'row')} of load {source.load.load_id}, which still count as "
-            f"history. If the file replaces that load, run `hozen withdraw {source.load.load_id}`, or set "
-            'rewritten = "replace". If it is the next export, rewritten = "add" silences this.'
+            f"{source.name} no longer has {counted(kept, 'row')} of load {source.load.load_id}, which still "
+            f"count as history. If the file replaces that load, run `hozen withdraw {source.load.load_id}`, "
+            'or set rewritten = "replace". If it is the next export, rewritten = "add" silences this.'
         )
 
 
@@ -111,9 +112,9 @@ def _apply_corrections(pool: Pool) -> None:
     for number, count in strangers.items():
         if count >= 5 and count > np.count_nonzero(sources == number) / 5:
             raise InputError(
-                f"{pool.sources[number].name}: {counted(count, 'row')} have an id that a later row gives to another "
-                "asset and time, so it seems to be no work-order number. Under [columns], put id = [] to leave it "
-                'out, or name the columns that make it unique, as in id = ["Depot", "Order"].'
+                f"{pool.sources[number].name}: {counted(count, 'row')} have an id that a later row gives to "
+                "another asset and time, so it seems to be no work-order number. Under [columns], put id = "
+                '[] to leave it out, or name the columns that make it unique, as in id = ["Depot", "Order"].'
             )
     if (replaced := rows.filter(rows["is_corrected"])).num_rows:
         pool.warnings.append(
@@ -142,15 +143,16 @@ def _warn_of_doubts(pool: Pool) -> None:
     for doubt in pool.ask("possible_corrections").to_pylist():
         if doubt["rows"]:
             pool.warnings.append(
-                f"{counted(doubt['rows'], 'event')} in a later export have the asset and time of an earlier one but "
-                f"other details, such as {pool.sources[doubt['source']].name} line {doubt['line']}. Both count. "
-                "If they are corrections, map `id` under [columns], or withdraw the earlier load."
+                f"{counted(doubt['rows'], 'event')} in a later export have the asset and time of an earlier "
+                f"one but other details, such as {pool.sources[doubt['source']].name} line {doubt['line']}. "
+                "Both count. If they are corrections, map `id` under [columns], or withdraw the earlier load."
             )
     if pool.holds(LIFETIME_TABLE) and pool.options.overlapping:
         for doubt in pool.ask("unnamed_lives").to_pylist():
             if doubt["files"] > 1:
                 pool.warnings.append(
-                    f"Lives that name no asset come from several files, and {counted(doubt['shared'], 'row')} alike "
-                    "in two of them counted once. If the files hold different units, set overlapping = false. If "
-                    "one is a later state of another, withdraw the earlier, or its running lives count twice."
+                    "Lives that name no asset come from several files, and "
+                    f"{counted(doubt['shared'], 'row')} alike in two of them counted once. If the files hold "
+                    "different units, set overlapping = false. If one is a later state of another, withdraw "
+                    "the earlier, or its running lives count twice."
                 )

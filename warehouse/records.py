@@ -67,8 +67,8 @@ def _synchronise(connection: duckdb.DuckDBPyConnection, run_id: int, table: str,
         connection.execute(
             f"UPDATE store.{table} SET until_run = {run_id} WHERE rowid IN ("
             f"SELECT s.rowid FROM (SELECT rowid, line, {content('o')} AS content FROM store.{table} AS o "
-            f"WHERE until_run IS NULL) AS s ANTI JOIN (SELECT line, {content('i')} AS content FROM incoming AS i) "
-            "USING (line, content))"
+            f"WHERE until_run IS NULL) AS s ANTI JOIN (SELECT line, {content('i')} AS content FROM incoming "
+            "AS i) USING (line, content))"
         )
         new = (
             f"incoming AS i ANTI JOIN (SELECT line, {content('o')} AS content FROM store.{table} AS o "
@@ -97,7 +97,8 @@ def fetch(connection: duckdb.DuckDBPyConnection, cohorts: Sequence[str]) -> Reco
         f"ORDER BY cohort, asset, is_life, CASE WHEN NOT is_life THEN time END, turn{ties}"
     ).to_arrow_table()
     jobs = connection.sql(
-        f"SELECT cohort, asset, arrival, service FROM store.jobs {chosen} ORDER BY cohort, arrival, asset, service"
+        f"SELECT cohort, asset, arrival, service FROM store.jobs {chosen} ORDER BY cohort, arrival, asset, "
+        "service"
     ).to_arrow_table()
     return Records(_frame(events.rename_columns([*names, *optional])), _frame(jobs))
 

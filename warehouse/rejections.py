@@ -45,8 +45,8 @@ def check_share(sources: Sequence[Source], options: ReadOptions, run_id: int) ->
         if source.load.from_run < run_id and not source.is_register:
             remedy += f" It was loaded earlier; `hozen withdraw {source.load.load_id}` takes it out."
         raise InputError(
-            f"{source.name}: {len(lost[worst]):,} of {counted(offered[worst], 'row')} cannot be used, which is over "
-            f"the limit of {100 * share:g}%, so nothing was published. {_commonest(lost[worst])} "
+            f"{source.name}: {len(lost[worst]):,} of {counted(offered[worst], 'row')} cannot be used, which "
+            f"is over the limit of {100 * share:g}%, so nothing was published. {_commonest(lost[worst])} "
             + "".join(f"{warning} " for warning in unknown_words([source]))
             + remedy
         )
@@ -93,4 +93,4 @@ def rejected_rows(sources: Sequence[Source]) -> pa.Table:
             if here[key] > seen[key]:
                 rows.append((*key, source.load.load_id, source.sheet, line))
         seen |= here
-    return pa.table(list(zip(*rows, strict=True)) or [[]] * len(_SCHEMA), schema=_SCHEMA)
+    return pa.table(list(zip(*rows, strict=True)) or [()] * len(_SCHEMA), schema=_SCHEMA)

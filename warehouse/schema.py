@@ -58,7 +58,8 @@ def format_version(connection: duckdb.DuckDBPyConnection, path: Path) -> int:
     if version > max(migrations()):
         raise InputError(
             f"{printable(path)} was written by a newer Hozen (format {version}; this one knows up to "
-            f"{max(migrations())}), and was left untouched. Upgrade Hozen, or name another file with --warehouse."
+            f"{max(migrations())}), and was left untouched. Upgrade Hozen, or name another file with "
+            "--warehouse."
         )
     return int(version)
 

@@ -51,8 +51,8 @@ def _about(load: Load, run_id: int) -> Iterator[None]:
         message = f"{printable(load.source_file)}: {error}"
         if load.from_run < run_id and load.role == "export":
             message += (
-                f" This file was loaded in run {load.from_run}, and every run reads all loads. If it no longer "
-                f"belongs here, run `hozen withdraw {load.load_id}`, or start another --warehouse."
+                f" This file was loaded in run {load.from_run}, and every run reads all loads. If it no "
+                f"longer belongs here, run `hozen withdraw {load.load_id}`, or start another --warehouse."
             )
         raise InputError(message) from error
 
@@ -103,9 +103,8 @@ def _tables_of(data: bytes, lookups: Sequence[Lookup], options: ReadOptions) -> 
     ]
     kinds = [kind_of(joined.headers, options) for joined in tables]
     if not any(kinds):
-        if doubt := tables[0].table.doubt:
-            if not "".join(tables[0].headers.names).isascii():
-                raise InputError(doubt)
+        if (doubt := tables[0].table.doubt) and not "".join(tables[0].headers.names).isascii():
+            raise InputError(doubt)
         return [max(tables, key=lambda joined: len(joined.table.lines))]
     if options.sheet:
         return tables

@@ -102,7 +102,7 @@ def _after_opening(history: list[_Row], verdicts: _Verdicts) -> list[_Row]:
 
 
 def _in_turn(history: list[_Row], verdicts: _Verdicts) -> list[_Row]:
-    """Order the rows of each instant. What happens as one window or unit gives way to the next belongs to the old."""
+    """Order each instant's rows. What happens as a window or unit gives way belongs to the old one."""
     is_open = False
     for t, group in groupby(history, attrgetter("t")):
         rows = list(group)
@@ -144,7 +144,7 @@ def _windows(history: Sequence[_Row], verdicts: _Verdicts) -> Iterator[list[_Row
 
 
 def _carries_on(opener: _Row, end: _Row, window: Sequence[_Row]) -> bool:
-    """Whether a later export, which saw the asset both before and after an earlier one's end, fits a new unit."""
+    """Whether a later export, which saw the asset on both sides of an earlier end, installs a new unit."""
     return (
         opener.event == "install"
         and opener.t > end.t

@@ -16,9 +16,7 @@ from .table import Column, Floats, Mask, map_distinct, map_where, mask, matches
 
 DAY = 86_400e6
 # Systems write 1900-01-01 and 9999-12-31 for "no date".
-_EARLIEST, _LATEST = (
-    float(np.datetime64(day, "us").astype(np.int64)) for day in ("1900-03-01", "2262-01-01")
-)
+_EARLIEST, _LATEST = np.array(["1900-03-01", "2262-01-01"], "datetime64[us]").astype(np.int64)
 _COUNTS = {"excel": (DAY, -25_569 * DAY), "unix": (1e6, 0.0), "unix_ms": (1e3, 0.0)}  # unit, origin
 _PATTERNS = {"dmy": "%d/%m/%Y", "mdy": "%m/%d/%Y", "ymd": "%y/%m/%d"}
 

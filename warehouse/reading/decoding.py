@@ -102,7 +102,8 @@ def _code_page(data: bytes) -> tuple[str, str | None]:
     readings = [(name, line.decode(name, "replace")) for name in _LIKELY]
     choices = "; ".join(f"{quoted(text, 40)} in {name}" for name, text in readings if "\ufffd" not in text)
     return "cp1252", (
-        'the file is not UTF-8, and its code page is not clear. Set `encoding` (such as encoding = "cp1252"), '
+        "the file is not UTF-8, and its code page is not clear. Set `encoding` (such as encoding = "
+        '"cp1252"), '
         f"or save it as UTF-8. One line reads {choices or 'as nothing known'}."
     )
 

@@ -142,8 +142,9 @@ class Fields:
             self.reject_cells(lacking & ~blank, name, "is not a date; see `date_format`")
         if self.options.date_format is None and (compact := matches(column.cells[:100], r"^\d{8}$")).any():
             self.warnings.append(
-                f"{quoted(column.cells[int(compact.argmax())])} and its like in {quoted(column.header)} were read as "
-                'dates. Set date_format = "%Y%m%d" to confirm it, or "none" if they are meter readings.'
+                f"{quoted(column.cells[int(compact.argmax())])} and its like in {quoted(column.header)} were "
+                'read as dates. Set date_format = "%Y%m%d" to confirm it, or "none" if they are meter '
+                "readings."
             )
         return instants
 
@@ -176,7 +177,7 @@ class Fields:
             raise InputError(
                 f"[units] cannot turn {unit} into {quoted(self.options.time_unit)}. Remove `{name}` there."
             )
-        factors = np.full(self.size, (seconds_per_unit(unit) or 1.0) / (ours or 1.0))
+        factors: Floats = np.full(self.size, (seconds_per_unit(unit) or 1.0) / (ours or 1.0))
         if numbers.labels is None:
             return values * factors
         labels = pc.if_else(np.isnan(values), None, numbers.labels)
@@ -212,11 +213,13 @@ class Fields:
         ours = seconds_per_unit(self.options.time_unit)
         if name != clock and seconds_per_unit(unit) != (seconds_per_unit(clock_unit) or ours) and ours:
             raise InputError(
-                f"column {quoted(header)} is not in {self.options.time_unit}. Put {name} = {quoted(unit)} under [units]."
+                f"column {quoted(header)} is not in {self.options.time_unit}. Put {name} = {quoted(unit)} "
+                "under [units]."
             )
         if name == clock and seconds_per_unit(unit) != ours:
             self.warnings.append(
-                f"column {quoted(header)} was taken to be in {self.options.time_unit}. Set time_unit = {quoted(unit)}."
+                f"column {quoted(header)} was taken to be in {self.options.time_unit}. Set time_unit = "
+                f"{quoted(unit)}."
             )
 
     def _check_not_dates(self, name: str, values: Floats) -> None:

@@ -114,6 +114,6 @@ def check_joined(joined: Joined, used: set[int]) -> None:
         for index in used & set(part.columns):
             if part.clash[index - part.columns.start]:
                 raise InputError(
-                    f"{part.lookup.name} has the key {quoted(part.clashing_key)} on several rows that differ in "
-                    f"{quoted(joined.headers.names[index])}. Keep one row for each key."
+                    f"{part.lookup.name} has the key {quoted(part.clashing_key)} on several rows that differ "
+                    f"in {quoted(joined.headers.names[index])}. Keep one row for each key."
                 )

@@ -18,8 +18,8 @@ from .numbers import NOT_GIVEN
 from .table import TOO_FEW_FIELDS, Floats, Mask, Table, map_distinct, mask, matches
 
 _TOTAL = (
-    r"(?i)^\W*(?:(?:grand |sub-? ?|report )?totals?(?: general| général)?|sum|(?:gesamt|zwischen)?summe|gesamt"
-    r"|gesamtergebnis|totale|totaal|somme|suma|overall result|合計|小計|総計|合计|总计)"
+    r"(?i)^\W*(?:(?:grand |sub-? ?|report )?totals?(?: general| général)?|sum|(?:gesamt|zwischen)?summe"
+    r"|gesamt|gesamtergebnis|totale|totaal|somme|suma|overall result|合計|小計|総計|合计|总计)"
 )
 _OCCURRENCES = ("failure", "preventive", "shock")
 
@@ -36,7 +36,7 @@ class Rejection:
 
 @dataclass
 class Rows:
-    """What one table says. `t` is a meter reading, a length of life, or (if `dated`) microseconds since 1970."""
+    """What one table says. `t` is a meter reading, a life, or (if `dated`) microseconds since 1970."""
 
     records: pa.Table
     rejections: list[Rejection]
@@ -73,7 +73,7 @@ def read_rows(joined: Joined, layout: Layout, options: ReadOptions, *, is_regist
     fields.good &= ~left_out
 
     unknown: Counter[str] = Counter()
-    values: Values = {"line": table.lines}  # type: ignore[dict-item]
+    values: Values = {"line": table.lines}
     if layout.kind != JOB_LOG and not is_register:
         values["event"], unknown = _events(fields)
         left_out |= is_in(values["event"], "ignore") & fields.good & ~short

@@ -191,7 +191,7 @@ _BETWEEN = re.compile(r"(?:[\s,]|//[^\n]*)*")
 
 
 def read_json(decoded: Decoded, limits: Limits) -> Table:
-    """JSON Lines, a list of objects, or an object that holds one such list. Nested keys are joined by dots."""
+    """JSON Lines, a list of objects, or an object with one such list. Nested keys are joined by dots."""
     text = decoded.utf8.decode().replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
     try:
         entries = list(_json_list(text) if text.lstrip().startswith("[") else _json_objects(text))

@@ -1,0 +1,138 @@
+"""Query results as a table, CSV or JSON, with users' text kept as text."""
+
+import csv
+import json
+import math
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from datetime import date, time
+from decimal import Decimal
+from pathlib import Path
+from typing import TextIO
+
+import duckdb
+
+from .errors import InputError
+from .query import reading
+from .text import printable
+
+TABLE_ROWS = 1_000
+# What a spreadsheet would run as a formula. A signed number is harmless.
+FORMULA = r"^[\t\r]|^\s*[=+\-@＝＋－＠]"
+SIGNED_NUMBER = r"^[+-][0-9]*\.?[0-9]+$"
+
+Row = tuple[object, ...]
+
+
+def write_query(path: Path, sql: str, form: str, out: TextIO) -> None:
+    """Run one read-only query, and write its rows to `out` as `table`, `csv` or `json`."""
+    with reading(path) as connection:
+        try:
+            _check_reads_only(connection, sql)
+            connection.execute(sql)
+            names = [column[0] for column in connection.description]
+            {"table": _write_table, "csv": _write_csv, "json": _write_json}[form](
+                names, _rows(connection), out
+            )
+        except duckdb.Error as error:
+            message = "\n".join(map(printable, str(error).splitlines()))
+            raise InputError(
+                f"{message}\n`SHOW TABLES` lists the views, and `DESCRIBE events` the columns of one."
+            ) from error
+
+
+def _check_reads_only(connection: duckdb.DuckDBPyConnection, sql: str) -> None:
+    kinds = [statement.type.name for statement in connection.extract_statements(sql)]
+    if not re.search(r"\bcreate\b", sql, re.IGNORECASE):
+        kinds = [
+            kind for kind in kinds if kind not in ("CREATE", "TRANSACTION")
+        ]  # PIVOT adds these by itself
+    only_plans = kinds == ["EXPLAIN"] and not re.search(r"\banaly[sz]e\b", sql, re.IGNORECASE)
+    if kinds != ["SELECT"] and not only_plans:
+        raise InputError(
+            "`hozen sql` runs one read-only query. To change the warehouse, open it in a DuckDB client; "
+            "to write files, use `hozen export`."
+        )
+
+
+def _rows(connection: duckdb.DuckDBPyConnection) -> Iterator[Row]:
+    while batch := connection.fetchmany(10_000):
+        yield from batch
+
+
+def _plain(value: object) -> object:
+    """A value as JSON can hold it. JSON has no NaN or infinity, so those become null."""
+    if isinstance(value, Decimal):
+        return int(value) if value == value.to_integral_value() else float(value)
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, dict):
+        return {str(key): _plain(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(inner) for inner in value]
+    return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def _write_json(names: Sequence[str], rows: Iterator[Row], out: TextIO) -> None:
+    keys: list[str] = []
+    for name in names:
+        while name in keys:
+            name += "_1"
+        keys.append(name)
+    opening = "["
+    for row in rows:
+        text = json.dumps(dict(zip(keys, map(_plain, row), strict=True)), ensure_ascii=False)
+        out.write(f"{opening}\n  {text if text.isprintable() else json.dumps(json.loads(text))}")
+        opening = ","
+    out.write("[]\n" if opening == "[" else "\n]\n")
+
+
+def _write_csv(names: Sequence[str], rows: Iterator[Row], out: TextIO) -> None:
+    on_screen = out.isatty()
+
+    def cell(value: object) -> object:
+        if isinstance(value, bool | list | dict):
+            value = json.dumps(_plain(value), ensure_ascii=False)
+        if not isinstance(value, str):
+            return value
+        is_formula = re.match(FORMULA, value) and not re.fullmatch(SIGNED_NUMBER, value)
+        text = f"'{value}" if is_formula else value
+        return printable(text) if on_screen else text
+
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow(map(cell, names))
+    writer.writerows(map(cell, row) for row in rows)
+
+
+def _width(text: str) -> int:
+    return sum(
+        0 if unicodedata.combining(letter) else 2 if unicodedata.east_asian_width(letter) in "WF" else 1
+        for letter in text
+    )
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.2f}".removesuffix(".00") if 1e4 <= abs(value) < 1e15 else f"{value:.6g}"
+    return "NULL" if value is None else str(value).lower() if isinstance(value, bool) else printable(value)
+
+
+def _write_table(names: Sequence[str], rows: Iterator[Row], out: TextIO) -> None:
+    first = [row for _, row in zip(range(TABLE_ROWS), rows, strict=False)]
+    cells = [[printable(name) for name in names], *([_shown(value) for value in row] for row in first)]
+    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+    to_right = [
+        any(type(row[index]) in (int, float, Decimal) for row in first) for index in range(len(names))
+    ]
+    cells.insert(1, ["-" * min(width, 60) for width in widths])
+    for row in cells:
+        padded = [
+            " " * (width - _width(cell)) + cell if right else cell + " " * (width - _width(cell))
+            for cell, width, right in zip(row, widths, to_right, strict=True)
+        ]
+        out.write("  ".join(padded).rstrip() + "\n")
+    if next(rows, None) is not None:
+        out.write(f"Only the first {TABLE_ROWS:,} rows are shown. --format csv gives them all.\n")
