@@ -3,6 +3,8 @@
 They work on all cohorts at once. The tests hold them against lifelines.
 """
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -47,6 +49,49 @@ def kaplan_meier(exposure: Exposure) -> pd.DataFrame:
             "upper": np.exp(-hazard / spread),
         }
     )
+
+
+def _covering(first: Array, last: Array, size: int, values: Array) -> Array:
+    """At each of `size` positions, the sum of the values whose range from `first` up to `last` covers it."""
+    return np.cumsum(total(first, values, size + 1) - total(last, values, size + 1))[:size]
+
+
+def turnbull(exposure: Exposure, iterations: int = 500) -> pd.DataFrame:
+    """Survival when some failure ages are known only within an interval, by Turnbull's self-consistency.
+
+    Each such failure is shared among the failure ages in its interval, and the shares are counted as
+    Kaplan-Meier would count them until nothing moves. Unlike lifelines' version, it allows late entry.
+    """
+    assert exposure.failed_after is not None
+    curves = []
+    for cohort in np.unique(exposure.failure_cohort):
+        failing, watched = exposure.failure_cohort == cohort, exposure.cohort == cohort
+        ages, last = np.unique(exposure.failure_age[failing], return_inverse=True)
+        after, count, size = exposure.failed_after[failing], exposure.failure_count[failing], len(ages)
+        vague = ~np.isnan(after)
+        first, shared = np.searchsorted(ages, after[vague], "right"), count[vague]
+        enter, leave = (
+            np.searchsorted(ages, age[watched], "right") for age in (exposure.start, exposure.stop)
+        )
+        weight = exposure.weight[watched]
+        seen = _covering(enter, leave, size, weight)
+        exact, last = total(last[~vague], count[~vague], size), last[vague] + 1
+        survival = np.linspace(1, 0.5, size + 1)
+        for _ in range(iterations):
+            share = shared / np.maximum(survival[first] - survival[last], 1e-300)
+            spread = partial(_covering, first, last, size)
+            failed = exact - np.diff(survival) * spread(share)
+            at_risk = seen + survival[:-1] * spread(share) - spread(share * survival[last])
+            before, survival = (
+                survival,
+                np.cumprod(np.append(1.0, 1 - ratio(failed, at_risk, 0.0).clip(0, 1))),
+            )
+            if np.abs(survival - before).max() < 1e-7:
+                break
+        curves.append(
+            pd.DataFrame({"cohort": cohort, "age": ages, "at_risk": at_risk, "survival": survival[1:]})
+        )
+    return pd.concat(curves, ignore_index=True)
 
 
 def mean_cumulative(exposure: Exposure) -> pd.DataFrame:

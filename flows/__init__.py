@@ -1,1 +1,30 @@
-"""Placeholder."""
+"""Settings, the stages of a run, the Prefect flow and the command line.
+
+Names load on first use, so that `hozen --help` and `hozen sql` need neither scipy nor Prefect.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .frames import analyse
+    from .pipeline import RunResult, run
+    from .settings import Settings, load_settings
+    from .solving import simulate, solve
+
+__all__ = ["RunResult", "Settings", "analyse", "load_settings", "run", "simulate", "solve"]
+_HOMES = {
+    "RunResult": "pipeline",
+    "Settings": "settings",
+    "analyse": "frames",
+    "load_settings": "settings",
+    "run": "pipeline",
+    "simulate": "solving",
+    "solve": "solving",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)

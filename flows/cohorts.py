@@ -22,6 +22,7 @@ class Price:
     value: Array
     relative_error: Array
     """The standard error of its logarithm: zero unless it is a mean of logged costs."""
+    logged: Array | bool = False
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,9 @@ class Cohorts:
         scatter = total(cohort, (cost - count * mean[cohort]) ** 2, self.size)
         priced_rows = floats(np.bincount(cohort, minlength=self.size))
         error = ratio(np.sqrt(scatter * ratio(priced_rows, priced_rows - 1, 0.0)), events_priced * mean, 0.0)
-        return Price(np.where(np.isnan(given), mean, given), np.where(np.isnan(given), error, 0.0))
+        return Price(
+            np.where(np.isnan(given), mean, given), np.where(np.isnan(given), error, 0.0), np.isnan(given)
+        )
 
 
 def _given_price(settings: CohortSettings, key: str) -> float | None:

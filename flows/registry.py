@@ -18,6 +18,8 @@ class Model:
     study_name: str
     problem_name: str
     example_name: str
+    batched: bool = False
+    """Whether it fits many cohorts at once, so that a chunk can hold thousands."""
 
     def _load(self, package: str, name: str) -> Any:
         return resolve_name(f"{__package__}.{package}.{name}")
@@ -39,9 +41,15 @@ class Model:
 
 
 MODELS = {
-    "lifetime": Model("age_replacement", "lifetime:LifetimeStudy", "age:AgeProblem", "age:EXAMPLE"),
+    "lifetime": Model(
+        "age_replacement", "lifetime:LifetimeStudy", "age:AgeProblem", "age:EXAMPLE", batched=True
+    ),
     "nhpp": Model(
-        "periodic_replacement", "nhpp:NhppStudy", "periodic:PeriodicProblem", "periodic:NHPP_EXAMPLE"
+        "periodic_replacement",
+        "nhpp:NhppStudy",
+        "periodic:PeriodicProblem",
+        "periodic:NHPP_EXAMPLE",
+        batched=True,
     ),
     "imperfect_repair": Model(
         "repair_choice", "imperfect_repair:ImperfectRepairStudy", "repair:RepairProblem", "repair:EXAMPLE"

@@ -1,6 +1,5 @@
 """Checks on what users write by hand, with errors that name the key and the remedy."""
 
-import difflib
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
@@ -9,6 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from pydantic_core import ErrorDetails
 
 from ..warehouse.errors import InputError
+from ..warehouse.text import listed, suggestion
 
 Checked = TypeVar("Checked", bound=BaseModel)
 
@@ -38,8 +38,7 @@ def word(value: Any) -> Any:
 def nearest(name: str, known: Iterable[str]) -> str:
     """A sentence that suggests the nearest known name, or lists them all."""
     names = list(known)
-    close = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5)
-    return f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(names)}."
+    return suggestion(name, names).strip() or f"Choose from: {listed(names, limit=30)}."
 
 
 def one_of(*choices: str) -> Callable[[str], str]:

@@ -65,6 +65,8 @@ class Study(ABC, Generic[ModelT, RuleT]):
     batched: ClassVar[bool] = False
     needs_event_log: ClassVar[bool] = True
     uses_covariates: ClassVar[bool] = False
+    discounts: ClassVar[bool] = True
+    """Whether `objective` heeds `discount_rate`."""
     decisive: ClassVar[bool] = False
     """Whether a log that suits this model rules out the others, whose likelihoods are of other data."""
     families: ClassVar[tuple[str, ...]] = ("weibull", "gamma", "lognormal", "loglogistic", "gompertz")

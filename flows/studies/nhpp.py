@@ -36,6 +36,7 @@ def closed_tail(practice: ReplacementAges, oldest: Array) -> ReplacementAges:
 
 class NhppStudy(ByAgeStudy):
     families = ("weibull", "loglinear")
+    dispersion = (1.0, 0.0)
     _cycle = staticmethod(periodic_replacement_cycle)
 
     @classmethod

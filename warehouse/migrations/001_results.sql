@@ -90,3 +90,7 @@ CREATE TABLE store.backtests (
     actual_failures DOUBLE, predicted_cost DOUBLE, cost_lower DOUBLE, cost_upper DOUBLE, actual_cost DOUBLE,
     note VARCHAR
 );
+
+CREATE TABLE store.warnings (
+    computed_run INTEGER NOT NULL, cohort VARCHAR NOT NULL, kind VARCHAR, message VARCHAR
+);

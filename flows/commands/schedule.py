@@ -1,0 +1,2 @@
+def schedule() -> None:
+    """Run on a schedule under Prefect."""

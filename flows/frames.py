@@ -1,0 +1,61 @@
+"""The analysis on pandas frames, with no warehouse."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..estimation.windows import EVENTS
+from .analysis import Chunk, analyse_chunk
+from .settings import Settings, parse_settings
+
+
+def analyse(
+    events: pd.DataFrame,
+    settings: Settings | Mapping[str, Any] | None = None,
+    jobs: pd.DataFrame | None = None,
+) -> dict[str, pd.DataFrame]:
+    """The result tables, by the names of their views, for an event log or lifetime table that is clean.
+
+    The frame has Hozen's own column names and event words, with times as numbers. "Never" is infinity
+    here, where the warehouse has NULL. For frames that need mapping, dates or rows set aside, use `run`.
+    """
+    if not isinstance(settings, Settings):
+        settings = parse_settings(settings or {})
+    rows = _as_records(events, settings)
+    jobs = pd.DataFrame() if jobs is None else jobs.assign(cohort=jobs.get("cohort", "all"))
+    return analyse_chunk(Chunk(list(rows["cohort"].unique()), rows, jobs, settings))
+
+
+def _as_records(events: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    is_life = "duration" in events
+    needed = ["duration", "failed"] if is_life else ["asset", "time", "event"]
+    if missing := [name for name in [*needed, *settings.covariates] if name not in events]:
+        raise ValueError(f"the frame lacks the columns {missing}; use hozen.flows.run to map other names")
+    rows = events.assign(cohort=events.get("cohort", "all"), is_life=is_life, count=events.get("count", 1.0))
+    if is_life:
+        if not events["failed"].isin([0, 1]).all():
+            raise ValueError("failed must be true or false; use hozen.flows.run to map other words")
+        rows = rows.assign(time=events["duration"], event=np.where(events["failed"], "failure", "end"))
+        rows["asset"] = events.get("asset", [f"row {row:0{len(str(len(rows)))}}" for row in range(len(rows))])
+    times = rows["time"]
+    sound = pd.api.types.is_numeric_dtype(times) and np.all(np.isfinite(times) & (times >= 0))
+    if (
+        not sound
+        or not rows["event"].isin(EVENTS).all()
+        or (is_life and np.any(times <= rows.get("entry", 0)))
+    ):
+        raise ValueError(
+            "the frame has times or events that cannot be used; hozen.flows.run sets such rows aside"
+        )
+    text = {name: "string[pyarrow]" for name in ("cohort", "asset", "action", "operator") if name in rows}
+    flags = {
+        name: float for name in ("time", "count", "renewed", "followup", "parts", "queue") if name in rows
+    }
+    rows = rows.astype(text | flags).assign(event=pd.Categorical(rows["event"], EVENTS))
+    for name in settings.covariates:
+        numeric = pd.api.types.is_numeric_dtype(events[name])
+        rows[f"covariate:{name}"] = events[name].astype(float if numeric else "string[pyarrow]")
+    keys = ["cohort", "asset"] if is_life else ["cohort", "asset", "time", "event"]
+    return rows.sort_values(keys, kind="stable", ignore_index=True)

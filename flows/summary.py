@@ -1,0 +1,47 @@
+"""A run in a few lines, for the terminal and for Prefect."""
+
+from typing import TYPE_CHECKING, Any
+
+from ..warehouse.results import Overview
+from ..warehouse.text import counted, printable, quoted
+from .phrases import figure
+
+if TYPE_CHECKING:
+    from .pipeline import RunResult
+
+
+def opening(result: "RunResult", brief: Overview) -> str:
+    aside = f", {result.rows_rejected:,} set aside (see rejected_rows)" if result.rows_rejected else ""
+    total = (
+        ""
+        if brief.avoidable_cost is None
+        else f" Avoidable cost over the records: {figure(brief.avoidable_cost)}."
+    )
+    return (
+        f"Run {result.run_id}: {counted(result.rows_read, 'row')} read, {result.rows_added:,} new{aside}. "
+        f"{counted(result.cohorts, 'cohort')}, {result.cohorts_refitted:,} refitted, {brief.advised:,} with advice.{total}"
+    )
+
+
+def money(cohort: dict[str, Any]) -> str:
+    """One line of a cohort's costs."""
+    parts = [] if cohort["actual_cost"] is None else [f"Paid {figure(cohort['actual_cost'])}"]
+    if cohort["avoidable_cost"] is not None:
+        parts.append(
+            f"expected {figure(cohort['expected_current'])} as now, {figure(cohort['expected_optimal'])} as advised"
+        )
+        ends = [cohort["avoidable_lower"], cohort["avoidable_upper"]]
+        interval = (
+            "" if None in ends or ends[0] == ends[1] else f" (95%: {figure(ends[0])} to {figure(ends[1])})"
+        )
+        parts.append(f"avoidable {figure(cohort['avoidable_cost'])}{interval}")
+    return "; ".join(parts) + "." * bool(parts)
+
+
+def all_warnings(result: "RunResult", brief: Overview) -> list[str]:
+    assumed = [
+        f"Cohort {quoted(cohort)}: {message}"
+        + f" Likewise {counted(count - 1, 'other cohort')}; see warnings." * (count > 1)
+        for cohort, message, count in brief.warnings
+    ]
+    return [printable(warning) for warning in (*result.warnings, *assumed)]

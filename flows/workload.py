@@ -1,0 +1,78 @@
+"""Which cohorts a run must analyse, and in which chunks."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import pandas as pd
+
+from ..warehouse.text import listed
+from .registry import MODELS
+from .settings import Settings
+from .validation import nearest
+
+SHARED_JOBS = "all"
+"""The cohort of a job log that names none."""
+
+# Rough costs in seconds, used only to size chunks and to decide whether other processes would pay.
+_CHUNK_SECONDS = 2.0
+_BATCHED = (4e-4, 5e-6)  # for each cohort, and for each row
+_ONE_BY_ONE = (1.0, 5e-5)
+
+
+@dataclass(frozen=True)
+class Workload:
+    shown: pd.DataFrame
+    """Every cohort of the run: cohort, fingerprint and computed_run."""
+    chunks: list[list[str]]
+    """The cohorts to analyse now."""
+    shared_jobs: bool
+    """Whether each chunk also needs the job log that names no cohort."""
+    seconds: float
+    warnings: list[str]
+
+
+@cache
+def _code_digest() -> str:
+    """Changes with any release that might analyse the same records differently."""
+    root, digest = Path(__file__).parent.parent, hashlib.sha256()
+    for folder in ("models", "estimation", "policy", "flows"):
+        for file in sorted((root / folder).rglob("*.py")):
+            digest.update(file.read_bytes())
+    return digest.hexdigest()
+
+
+def plan_workload(states: pd.DataFrame, settings: Settings, run_id: int, *, reuse: bool = True) -> Workload:
+    """`states` is as `cohort_states` gives it. A cohort is reused if its records and settings are unchanged."""
+    shared = (states["cohort"] == SHARED_JOBS) & (states["events"] == 0) & (len(states) > 1)
+    common = [_code_digest(), settings.time_unit, settings.covariates, states["digest"][shared].tolist()]
+    states, default = states[~shared], settings.defaults.model_dump_json()
+    batched_models = {name for name, model in MODELS.items() if model.batched}
+    fingerprints, computed, seconds = [], [], 0.0
+    chunks: list[list[str]] = []
+    filled = _CHUNK_SECONDS
+    for state in states.itertuples():
+        own = settings.for_cohort(state.cohort)
+        text = f"{common}{state.digest}{default if own is settings.defaults else own.model_dump_json()}"
+        fingerprints.append(hashlib.sha256(text.encode()).hexdigest()[:32])
+        if reuse and fingerprints[-1] == state.fingerprint:
+            computed.append(int(state.computed_run))
+            continue
+        computed.append(run_id)
+        plain = own.model in batched_models or (own.model == "auto" and state.only_lives)
+        batched = plain and own.family == "weibull" and not settings.covariates
+        for_cohort, for_row = _BATCHED if batched else _ONE_BY_ONE
+        if filled >= _CHUNK_SECONDS:
+            chunks.append([])
+            filled = 0.0
+        chunks[-1].append(state.cohort)
+        filled += for_cohort + for_row * state.rows
+        seconds += for_cohort + for_row * state.rows
+    names = states["cohort"].tolist()
+    warnings = []
+    if unmatched := sorted(set(settings.cohorts) - set(names)):
+        hint = nearest(unmatched[0], names[:1000]) if len(names) <= 12 else "Names must match exactly."
+        warnings.append(f"The settings name cohorts that are not in the records: {listed(unmatched)}. {hint}")
+    shown = pd.DataFrame({"cohort": names, "fingerprint": fingerprints, "computed_run": computed})
+    return Workload(shown, chunks, bool(shared.any()), seconds, warnings)
