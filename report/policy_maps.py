@@ -1,0 +1,100 @@
+"""Policies that depend on an asset's state, as maps of what to do where."""
+
+from itertools import groupby, pairwise
+
+import numpy as np
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+
+from ..warehouse.report_data import Row, Section
+from .drawing import ADVICE, MID_ADVICE, Canvas, Key, Plot, column
+
+_TITLE = "What to do in each state"
+_IDLE = "#eef1f4"
+_KEYS = {
+    "replace after wait": Key("Replace if no shock comes in time", MID_ADVICE, "area"),
+    "replace": Key("Replace at once", ADVICE, "area"),
+    "repair": Key("Stop for repair", ADVICE, "area"),
+}
+_RUNNING = Key("Keep running", _IDLE, "area")
+_MOST_LINES, _MOST_PATCHES = 100, 1500
+
+Stretch = tuple[float, float, str]
+"""From where to where along a line of states an action applies."""
+
+
+def policy_map(canvas: Canvas, section: Section) -> Plot | None:
+    cohort, edges = section.cohort, section.views["rule_edges"]
+    if cohort["policy"] not in ("shock_replacement", "server_maintenance") or cohort["threshold"] is None:
+        return None
+    if not any(edge["action"] in _KEYS for edge in edges):
+        return None
+    farthest = float(column(edges, "along").max())
+    right = min(max(farthest, 1.15 * cohort["threshold"]), 3 * cohort["threshold"] or farthest)
+    canvas.axes.axvspan(0, right, color=_IDLE, linewidth=0, zorder=0)
+    if edges[0]["line"] is None:
+        return _waits(canvas, cohort, edges, right)
+    return _regions(canvas, cohort, edges, right)
+
+
+def _waits(canvas: Canvas, cohort: Row, edges: list[Row], right: float) -> Plot:
+    """Where total damage is the whole state, replacement is due once the wait for it has passed."""
+    damage, wait = np.append(column(edges, "along"), right), column([*edges, edges[-1]], "wait")
+    waiting = wait[wait > 0]
+    top = 1.3 * float(np.quantile(waiting, 0.9)) if len(waiting) else 1.0
+    floor = np.minimum(np.nan_to_num(wait, nan=top), top)
+    canvas.axes.fill_between(np.minimum(damage, right), floor, top, step="post", color=ADVICE, linewidth=0)
+    return Plot(
+        _TITLE,
+        "Total damage",
+        f"Time since the last shock ({cohort['time_unit']})" if len(waiting) else "Straight after a shock",
+        canvas.finish((0, right), (0, top), y_ticks=bool(len(waiting))),
+        [_RUNNING, Key("Replace", ADVICE, "area")],
+    )
+
+
+def stretches(edges: list[Row], right: float) -> dict[float, list[Stretch]]:
+    """For each line of states, where to act, up to `right`. A line's last action holds from there on."""
+    lines = {}
+    for line, group in groupby(edges, lambda edge: edge["line"]):
+        changes = [next(same) for _, same in groupby(group, lambda edge: edge["action"])]
+        ends = [*(edge["along"] for edge in changes[1:]), right]
+        lines[line] = [
+            (edge["along"], min(end, right), edge["action"])
+            for edge, end in zip(changes, ends, strict=True)
+            if edge["action"] in _KEYS and edge["along"] < right
+        ]
+    return lines
+
+
+def _regions(canvas: Canvas, cohort: Row, edges: list[Row], right: float) -> Plot:
+    server = cohort["policy"] == "server_maintenance"
+    lines = stretches(edges, right)
+    levels = list(lines)
+    if server:  # long queues all get the same answer, and would squeeze the rest out of sight
+        varied = [level for level in levels if lines[level] != lines[levels[-1]]]
+        levels = [level for level in levels if level <= max(1.3 * max(varied, default=0), 5)]
+    most = min(_MOST_LINES, max(_MOST_PATCHES // max(1, *map(len, lines.values())), 2))
+    levels = [levels[index] for index in np.unique(np.linspace(0, len(levels) - 1, most).round().astype(int))]
+    first, last = (levels[1] - levels[0], levels[-1] - levels[-2]) if len(levels) > 1 else (1.0, 1.0)
+    middles = [(below + above) / 2 for below, above in pairwise(levels)]
+    bounds = [levels[0] - first / 2, *middles, levels[-1] + last / 2]
+    keys = [_RUNNING]
+    for action, key in _KEYS.items():
+        boxes = [
+            Path([(start, low), (end, low), (end, high), (start, high), (start, low)], closed=True)
+            for level, (low, high) in zip(levels, pairwise(bounds), strict=True)
+            for start, end, taken in lines[level]
+            if taken == action
+        ]
+        if boxes:
+            canvas.axes.add_artist(PathPatch(Path.make_compound_path(*boxes), color=key.colour, linewidth=0))
+            keys.append(key)
+    return Plot(
+        _TITLE,
+        f"Time up at the inspection ({cohort['time_unit']})" if server else "Total damage",
+        "Jobs in the queue" if server else "Damage of the last shock",
+        canvas.finish((0, right), (bounds[0], bounds[-1]), whole_y=server),
+        keys,
+        "The view policy_rules gives each wait." * (_KEYS["replace after wait"] in keys),
+    )

@@ -1,0 +1,118 @@
+"""Numbers and the warehouse's terms, as the page words them."""
+
+import math
+from dataclasses import dataclass
+
+from ..warehouse.report_data import Row
+from ..warehouse.text import printable
+
+MISSING = "–"
+_PLURALS = {"seconds", "minutes", "hours", "days", "weeks", "months", "years", "miles", "cycles"}
+
+MODELS = {
+    "lifetime": "Each failure renews",
+    "nhpp": "Repairs leave the age as it was",
+    "imperfect_repair": "Some repairs renew",
+    "kijima": "Repairs take off part of the age",
+    "branching": "Uncured faults come back",
+    "shock": "Shocks add up damage",
+    "server": "Server with a queue",
+}
+STATUSES = {
+    "no_estimate": "No estimate",
+    "no_costs": "No costs",
+    "not_converged": "Did not converge",
+    "error": "Error",
+}
+BASES = {
+    "logged": "as logged",
+    "unit costs": "events × unit costs",
+    "logged and unit costs": "logged, or else unit costs",
+    "partial": "some events have no price",
+    "unknown": "no costs known",
+}
+SOURCES = {"settings": "assumed in the settings", "log": "mean of the logged costs", "missing": "missing"}
+
+
+@dataclass(frozen=True)
+class Policy:
+    name: str
+    threshold: str
+    """What its threshold is."""
+    timed: bool = True
+    """Whether the threshold is in the time unit."""
+
+
+POLICIES = {
+    "age_replacement": Policy("Replacement by age", "Replacement age"),
+    "repair_choice": Policy("Choice of repair by age", "Age to switch repair"),
+    "periodic_replacement": Policy("Periodic replacement", "Replacement interval"),
+    "shock_replacement": Policy("Replacement by damage", "Least damage for replacement", timed=False),
+    "server_maintenance": Policy("Planned stops by age and queue", "Age to stop an idle server"),
+}
+
+
+def policy_of(cohort: Row) -> Policy:
+    return POLICIES.get(cohort["policy"]) or Policy(plain(cohort["policy"]), "Threshold", timed=False)
+
+
+def threshold_label(cohort: Row) -> str:
+    policy = policy_of(cohort)
+    return f"{policy.threshold} ({cohort['time_unit']})" if policy.timed else policy.threshold
+
+
+def plain(term: str | None) -> str:
+    return (term or "").replace("_", " ").capitalize()
+
+
+def clipped(text: str, most: int = 120) -> str:
+    shown = printable(text[: most + 1])
+    return shown if len(shown) <= most else f"{shown[: most - 1]}…"
+
+
+def number(value: float | None, missing: str = MISSING) -> str:
+    """Three significant digits, or whole units if that is more: the same rounding as the advice."""
+    if value is None:
+        return missing
+    text = f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value + 0.0:.3g}"
+    return "−" + text[1:] if value < 0 else text
+
+
+def chance(share: float | None) -> str:
+    """A probability, which is never rounded to certainty."""
+    if share is None:
+        return MISSING
+    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
+
+
+def share_of(part: float, whole: float) -> str:
+    share = abs(part / whole)
+    return f"{share:.0%}" if share >= 0.0995 else f"{share:.1%}" if share >= 0.001 else "under 0.1%"
+
+
+def rate_span(cohort: Row) -> float:
+    """The time to quote cost rates over: a power of 1,000 that makes the advised rate at least 1."""
+    rate = cohort["cost_rate"]
+    return float(1000 ** min(math.ceil(-math.log10(rate) / 3), 4)) if rate and 0 < rate < 1 else 1.0
+
+
+def per(span: float, unit: str) -> str:
+    """Such as "per hour" and "per 1,000 km"."""
+    if span != 1:
+        return f"per {span:,.0f} {unit}"
+    return f"per {unit[:-1] if unit.casefold() in _PLURALS else unit}"
+
+
+def tick_labels(ticks: list[float]) -> list[str]:
+    """Short labels that share one multiplier."""
+    top = max(map(abs, ticks), default=0.0)
+    for least, unit, mark in ((1e12, 1, ""), (1e9, 1e9, "bn"), (1e6, 1e6, "M"), (1e4, 1e3, "k")):
+        if top >= least:
+            return [f"{tick / unit:g}{mark}" if tick else "0" for tick in ticks]
+    return [f"{tick + 0.0:,.6g}" for tick in ticks]
+
+
+def rest_of_advice(cohort: Row) -> str:
+    """The advice without its headline and cautions, which are shown apart."""
+    advice: str = cohort["advice"] or ""
+    return advice.removeprefix(cohort["headline"] or "").removesuffix(cohort["cautions"]).strip()

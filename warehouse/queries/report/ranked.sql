@@ -1,0 +1,24 @@
+-- Every cohort in the order of the report. The other queries here read this table.
+CREATE TEMP TABLE ranked AS
+WITH run AS (SELECT settings::JSON AS settings FROM runs ORDER BY run_id DESC LIMIT 1),
+own AS (SELECT key AS cohort, value AS own FROM run, json_each(settings, '$.cohorts')),
+cohorts AS (
+    SELECT
+        r.* REPLACE (coalesce(r.cautions, '') AS cautions),
+        c.* EXCLUDE (cohort, cost_rate, current_cost_rate),
+        coalesce(own ->> 'discount_rate', settings ->> '$.defaults.discount_rate')::DOUBLE AS discount_rate,
+        -- Such costs are not money, and must not be added to money or ranked against it.
+        coalesce(policy = 'server_maintenance', false)
+            AND coalesce(own ->> 'lost_job_cost', settings ->> '$.defaults.lost_job_cost') IS NULL AS in_jobs,
+        ends_with(lower(cohort), '(simulated)') AS simulated
+    FROM recommendations AS r
+    LEFT JOIN cost_comparison AS c USING (cohort)
+    LEFT JOIN own USING (cohort)
+    CROSS JOIN run
+)
+SELECT
+    *,
+    row_number() OVER (
+        ORDER BY status <> 'ok', in_jobs, avoidable_cost DESC NULLS LAST, actual_cost DESC NULLS LAST, cohort
+    ) AS rank
+FROM cohorts

@@ -1,0 +1,1 @@
+SELECT status, count(*) AS cohorts FROM ranked WHERE status <> 'ok' GROUP BY status ORDER BY cohorts DESC, status

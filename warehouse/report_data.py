@@ -1,0 +1,104 @@
+"""What the report shows, read in one sitting. However large the warehouse, the amount read is bounded."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import duckdb
+
+from .errors import InputError
+from .query import reading
+from .text import printable
+
+Row = dict[str, Any]
+_QUERIES = Path(__file__).parent / "queries" / "report"
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The most of each thing that a report holds."""
+
+    sections: int = 20
+    advised: int = 200
+    unadvised: int = 50
+    rejected: int = 25
+    rows: int = 12
+
+
+LIMITS = Limits()
+
+# For each view that is read by cohort: the order of its rows, and the most to take for one cohort.
+_BY_COHORT = {
+    "survival_curves": ("age", 500),
+    "cumulative_curves": ("measure DESC, age", 500),
+    "cost_curves": ("threshold", 500),
+    "cost_timeline": ("elapsed", 500),
+    "forecasts": ("period", 500),
+    "fits": ("chosen DESC, aic, model, family", 40),
+    "estimates": ("chosen DESC, model, family, parameter", 40),
+    "fit_checks": ("test", 20),
+    "unit_costs": ("item", 20),
+    "next_actions": ("due_in NULLS LAST, overdue_by DESC, failure_probability DESC, asset", 6),
+    "advice_changes": ("change", 1),
+    "warnings": ("kind", 10),
+    "backtests": ("cutoff", 1),
+    "first_time_fix": ("cohort", 1),
+}
+
+
+@dataclass(frozen=True)
+class Section:
+    """A cohort that is shown in full."""
+
+    cohort: Row
+    """Its rows of `recommendations` and `cost_comparison`, with its rank."""
+    views: dict[str, list[Row]]
+    """Its first rows of each view, where `out_of` says how many there are, and of `due` and `rule_edges`."""
+
+
+@dataclass(frozen=True)
+class ReportData:
+    run: Row
+    totals: Row
+    listed: list[Row]
+    sections: list[Section]
+    statuses: list[Row]
+    assumptions: list[Row]
+    files: list[Row]
+    reasons: list[Row]
+    rejected: list[Row]
+
+
+def _rows(connection: duckdb.DuckDBPyConnection, sql: str) -> list[Row]:
+    names = [column[0] for column in connection.execute(sql).description]
+    return [dict(zip(names, row, strict=True)) for row in connection.fetchall()]
+
+
+def read_report_data(path: str | Path, limits: Limits = LIMITS) -> ReportData:
+    with reading(path) as connection:
+
+        def ask(name: str, **blanks: object) -> list[Row]:
+            """The blanks of a query are filled from this module alone, never with users' text."""
+            sql = (_QUERIES / f"{name}.sql").read_text(encoding="utf-8")
+            return _rows(connection, sql.format(**asdict(limits), **blanks))
+
+        present = {row["name"] for row in _rows(connection, "SHOW TABLES")}
+        runs = _rows(connection, "FROM store.runs ORDER BY run_id DESC LIMIT 1")
+        if not runs:
+            raise InputError(f"{printable(path)} holds no results yet. Run `hozen run` first.")
+        ask("ranked")
+        listed = ask("listed")
+        found = {name: ask(name) for name in ("due", "rule_edges")}
+        for view, (order, most) in _BY_COHORT.items():
+            found[view] = ask("cohort_rows", view=view, order=order, most=most) if view in present else []
+        sections = [
+            Section(row, {name: _of(row["cohort"], rows) for name, rows in found.items()})
+            for row in listed
+            if row["rank"] <= limits.sections
+        ]
+        lists = map(ask, ("statuses", "assumptions", "files", "reasons", "rejected"))
+        return ReportData(runs[0], ask("totals")[0], listed, sections, *lists)
+
+
+def _of(cohort: str, rows: list[Row]) -> list[Row]:
+    return [row for row in rows if row["cohort"] == cohort]
