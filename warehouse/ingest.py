@@ -12,6 +12,7 @@ from pathlib import Path
 
 import duckdb
 import pandas as pd
+import pyarrow as pa
 
 from . import ledger, names, outages, overlap, rejections, windows
 from .errors import InputError
@@ -41,6 +42,9 @@ def ingest(
     sources: Sequence[str | Path | pd.DataFrame],
     options: ReadOptions,
 ) -> Ingested:
+    # Left to itself, DuckDB keeps all that it writes in memory. Past this it evicts, and sorts on disk.
+    [(threads,)] = connection.execute("SELECT current_setting('threads')").fetchall()
+    connection.execute(f"SET memory_limit = '{max(1000, 400 * threads)}MB'")
     connection.begin()  # an error closes the connection, which leaves the draft as it was
     intake = Intake(connection, run_id, options)
     exports, tables = intake.exports(sources), intake.tables()
@@ -70,6 +74,7 @@ def _code_digest() -> str:
 
 def _rebuild(pool: Pool, run_id: int, fingerprint: str) -> None:
     sources, options = pool.sources, pool.options
+    pa.default_memory_pool().release_unused()  # for DuckDB, which has its own allocator
     names.unify_case(pool)
     names.fill_cohorts(pool)
     overlap.reconcile(pool)

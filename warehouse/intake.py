@@ -74,7 +74,11 @@ class Intake:
                 )
             elif not in_force or self._is_reverted(location, in_force):
                 self.loads.append(ledger.add(self.connection, self.run_id, name, location, "export", data))
-        return [load for load in self.loads if load.role == "export" and not load.withdrawn]
+        exports = [load for load in self.loads if load.role == "export" and not load.withdrawn]
+        if self.options.rewritten == "replace":
+            latest = {load.location: load for load in exports}
+            return [load for load in exports if load.location is None or latest[load.location] is load]
+        return exports
 
     def tables(self) -> list[Load]:
         """The load of each entry of `joins`. Only a table's latest form counts."""

@@ -34,6 +34,7 @@ _DAY = 86_400.0
 _SECONDS = {
     spelling: seconds
     for seconds, spellings in {
+        1e-6: "us microsecond microseconds",
         0.001: "ms millisecond milliseconds",
         1.0: "s sec secs second seconds 秒",
         60.0: "min mins minute minutes 分",
@@ -122,6 +123,7 @@ class ReadOptions(BaseModel):
     separator: str | None = None
     sheet: Texts = []
     columns: dict[str, Texts] = {}
+    renamed: dict[str, Text] = {}
     constants: dict[str, Text] = {}
     units: dict[str, str] = {}
     events: dict[str, Texts] = {}

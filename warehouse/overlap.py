@@ -9,6 +9,7 @@ from .errors import InputError
 from .pool import DETAILS, Pool, positions
 from .reading.layout import LIFETIME_TABLE
 from .reading.rows import is_in
+from .reading.table import Integers, Mask, mask
 from .schema import literal
 from .text import counted, quoted
 
@@ -17,7 +18,7 @@ def reconcile(pool: Pool) -> None:
     several = len(pool.sources) > 1
     if several or pool.has("id"):
         _fingerprint(pool)
-    if several:
+    if several and pool.options.rewritten == "auto":
         _revise_rewritten(pool)
     if pool.has("id"):
         _apply_corrections(pool)
@@ -63,43 +64,47 @@ def _fingerprint(pool: Pool) -> None:
 
 def _revise_rewritten(pool: Pool) -> None:
     """A file loaded again under its name is either the next export, or the same one corrected."""
-    mode = pool.options.rewritten
     earlier: dict[int, list[int]] = {}
     for new, family in enumerate(pool.families):
-        versions = earlier.setdefault(family, [])
-        if versions and mode != "add":
-            old = versions[-1]
-            rows = pool.ask("rewritten", old=old, new=new, versions=", ".join(map(str, versions)))
-            in_old, gone, inside, lasting = (
-                rows[name].to_numpy() for name in ("in_old", "gone", "inside", "lasting")
-            )
-            is_revision = mode == "replace" or 2 * (in_old & lasting & gone).sum() <= (in_old & lasting).sum()
-            dropped = gone & is_revision & (inside | (mode == "replace"))
-            if mode == "replace":
-                dropped |= rows["absent"].to_numpy()
-            pool.drop(positions(rows)[dropped])
-            if is_revision:
-                for version in versions:
-                    pool.sources[version].rows.rejections = []
-            if new == max(number for number, other in enumerate(pool.families) if other == family):
-                counts = (int((in_old & lasting & gone & side).sum()) for side in (dropped, ~dropped))
-                _report_rewritten(pool, old, *counts)
+        if versions := earlier.setdefault(family, []):
+            dropped, kept = _revise(pool, versions, new)
+            if family not in pool.families[new + 1 :]:
+                _report_rewritten(pool, versions[-1], dropped, kept)
         versions.append(new)
 
 
+def _revise(pool: Pool, versions: list[int], new: int) -> tuple[int, int]:
+    """Drop the rows that `new` has edited. Returns how many, and how many others it lacks."""
+
+    def compare(among: list[int]) -> tuple[Integers, Mask, Mask, Mask]:
+        rows = pool.ask("rewritten", old=versions[-1], new=new, versions=", ".join(map(str, among)))
+        return positions(rows), mask(rows["is_lasting"]), mask(rows["is_gone"]), mask(rows["is_edited"])
+
+    rows, lasting, gone, edited = compare(versions[-1:])
+    lost = int((lasting & gone).sum())
+    if 2 * lost > lasting.sum():  # too little is left for this to be the same export
+        return 0, lost
+    dropped = int((lasting & gone & edited).sum())
+    if len(versions) > 1 and (gone & edited).any():
+        rows, _, gone, edited = compare(versions)
+    pool.drop(rows[gone & edited])
+    for version in versions:
+        pool.sources[version].rows.rejections = []
+    return dropped, lost - dropped
+
+
 def _report_rewritten(pool: Pool, old: int, dropped: int, kept: int) -> None:
-    source = pool.sources[old]
-    if dropped and pool.options.rewritten == "auto":
+    name, number = pool.sources[old].name, pool.sources[old].load.load_id
+    if dropped:
         pool.warnings.append(
-            f"{source.name} was edited since load {source.load.load_id}. Its "
-            f"{counted(dropped, 'changed or deleted row')} "
-            'no longer count in their earlier form. Set rewritten = "add" to keep them.'
+            f"{name} was edited since load {number}, and the earlier form of {counted(dropped, 'row')} no "
+            'longer counts. Set rewritten = "add" to keep such rows.'
         )
     if kept:
         pool.warnings.append(
-            f"{source.name} no longer has {counted(kept, 'row')} of load {source.load.load_id}, which still "
-            f"count as history. If the file replaces that load, run `hozen withdraw {source.load.load_id}`, "
-            'or set rewritten = "replace". If it is the next export, rewritten = "add" silences this.'
+            f"{name} no longer has {counted(kept, 'row')} of load {number}, which still count as history. If "
+            f'the file replaces that load, run `hozen withdraw {number}` or set rewritten = "replace". If it '
+            'is the next export, rewritten = "add" silences this.'
         )
 
 

@@ -111,7 +111,20 @@ class Pool:
         kept = np.ones(len(self), bool)
         kept[rows if isinstance(rows, np.ndarray) else list(rows)] = False
         if not kept.all():
-            self.table = self.table.filter(kept)
+            self._take(np.flatnonzero(kept))
+
+    def sort_by(self, name: str) -> None:
+        """For storing only: the rows lose the order in which they were loaded."""
+        keys = self.column(name).to_numpy()
+        if (np.diff(keys) < 0).any():
+            self._take(np.argsort(keys, kind="stable"))
+
+    def _take(self, rows: Integers) -> None:
+        """A column at a time, so that the table is never in memory twice."""
+        self.connection.unregister("pool_rows")
+        columns = dict(zip(self.table.column_names, self.table.columns, strict=True))
+        self.table = pa.table({})
+        self.table = pa.table({name: columns.pop(name).take(rows) for name in list(columns)})
 
     def reject(self, rows: Sequence[int], reasons: Sequence[str], *, counts: bool = True) -> None:
         """Note these rows as set aside. The caller drops them, since that moves the others."""

@@ -14,7 +14,7 @@ from .errors import InputError
 from .intake import expand, read_file
 from .options import EVENT_WORDS, ReadOptions
 from .reading import guesses
-from .reading.dates import looks_like_dates
+from .reading.dates import looks_like_dates, shown_format
 from .reading.formats import read_tables
 from .reading.joins import join_all
 from .reading.layout import Headers, find_layout
@@ -84,9 +84,15 @@ def propose(sources: Sequence[str | Path], folder: Path, encoding: str | None = 
         )
     proposal.say("", f"inputs = {_toml([_relative(source, folder) for source in sources])}")
     _propose_unit(proposal, candidates)
+    shown = {shown_format(found["time"][0]) for found in candidates if "time" in found} - {None}
+    date_format = shown.pop() if len(shown) == 1 else None
+    if date_format:
+        proposal.say(f"date_format = {_toml(date_format)}   # as these files show; a later one might not")
     if encoding:
         proposal.say(f"encoding = {_toml(encoding)}")
-    trial = ReadOptions.model_validate({"columns": columns, "events": {"reading": ["*"]}})
+    trial = ReadOptions.model_validate(
+        {"columns": columns, "events": {"end": ["*"]}, "date_format": date_format}
+    )
     for _, table in tables:
         _try_reading(proposal, table, trial)
 

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import duckdb
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from .pool import Pool
+from .reading.table import whole
 from .schema import literal, statement
 
 OPTIONAL_COLUMNS = (
@@ -41,6 +43,7 @@ def store(pool: Pool, run_id: int, rejected: pa.Table, covariate_kinds: str) -> 
     connection = pool.connection
     names = ", ".join(map(literal, pool.options.covariates))
     covariates = f"map([{names}], [{', '.join(pool.covariates)}])" if names else "NULL"
+    _cluster(pool)
     pool.show()
     connection.register("new_rejections", rejected)
     unit = repr(pool.microseconds_per_unit)
@@ -52,6 +55,17 @@ def store(pool: Pool, run_id: int, rejected: pa.Table, covariate_kinds: str) -> 
     connection.execute("DELETE FROM store.cohorts")
     connection.execute(statement("digests"), [covariate_kinds])
     return added
+
+
+def _cluster(pool: Pool) -> None:
+    """Number the cohorts, new ones in order of name, and put each one's rows together."""
+    cohorts = pc.dictionary_encode(pool.column("cohort"))
+    pool.connection.register("present", pa.table({"cohort": cohorts.dictionary}))
+    pool.connection.execute(statement("number_cohorts"))
+    known = pool.connection.sql("FROM store.cohort_numbers").to_arrow_table()
+    numbers = whole(known["cohort_number"]).take(pc.index_in(cohorts.dictionary, known["cohort"]))
+    pool.set("cohort_number", numbers.take(cohorts.indices))
+    pool.sort_by("cohort_number")
 
 
 def _synchronise(connection: duckdb.DuckDBPyConnection, run_id: int, table: str, select: str) -> int:
@@ -92,8 +106,12 @@ def fetch(connection: duckdb.DuckDBPyConnection, cohorts: Sequence[str]) -> Reco
     ties = "".join(f", {number}" for number in range(len(names), len(names) + len(optional) + 1))
     connection.register("wanted", pa.table({"cohort": pa.array(list(cohorts), pa.string())}))
     chosen = "SEMI JOIN wanted USING (cohort) WHERE until_run IS NULL"
+    [(lowest, highest)] = connection.execute(
+        "SELECT coalesce(min(cohort_number), 0), coalesce(max(cohort_number), 0) "
+        "FROM store.cohort_numbers SEMI JOIN wanted USING (cohort)"
+    ).fetchall()
     events = connection.sql(
-        f"SELECT {values} FROM store.events {chosen} "
+        f"SELECT {values} FROM store.events {chosen} AND cohort_number BETWEEN {lowest} AND {highest} "
         f"ORDER BY cohort, asset, is_life, CASE WHEN NOT is_life THEN time END, turn{ties}"
     ).to_arrow_table()
     jobs = connection.sql(

@@ -20,6 +20,7 @@ from .reading.layout import (
     kind_of,
     layout_of,
     near_misses,
+    renamed,
 )
 from .reading.rows import Rows, read_rows
 from .reading.table import Table
@@ -98,9 +99,11 @@ def read_sources(
 
 def _tables_of(data: bytes, lookups: Sequence[Lookup], options: ReadOptions) -> list[Joined]:
     """The tables to read. Of a workbook, those are the sheets that have the columns of some kind."""
-    tables = [
-        join_all(table, lookups, options) for table in read_tables(data, options, header_score(options))
-    ]
+    tables = []
+    for table in read_tables(data, options, header_score(options)):
+        names = zip(table.columns, renamed(table.headers, options), strict=True)
+        columns = [replace(column, header=name) for column, name in names]
+        tables.append(join_all(replace(table, columns=columns), lookups, options))
     kinds = [kind_of(joined.headers, options) for joined in tables]
     if not any(kinds):
         if (doubt := tables[0].table.doubt) and not "".join(tables[0].headers.names).isascii():

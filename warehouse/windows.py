@@ -5,7 +5,7 @@ SQL picks out the few assets whose history is irregular, and each of those is wa
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import groupby, islice, pairwise
 from operator import attrgetter
 
 import numpy as np
@@ -37,6 +37,9 @@ class _Row:
         """Whether this row comes only from other exports than the bound, which then cannot exclude it."""
         return not bound.is_register and not self.first_source <= bound.last_source <= self.last_source
 
+    def shares_source(self, other: "_Row") -> bool:
+        return self.first_source <= other.last_source and other.first_source <= self.last_source
+
 
 @dataclass
 class _Verdicts:
@@ -57,7 +60,7 @@ def settle_windows(pool: Pool) -> None:
     stale = pool.ask("stale_sources")["source"].to_pylist() if len(pool.sources) > 1 else []
     verdicts = _Verdicts(set(stale))
     for _, rows in groupby(_rows(pool.ask("irregular_assets")), attrgetter("number")):
-        history = _after_opening(list(rows), verdicts)
+        history = _after_opening(_without_covered_starts(list(rows), verdicts), verdicts)
         for window in _windows(_in_turn(history, verdicts), verdicts):
             _close(window, verdicts)
     if verdicts.moved:
@@ -77,6 +80,32 @@ def set_turns(pool: Pool) -> None:
 def _rows(table: pa.Table) -> Iterator[_Row]:
     for batch in table.to_batches(50_000):
         yield from map(_Row, *(column.to_numpy(zero_copy_only=False).tolist() for column in batch.columns))
+
+
+def _without_covered_starts(history: list[_Row], verdicts: _Verdicts) -> list[_Row]:
+    """Where exports state windows that overlap, drop each `start` that falls within another export's window."""
+    bounds = [row for row in history if row.event in ("start", "end")]
+    if all(first.event != second.event for first, second in pairwise(bounds)):
+        return history  # they tell one story, however it was split
+    covered, watching = set(), []
+    for index, bound in enumerate(bounds):
+        if bound.event == "end":
+            watching = [start for start in watching if not start.shares_source(bound)]
+            continue
+        if any(not start.shares_source(bound) for start in watching):
+            covered.add(bound.row)
+        if any(later.event == "end" and later.shares_source(bound) for later in islice(bounds, index, None)):
+            watching.append(bound)
+    first, second = bounds[:2]
+    if (
+        (first.event, second.event) == ("start", "end")
+        and second.last_source < first.first_source
+        and any(end.event == "end" and end.shares_source(first) for end in bounds)
+        and not first.is_register
+    ):
+        covered.add(first.row)  # an earlier export gave only an end, and so had watched from the outset
+    verdicts.superseded += covered
+    return [row for row in history if row.row not in covered]
 
 
 def _after_opening(history: list[_Row], verdicts: _Verdicts) -> list[_Row]:
@@ -167,15 +196,10 @@ def _close(window: list[_Row], verdicts: _Verdicts) -> None:
         verdicts.superseded += [end.row for end in ends]
         return
 
-    def authority(end: _Row) -> tuple[bool, int, float]:
-        return end.is_register, -1 if end.last_source in verdicts.stale_sources else end.last_source, end.t
-
-    if (
-        all(end.last_source in verdicts.stale_sources for end in standing[-1:])
-        and not standing[-1].is_register
-    ):
-        standing = [end for end in standing if end.is_register] or standing[-1:]
-    last = max(standing, key=authority)
+    # The latest export has the last word, even to shorten the window, unless it is known to be out of date.
+    last = max(standing, key=lambda end: (end.is_register, end.last_source, end.t))
+    if last.last_source in verdicts.stale_sources and not last.is_register:
+        last = standing[-1]
     for end in ends:
         if end is not last:
             verdicts.give_way(end, last, "the asset has a later end, with no start between them")

@@ -53,7 +53,11 @@ CREATE TABLE store.reading (
 
 CREATE TABLE store.cohorts (cohort VARCHAR NOT NULL, rows BIGINT NOT NULL, digest VARCHAR NOT NULL);
 
+-- Rows are stored together by this number, so that reading some cohorts does not scan them all.
+CREATE TABLE store.cohort_numbers (cohort VARCHAR NOT NULL, cohort_number INTEGER NOT NULL);
+
 CREATE TABLE store.events (
+    cohort_number INTEGER NOT NULL,
     cohort VARCHAR NOT NULL,
     asset VARCHAR NOT NULL,
     is_life BOOLEAN NOT NULL,

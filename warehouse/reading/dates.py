@@ -147,6 +147,18 @@ def parse_dates(column: Column, date_format: str | None = None, timezone: str | 
     return Instants(values, has_clock)
 
 
+def shown_format(column: Column) -> str | None:
+    """The `date_format` that a column of dates such as 25/01/2024 shows, if it shows just one."""
+    text = column.text().drop_null()
+    text = text.filter(matches(text, r"^\d\d?[-/]\d\d?[-/]\d\d"))
+    unread = {
+        pattern: int(np.isnan(_parse_any(text, column.header, pattern)[0]).sum())
+        for pattern in _PATTERNS.values()
+    }
+    fitting = [pattern for pattern, count in unread.items() if count == 0]
+    return fitting[0] if len(fitting) == 1 else None
+
+
 def _parse_iso(text: pa.Array, date_format: str | None) -> tuple[Floats, Mask, Floats] | None:
     """The quick way, for a column that is all ISO 8601."""
     if date_format is not None and "%" in date_format and _stated_order(date_format) is None:

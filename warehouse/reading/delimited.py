@@ -6,8 +6,10 @@ too many or too few fields) go through Python's reader, so that no fault can spr
 
 import csv
 import re
+import tempfile
+import weakref
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
@@ -69,8 +71,22 @@ class _Lines:
                 "Check that this is a table, or raise `line_bytes` under [limits]."
             )
 
-    def read(self, first: int, lines: int = 1) -> str:
-        return self.text[self.starts[first] : self.starts[first + lines] - 1].decode()
+    def read(self, line: int) -> str:
+        return self.text[self.starts[line] : self.starts[line + 1] - 1].decode()
+
+    def archive(self, spans: dict[int, int]) -> Callable[[int], str]:
+        """A function from a record's line number to its text. A large text waits for it on disk."""
+        starts, file = self.starts, tempfile.SpooledTemporaryFile(_SCAN_BYTES)  # noqa: SIM115
+        if len(self.text) > _SCAN_BYTES:
+            file.rollover()
+        file.write(self.text)
+
+        def written(line: int) -> str:
+            file.seek(starts[line - 1])
+            return file.read(starts[line - 1 + spans.get(line - 1, 1)] - starts[line - 1] - 1).decode()
+
+        weakref.finalize(written, file.close)
+        return written
 
     def array(self) -> pa.Array:
         return pa.LargeStringArray.from_buffers(
@@ -174,7 +190,7 @@ def read_delimited(decoded: Decoded, options: ReadOptions, score: HeaderScore) -
         [Column(name, column) for name, column in zip(headers, cells, strict=True)],
         numbers + 1,
         faults,
-        lambda line: lines.read(line - 1, spans.get(line - 1, 1)),
+        lines.archive(spans),
         separator=dialect.separator,
         encoding=decoded.encoding,
         doubt=decoded.doubt,
@@ -233,7 +249,9 @@ def _parse_regular(
     )
     if table.num_rows + len(ragged) != len(numbers):
         raise InputError("its lines could not be told apart. Check its quotation marks, and `separator`.")
-    return [whole(column) for column in table.columns], ragged
+    columns = table.columns
+    del table  # so that each column's pieces are freed as soon as they are joined
+    return [whole(columns.pop(0)) for _ in names], ragged
 
 
 def _width_fault(cells: list[str], width: int) -> str | None:

@@ -14,7 +14,7 @@ from ..options import LENGTHS_OF_TIME, ReadOptions, seconds_per_unit
 from ..text import counted, header_key, quoted, word_key
 from .dates import Instants, looks_like_dates, parse_dates
 from .layout import Layout, header_unit
-from .numbers import NOT_GIVEN, Numbers, Numerals, currency
+from .numbers import CLOCK_UNIT, NOT_GIVEN, Numbers, Numerals, currency
 from .table import Column, Floats, Mask, Table, map_distinct, mask, matches
 
 TRUTH = dict.fromkeys(("1", "true", "t", "yes", "y", "ja", "oui", "wahr", "vrai", "はい"), True)
@@ -22,6 +22,7 @@ TRUTH |= dict.fromkeys(("0", "false", "f", "no", "n", "nein", "non", "falsch", "
 
 _NUMERIC = (*LENGTHS_OF_TIME, "cost", "count", "parts", "damage", "wear", "queue")
 _CLOCKS = ("time", "gap", "duration", "arrival")
+_TIME_OF_DAY = r"^(?:[01]?\d|2[0-4]):"
 _DATE_HEADER = re.compile(r"date|datum|fecha|timestamp|日付|日時|年月日")
 # Ranges in which a whole column of "readings" is more likely to be dates from 1990 to 2040.
 _DATE_COUNTS = {"excel": (32_874, 51_136), "unix": (6.3e8, 2.21e9), "unix_ms": (6.3e11, 2.21e12)}
@@ -103,6 +104,8 @@ class Fields:
         self.reject_cells(numbers.unreadable, name, "is not a finite number")
         values = self._in_our_unit(name, numbers)
         self._check_header_unit(name)
+        if numbers.labels is not None and (clocks := mask(pc.equal(numbers.labels, CLOCK_UNIT))).any():
+            self._check_clocks(name, numerals.cells.filter(clocks))
         if required:
             self.reject(np.isnan(values), f"{name} is missing")
         elif not numerals.is_plain and (absent := numerals.present & np.isnan(values) & self.good).any():
@@ -184,7 +187,7 @@ class Fields:
         counts = Counter(
             {item["values"]: item["counts"] for item in labels.drop_null().value_counts().to_pylist()}
         )
-        all_labelled = counts.total() == (~np.isnan(values)).sum()
+        all_labelled = not (mask(pc.is_null(labels)) & (np.abs(values) > 0)).any()
         usual = counts.most_common(1)[0][0] if counts else ""
         for label in counts:
             rows, seconds = mask(pc.equal(labels, label)), seconds_per_unit(label)
@@ -220,6 +223,19 @@ class Fields:
             self.warnings.append(
                 f"column {quoted(header)} was taken to be in {self.options.time_unit}. Set time_unit = "
                 f"{quoted(unit)}."
+            )
+
+    def _check_clocks(self, name: str, cells: pa.Array) -> None:
+        """`14:30` may be a length of time, but is no meter reading."""
+        header = quoted(self.column(name).header)
+        if name in ("time", "arrival") and len(cells) > self.size / 2 and matches(cells, _TIME_OF_DAY).all():
+            raise InputError(
+                f"column {header} holds times of day, such as {quoted(cells[0])}. Name the column of dates "
+                f'with it under [columns], as in {name} = ["Date", {header}].'
+            )
+        if name in LENGTHS_OF_TIME and (short := matches(cells, r"^\d+:\d\d$")).any():
+            self.warnings.append(
+                f"{quoted(cells.filter(short)[0])} in {header} was read as hours and minutes."
             )
 
     def _check_not_dates(self, name: str, values: Floats) -> None:

@@ -124,8 +124,14 @@ def kind_of(headers: Headers, options: ReadOptions) -> str | None:
     return max(complete, key=merit, default=None)
 
 
+def renamed(headers: Sequence[str], options: ReadOptions) -> list[str]:
+    """The headers of an older export, under the names that they have now."""
+    names = {header_key(old): new for old, new in options.renamed.items()}
+    return [names.get(header_key(header), header) for header in headers]
+
+
 def header_score(options: ReadOptions) -> HeaderScore:
-    names = [*COLUMN_NAMES, *options.keep, *options.drop, *options.covariates]
+    names = [*COLUMN_NAMES, *options.keep, *options.drop, *options.covariates, *options.renamed]
     names += [header for headers in options.columns.values() for header in headers]
     names += [header for join in options.joins for header in join.on]
     wanted = {header_key(name) for name in names}
@@ -133,7 +139,7 @@ def header_score(options: ReadOptions) -> HeaderScore:
     def score(cells: Sequence[str]) -> float:
         keys = {header_key(form) for cell in cells if len(cell) < 200 for form in (cell, bare_header(cell))}
         hits = len(keys & wanted)
-        return _COMPLETE if hits and kind_of(Headers(cells), options) else hits
+        return _COMPLETE if hits and kind_of(Headers(renamed(cells, options)), options) else hits
 
     return score
 

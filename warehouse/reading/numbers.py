@@ -32,6 +32,8 @@ NOT_GIVEN = {
     "—",
 }
 
+CLOCK_UNIT = "microseconds"  # the label of a length of time written as 1:30 or 1:30:00
+
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
 _PLAIN = rf"^[+-]?(?:\d+\.?\d*|\.\d+){_EXPONENT}$"
 _BARE = rf"^[+-]?[\d.,]+{_EXPONENT}$"
@@ -81,7 +83,7 @@ def _undress(cell: str) -> tuple[str, str]:
     text = re.sub(r"^[\u2212\u2013▲△]|(?<=\D)\u2212", "-", re.sub(r"(?<=\d)[.,]-(?= |$)", "", text))
     if clock := _CLOCK.fullmatch(text):
         days, hours, minutes, seconds = (float(part or 0) for part in clock.groups())
-        return f"{round((((days * 24 + hours) * 60 + minutes) * 60 + seconds) * 1000)}", "ms"
+        return f"{round((((days * 24 + hours) * 60 + minutes) * 60 + seconds) * 1e6)}", CLOCK_UNIT
     bracketed = re.fullmatch(r"([^\d()]*)\((.+)\)([^\d()]*)", text)
     found = _DRESSED.fullmatch("".join(bracketed.groups()).strip() if bracketed else text)
     if not found or (found["before"] and found["after"]):

@@ -18,9 +18,10 @@ from .numbers import NOT_GIVEN
 from .table import TOO_FEW_FIELDS, Floats, Mask, Table, map_distinct, mask, matches
 
 _TOTAL = (
-    r"(?i)^\W*(?:(?:grand |sub-? ?|report )?totals?(?: general| général)?|sum|(?:gesamt|zwischen)?summe"
+    r"(?i)^[\s[:punct:]]*(?:(?:grand |sub-? ?|report )?totals?(?: general| général)?|sum|(?:gesamt|zwischen)?summe"
     r"|gesamt|gesamtergebnis|totale|totaal|somme|suma|overall result|合計|小計|総計|合计|总计)"
 )
+_ONLY_TOTAL = _TOTAL + r"[\s[:punct:]]*$"
 _OCCURRENCES = ("failure", "preventive", "shock")
 
 Values = dict[str, pa.Array | Floats | Mask]
@@ -82,7 +83,7 @@ def read_rows(joined: Joined, layout: Layout, options: ReadOptions, *, is_regist
     fields.reject(short, faults.__getitem__)
     fields.good &= ~left_out
     _read_names(fields, values)
-    totals = _totals(fields, values)
+    totals = _totals(fields)
     if not is_register:
         {EVENT_LOG: _read_events, LIFETIME_TABLE: _read_lives, JOB_LOG: _read_jobs}[layout.kind](
             fields, values
@@ -163,12 +164,17 @@ def _read_names(fields: Fields, values: Values) -> None:
         fields.reject(mask(pc.is_null(values["asset"])), "asset is missing")
 
 
-def _totals(fields: Fields, values: Values) -> Mask:
-    """Reject a last row whose asset is `Total`, even where its sums would pass for readings."""
+def _totals(fields: Fields) -> Mask:
+    """Reject the rows labelled `Total` whose sums would pass for records, but not an asset of that name."""
     totals = np.zeros(fields.size, bool)
-    for name in ("asset", "cohort"):
-        if fields.size > 1 and fields.has(name) and matches(values[name][-1:], _TOTAL + r"\W*$").any():
-            totals[-1] |= mask(pc.equal(values[name], values[name][-1])).sum() == 1
+    if fields.size < 2:
+        return totals
+    # The label of a last row is its first filled cell, and is found nowhere else in that column.
+    label = next((column.cells for column in fields.table.columns if column.cells[-1].as_py().strip()), None)
+    if label is not None and matches(label[-1:], _ONLY_TOTAL).any():
+        totals[-1] = mask(pc.equal(label, label[-1])).sum() == 1
+    if fields.has("asset") and "event" in fields.options.constants and not fields.has("event"):
+        totals |= matches(fields.column("asset").cells, _ONLY_TOTAL)
     fields.reject(totals, "a total row")
     return totals
 

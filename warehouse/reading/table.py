@@ -68,6 +68,7 @@ class Column:
     def text(self) -> pa.Array:
         """The tidied cells, null where blank."""
         text = pc.utf8_trim_whitespace(self.cells)
+        text = self.cells if text.equals(self.cells) else text  # frees the copy
         data = np.frombuffer(text.buffers()[2] or b"", np.uint8)
         if data.size and (data.min() < 0x20 or data.max() > 0x7E):
             text = map_where(text, matches(text, "[^ -~]"), tidy)

@@ -61,7 +61,8 @@ def _spell(value: object) -> str:
     if isinstance(value, date):
         return value.isoformat()
     if isinstance(value, timedelta):
-        return f"{value.total_seconds():.6f} s"
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     if isinstance(value, bytes):
         return value.decode(errors="replace")
     text = str(value).lower() if isinstance(value, bool) else str(value)

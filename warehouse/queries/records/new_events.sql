@@ -2,6 +2,7 @@ WITH origins AS (
     SELECT cohort, asset, min(t) AS origin FROM pool WHERE kind = 'event' AND dated GROUP BY ALL
 )
 SELECT
+    p.cohort_number,
     p.cohort,
     coalesce(p.asset, s.label || ':' || p.line) AS asset,
     p.kind = 'life' AS is_life,
