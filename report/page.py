@@ -12,13 +12,14 @@ from . import plots, wording
 from .drawing import canvas
 from .policy_maps import policy_map
 
-_PLOTS = {
-    "fit": plots.data_against_fit,
-    "threshold": plots.cost_against_threshold,
-    "timeline": plots.cost_over_time,
-    "forecast": plots.forecast,
-    "map": policy_map,
-}
+_PLOTS = (
+    plots.data_against_fit,
+    plots.cost_against_threshold,
+    plots.cost_over_time,
+    policy_map,
+    plots.failure_against_damage,
+    plots.forecast,
+)
 _LONGEST_TEXT = 3000
 
 
@@ -53,14 +54,13 @@ def _environment() -> Environment:
         autoescape=True,
         undefined=StrictUndefined,
         finalize=_as_text,
-        trim_blocks=True,
-        lstrip_blocks=True,
     )
     environment.filters.update(
         number=wording.number,
         chance=wording.chance,
         share_of=wording.share_of,
         clipped=wording.clipped,
+        shortened=wording.shortened,
         plain=wording.plain,
         counted=counted,
     )
@@ -70,6 +70,7 @@ def _environment() -> Environment:
 
 def render(data: ReportData) -> str:
     with canvas() as sheet:
-        drawn = [{name: draw(sheet, section) for name, draw in _PLOTS.items()} for section in data.sections]
+        drawn = [[plot for draw in _PLOTS if (plot := draw(sheet, section))] for section in data.sections]
     template = _environment().get_template("page.html")
-    return template.render(vars(data), drawn=drawn, scale=Scale.of(data.listed))
+    page = template.render(vars(data), drawn=drawn, scale=Scale.of(data.listed))
+    return "\n".join(line for line in map(str.strip, page.split("\n")) if line) + "\n"

@@ -1,5 +1,7 @@
 """A cohort's curves. Each function gives None where the warehouse has nothing to draw."""
 
+from typing import Literal
+
 import numpy as np
 
 from ..warehouse.report_data import Row, Section
@@ -7,6 +9,7 @@ from .drawing import ADVICE, INK, MODEL, PALE_ADVICE, PALE_INK, PRESENT, Array, 
 from .wording import number, per, rate_span, threshold_label
 
 _DASHES = (0, (3, 2))
+_FEW_POINTS = 30  # a curve this short has every failure age, so its steps can be drawn
 
 
 def _top(*series: Array) -> float:
@@ -37,7 +40,8 @@ def data_against_fit(canvas: Canvas, section: Section) -> Plot | None:
             100 * (1 - column(rows, name)) for name in ("survival", "fitted", "upper", "lower")
         )
         if _known(band):
-            axes.fill_between(age, least, band, color=PALE_INK, linewidth=3 * (len(rows) == 1))
+            step: Literal["post"] | None = "post" if len(rows) < _FEW_POINTS else None
+            axes.fill_between(age, least, band, step=step, color=PALE_INK, linewidth=3 * (len(rows) == 1))
             keys.append(Key("95% interval", PALE_INK, "area"))
     else:
         seen = column(rows, "mean")
@@ -52,6 +56,26 @@ def data_against_fit(canvas: Canvas, section: Section) -> Plot | None:
         "Share failed" if by_life else "Failures so far, for one asset",
         canvas.finish((0, _top(age)), (0, top), y_mark="%" * by_life),
         keys,
+    )
+
+
+def failure_against_damage(canvas: Canvas, section: Section) -> Plot | None:
+    rows = section.views["failure_curves"]
+    if not rows:
+        return None
+    damage, seen, fitted = (
+        column(rows, "damage"),
+        100 * column(rows, "observed"),
+        100 * column(rows, "fitted"),
+    )
+    canvas.axes.plot(damage, fitted, color=MODEL)
+    canvas.axes.plot(damage, seen, "o", color=INK, markersize=4, markeredgewidth=0, clip_on=False)
+    return Plot(
+        "How much damage is fatal?",
+        "Total damage after a shock",
+        "Share of such shocks that were fatal",
+        canvas.finish((0, _top(damage)), (0, _top(seen, fitted)), y_mark="%"),
+        [Key("Records", INK, "dot"), Key("Model", MODEL)],
     )
 
 
@@ -75,7 +99,9 @@ def cost_against_threshold(canvas: Canvas, section: Section) -> Plot | None:
     right = float(np.nanmax(threshold))
     if advised:
         right = min(right, max(3 * advised, 1.15 * (usual or 0), 1.1 * (cohort["threshold_upper"] or 0)))
-    top = max(2 * best, 1.2 * min(present or 0, 8 * best), 1.2 * float(np.nanmin(cost)))
+    if usual is not None and usual < 2 * np.nanmax(threshold):
+        right = max(right, 1.05 * usual)
+    top = max(2 * best, 1.3 * min(present or 0, 8 * best), 1.2 * float(np.nanmin(cost)))
     axes.plot(threshold, np.minimum(cost, 100 * top), color=MODEL)
     keys = [Key("Cost at each threshold", MODEL)]
     if advised is None:

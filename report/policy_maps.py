@@ -29,12 +29,24 @@ def policy_map(canvas: Canvas, section: Section) -> Plot | None:
         return None
     if not any(edge["action"] in _KEYS for edge in edges):
         return None
-    farthest = float(column(edges, "along").max())
-    right = min(max(farthest, 1.15 * cohort["threshold"]), 3 * cohort["threshold"] or farthest)
-    canvas.axes.axvspan(0, right, color=_IDLE, linewidth=0, zorder=0)
+    right = _reach(edges, cohort["threshold"])
+    canvas.axes.axvspan(0, right, color=_IDLE, linewidth=0, zorder=0.9)
     if edges[0]["line"] is None:
         return _waits(canvas, cohort, edges, right)
     return _regions(canvas, cohort, edges, right)
+
+
+def _reach(edges: list[Row], threshold: float) -> float:
+    """How far along to draw: a little past the last change of action, unless that would hide the first."""
+    changes = [
+        edge["along"]
+        for before, edge in pairwise(edges)
+        if edge["line"] == before["line"] and edge["action"] != before["action"]
+    ]
+    last = max(changes, default=0.0)
+    if not threshold:
+        return float(1.2 * last or max(edge["along"] for edge in edges) or 1.0)
+    return float(np.clip(1.2 * last, 2 * threshold, 8 * threshold))
 
 
 def _waits(canvas: Canvas, cohort: Row, edges: list[Row], right: float) -> Plot:

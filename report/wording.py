@@ -31,6 +31,7 @@ BASES = {
     "partial": "some events have no price",
     "unknown": "no costs known",
 }
+_COST_ITEMS = {"preventive": "planned renewal", "main_failure": "new failure", "followup": "repeat failure"}
 SOURCES = {"settings": "assumed in the settings", "log": "mean of the logged costs", "missing": "missing"}
 
 
@@ -65,9 +66,20 @@ def plain(term: str | None) -> str:
     return (term or "").replace("_", " ").capitalize()
 
 
-def clipped(text: str, most: int = 120) -> str:
+def cost_item(item: str) -> str:
+    """An item of `unit_costs`. A kind of repair keeps the log's spelling."""
+    kind, named, action = item.partition(":")
+    return f"{kind} “{action}”" if named else _COST_ITEMS.get(item, item.replace("_", " "))
+
+
+def clipped(text: str, most: int) -> str:
     shown = printable(text[: most + 1])
     return shown if len(shown) <= most else f"{shown[: most - 1]}…"
+
+
+def shortened(name: str, most: int) -> str:
+    """A long name loses its middle, since paths and serial numbers differ at the end."""
+    return printable(name if len(name) <= most else f"{name[: most // 2]}…{name[1 - most // 2 :]}")
 
 
 def number(value: float | None, missing: str = MISSING) -> str:
@@ -110,6 +122,12 @@ def tick_labels(ticks: list[float]) -> list[str]:
         if top >= least:
             return [f"{tick / unit:g}{mark}" if tick else "0" for tick in ticks]
     return [f"{tick + 0.0:,.6g}" for tick in ticks]
+
+
+def far_from_paid(costs: Row) -> bool:
+    """Whether what was paid and what was expected differ by more than half of the smaller."""
+    both = costs["actual_cost"], costs["expected_current"]
+    return None not in both and max(both) > 1.5 * min(both) and max(both) > 0
 
 
 def rest_of_advice(cohort: Row) -> str:

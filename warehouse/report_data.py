@@ -38,10 +38,11 @@ _BY_COHORT = {
     "estimates": ("chosen DESC, model, family, parameter", 40),
     "fit_checks": ("test", 20),
     "unit_costs": ("item", 20),
-    "next_actions": ("due_in NULLS LAST, overdue_by DESC, failure_probability DESC, asset", 6),
+    "next_actions": ("due_in NULLS LAST, failure_probability DESC, asset", 6),
     "advice_changes": ("change", 1),
     "warnings": ("kind", 10),
     "backtests": ("cutoff", 1),
+    "failure_curves": ("damage", 500),
     "first_time_fix": ("cohort", 1),
 }
 

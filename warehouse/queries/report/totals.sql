@@ -11,6 +11,9 @@ SELECT
     sum(expected_current) FILTER (summed) AS expected_current,
     sum(expected_optimal) FILTER (summed) AS expected_optimal,
     sum(avoidable_cost) FILTER (summed) AS avoidable_cost,
+    sum(avoidable_lower) FILTER (summed) AS avoidable_lower,
+    sum(avoidable_upper) FILTER (summed) AS avoidable_upper,
+    count(avoidable_lower + avoidable_upper) FILTER (summed) AS bounded,
     sum(avoidable_adjusted) FILTER (summed) AS avoidable_adjusted,
     sum(avoidable_cost) FILTER (summed AND cautions <> '') AS avoidable_cautioned,
     min(time_unit) AS time_unit

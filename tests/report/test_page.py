@@ -1,0 +1,205 @@
+"""What the page says. Every fleet here is simulated."""
+
+import re
+from collections import Counter
+
+import matplotlib
+import pytest
+
+from hozen.report import wording
+from hozen.report.page import Scale, render
+from hozen.report.plots import objective_levels
+from hozen.warehouse.query import query
+from hozen.warehouse.report_data import LIMITS, Limits, read_report_data
+from support.report import (
+    FORMULA,
+    JAPANESE,
+    MARKUP,
+    UNIT,
+    altered,
+    cohort_part,
+    page_from,
+    page_of,
+    part,
+    words,
+)
+
+ONE_SECTION = Limits(sections=1)
+
+
+def test_the_page_opens_with_the_fleets_avoidable_cost(awkward):
+    costs, page = awkward.view("cost_comparison").dropna(subset="avoidable_cost"), page_of(awkward)
+    assert re.findall(r'<section[^>]* id="([\w-]+)"', page)[:2] == ["money", "ranking"]
+    money = words(part(page, "money"))
+    assert money.startswith(f"Avoidable cost over the records {costs['avoidable_cost'].sum():,.0f} ")
+    assert f"Budget on {costs['avoidable_adjusted'].sum():,.0f}," in money
+    assert f"Paid {costs['actual_cost'].sum():,.0f} " in money
+    assert "for 6 of the 8 cohorts" in money
+    assert "Simulated data" not in money
+
+
+def test_cohorts_are_ranked_by_avoidable_cost_each_with_its_sentence(awkward):
+    advised = awkward.view("cost_comparison").merge(awkward.view("recommendations"), on="cohort")
+    advised = advised[advised["status"] == "ok"].sort_values("avoidable_cost", ascending=False)
+    items = [words(item) for item in part(page_of(awkward), "ranking").split("<li>")[1:]]
+    for rank, (item, row) in enumerate(zip(items, advised.itertuples(), strict=True), 1):
+        assert item.startswith(f"{rank} {row.cohort[:50]}")
+        assert row.headline in item and f" {row.avoidable_cost:,.0f}" in item
+
+
+def test_a_caution_is_shown_at_the_top_in_the_ranking_and_in_its_section(awkward):
+    page = page_of(awkward)
+    caution = awkward.view("recommendations").set_index("cohort").loc["Thin", "cautions"]
+    assert caution.startswith("Thin evidence")
+    money = words(part(page, "money"))
+    assert "The advice for 1 cohort carries a caution" in money
+    assert "2 cohorts have no advice. 3 of 611 rows were set aside." in money
+    assert f"Caution {caution}" in words(part(page, "ranking"))
+    assert words(cohort_part(page, "Thin")).count(f"Caution {caution}") == 1
+
+
+def test_never_acting_reads_as_never(awkward):
+    section = words(cohort_part(page_of(awkward), "Random"))
+    assert "Advice never" in section and "Advice: never" in section and "none has planned work" in section
+
+
+def test_cohorts_without_advice_say_why_and_show_what_is_known(awkward):
+    page, advice = page_of(awkward), awkward.view("recommendations").set_index("cohort")["advice"]
+    for cohort in ("Unfailed", "Unpriced"):
+        assert advice[cohort] in words(part(page, "unadvised"))
+        assert advice[cohort] in words(cohort_part(page, cohort))
+    unpriced = words(cohort_part(page, "Unpriced"))
+    assert "Does the model match the records?" in unpriced and "Failures in each period" in unpriced
+    assert "never" not in unpriced and "Avoidable" not in unpriced
+    assert not re.search(r"\b(None|nan|inf)\b", words(page).replace("None.", ""))
+
+
+def test_users_text_is_shown_as_written(awkward):
+    page = page_of(awkward)
+    for name in (MARKUP, FORMULA, JAPANESE):
+        assert f"Age ({UNIT})" in words(cohort_part(page, name))
+    assert not re.search("<script|<img|<i>|\x1b|\u202e", page)
+    assert r"\x1b[2J\u202e" in words(part(page, "records"))
+
+
+def test_rows_set_aside_come_with_their_line_and_reason(awkward):
+    records = words(part(page_of(awkward), "records"))
+    for row in awkward.view("rejected_rows").itertuples():
+        assert f"line {row.source_line} {row.reason}" in records
+
+
+def test_the_page_names_no_address_and_every_reference_has_one_target(awkward):
+    page = page_of(awkward)
+    assert "://" not in page and "default-src 'none'" in page
+    ids = Counter(re.findall(r' id="([^"]+)"', page))
+    assert {ids[name] for name in re.findall(r'(?:href="|url\()#([^")]+)', page)} == {1}
+
+
+def test_with_discounting_the_optimum_is_marked_on_the_discounted_curve(awkward):
+    [section] = read_report_data(awkward.warehouse, ONE_SECTION).sections
+    assert section.cohort["cohort"] == JAPANESE
+    best, present = objective_levels(section.cohort)
+    curve = [row["cost_rate"] for row in section.views["cost_curves"]]
+    assert best == pytest.approx(min(curve)) and best != pytest.approx(section.cohort["cost_rate"], rel=0.05)
+    assert present == pytest.approx(curve[-1], rel=0.01)  # so late a replacement is running to failure
+
+
+def test_the_page_repeats_exactly_whatever_the_users_matplotlib_settings(awkward):
+    data = read_report_data(awkward.warehouse, ONE_SECTION)
+    with matplotlib.rc_context({"text.usetex": True, "lines.linewidth": 9}):
+        styled = render(data)
+        assert matplotlib.rcParams["lines.linewidth"] == 9
+    assert styled == render(data)
+
+
+@pytest.mark.parametrize(
+    ("change", "expected"),
+    [
+        ("UPDATE store.cost_comparison SET avoidable_cost = -avoidable_cost", "would have cost more"),
+        (
+            "UPDATE store.cost_comparison SET avoidable_cost = 1e-17 * avoidable_cost",
+            "records 0 Present practice costs the same",
+        ),
+        ("UPDATE store.cost_comparison SET avoidable_adjusted = -1", "Budget on no saving"),
+        ("UPDATE store.cost_comparison SET actual_cost = actual_cost / 2", "is far below what the model"),
+        ("UPDATE store.recommendations SET current_cost_rate = NULL", "grows without bound"),
+        ("DELETE FROM store.run_cohorts WHERE NOT cohort LIKE 'Un%'", "Not known No cohort has advice yet"),
+        ("DELETE FROM store.run_cohorts", "holds no records"),
+        (
+            "UPDATE store.run_cohorts SET cohort = 'Thin (simulated)' WHERE cohort = 'Thin';"
+            "UPDATE store.recommendations SET cohort = 'Thin (simulated)' WHERE cohort = 'Thin'",
+            "The records of 1 of the 8 cohorts are simulated",
+        ),
+        (
+            "INSERT INTO store.backtests (run_id, cohort, cutoff, status, predicted_failures, "
+            "failures_lower, failures_upper, actual_failures) "
+            f"VALUES (1, '{JAPANESE}', '700', 'ok', 10, 4, 17, 30)",
+            "Backtest missed A fit up to 700 predicted 10 failures after it (95% range: 4 to 17); "
+            "there were 30",
+        ),
+        (
+            "INSERT INTO store.runs SELECT * REPLACE (2 AS run_id) FROM store.runs;"
+            "INSERT INTO store.run_cohorts SELECT 2, cohort, '', 2 FROM store.run_cohorts;"
+            "INSERT INTO store.recommendations SELECT * REPLACE (2 AS computed_run, 9000 AS threshold) "
+            "FROM store.recommendations",
+            "to 9,000, beyond its earlier 95% interval",
+        ),
+    ],
+)
+def test_unusual_results_are_put_in_words(awkward, tmp_path, change, expected):
+    assert expected in words(render(read_report_data(altered(awkward, tmp_path, change), ONE_SECTION)))
+
+
+def test_a_huge_warehouse_gives_a_small_page_that_says_what_it_left_out(awkward, tmp_path):
+    grow = [
+        f"INSERT INTO store.{table} SELECT * EXCLUDE (i) REPLACE (cohort || i AS cohort) "
+        f"FROM store.{table}, range(1250) t(i)"
+        for table in ("run_cohorts", "recommendations", "cost_comparison")
+    ]
+    warehouse = altered(
+        awkward,
+        tmp_path,
+        f"""{";".join(grow)};
+        INSERT INTO store.rejected_rows (reason, raw, load_id, line, from_run)
+        SELECT 'cost "' || i || '" is negative', 'row', 1, 1000 + i, 1 FROM range(200000) t(i);
+        UPDATE store.runs SET rows_rejected = rows_rejected + 200000""",
+    )
+    page = page_from(warehouse)
+    assert len(page.encode()) < 1_000_000
+    assert page.count('<section class="cohort') == LIMITS.sections
+    assert page.count("<li>") == LIMITS.advised + LIMITS.unadvised
+    text = words(page)
+    total = 1251 * awkward.view("cost_comparison")["avoidable_cost"].sum()
+    assert f"over the records {total:,.0f}" in text
+    assert "The first 200 of 7,506 cohorts with advice are listed" in text
+    assert "No costs: 1,251. No estimate: 1,251." in text
+    assert 'cost "…" is negative 200,000' in text
+    sizes = [
+        query(warehouse, f"SELECT count(*) FROM ({sql})").iat[0, 0]
+        for sql in re.findall('hozen sql "(.*?)"', text)
+    ]
+    assert sizes == [10_008, 2502, 200_003]
+
+
+@pytest.mark.parametrize(
+    ("value", "shown"),
+    [(None, "–"), (-0.0, "0"), (0.012345, "0.0123"), (99.96, "100"), (-1234.6, "−1,235"), (3e-9, "3e-09")],
+)
+def test_numbers(value, shown):
+    assert wording.number(value) == shown
+
+
+def test_a_chance_is_never_rounded_to_certainty():
+    assert [wording.chance(share) for share in (0.0, 0.5, 0.996)] == ["under 1%", "50%", "over 99%"]
+
+
+def test_small_rates_are_quoted_over_a_longer_time():
+    span = wording.rate_span({"cost_rate": 1.2e-4})
+    assert wording.per(span, "km") == "per 1,000,000 km"
+    assert wording.per(wording.rate_span({"cost_rate": 3.0}), "hours") == "per hour"
+
+
+def test_bars_start_from_zero_on_either_side():
+    scale = Scale(-100, 300)
+    assert scale.between(0, -100) == "left:0.00%;width:25.00%"
+    assert scale.between(0, 300) == "left:25.00%;width:75.00%"
