@@ -60,7 +60,7 @@ def ingest(
         [run_id],
     ).fetchall()
     connection.commit()
-    return Ingested(rows_read, rows_rejected, rows_added, intake.warnings + warnings)
+    return Ingested(rows_read, rows_rejected, rows_added, intake.warnings + json.loads(warnings))
 
 
 @cache
@@ -110,7 +110,14 @@ def _rebuild(pool: Pool, run_id: int, fingerprint: str) -> None:
     pool.connection.execute("DELETE FROM store.reading")
     pool.connection.execute(
         "INSERT INTO store.reading VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-        [fingerprint, run_id, rows_read, len(rejected), added, warnings, columns, json.dumps(numeric)],
+        [
+            fingerprint,
+            run_id,
+            rows_read,
+            len(rejected),
+            added,
+            *map(json.dumps, (warnings, columns, numeric)),
+        ],
     )
     _describe_loads(pool.connection, sources)
 

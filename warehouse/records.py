@@ -41,8 +41,8 @@ class Records:
 def store(pool: Pool, run_id: int, rejected: pa.Table, covariate_kinds: str) -> int:
     """Make the stored rows equal the pool's, and return how many records are new."""
     connection = pool.connection
-    names = ", ".join(map(literal, pool.options.covariates))
-    covariates = f"map([{names}], [{', '.join(pool.covariates)}])" if names else "NULL"
+    pairs = zip(map(literal, pool.options.covariates), pool.covariates, strict=True)
+    covariates = f"json_object({', '.join(map(', '.join, pairs))})" if pool.covariates else "NULL"
     _cluster(pool)
     pool.show()
     connection.register("new_rejections", rejected)
@@ -96,10 +96,11 @@ def _synchronise(connection: duckdb.DuckDBPyConnection, run_id: int, table: str,
 
 def fetch(connection: duckdb.DuckDBPyConnection, cohorts: Sequence[str]) -> Records:
     reading = connection.execute("SELECT columns, covariates FROM store.reading").fetchall()
-    present, covariates = reading[0] if reading else ([], "{}")
+    present, covariates = map(json.loads, reading[0]) if reading else ([], {})
     optional = {name: f"{name}::DOUBLE" if name in ("renewed", "followup") else name for name in present}
-    for name, is_number in json.loads(covariates).items():
-        optional[f"covariate:{name}"] = f"covariates[{literal(name)}]" + ("::DOUBLE" if is_number else "")
+    for name, is_number in covariates.items():
+        pointer = literal("/" + name.replace("~", "~0").replace("/", "~1"))
+        optional[f"covariate:{name}"] = f"(covariates ->> {pointer})" + ("::DOUBLE" if is_number else "")
     names = ["cohort", "asset", "is_life", "time", "occurred_at", "event", "count"]
     values = ", ".join([*names, *optional.values()])
     # Ties are broken by the rows' contents, so that the order of the file does not matter.

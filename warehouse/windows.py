@@ -83,7 +83,7 @@ def _rows(table: pa.Table) -> Iterator[_Row]:
 
 
 def _without_covered_starts(history: list[_Row], verdicts: _Verdicts) -> list[_Row]:
-    """Where exports state windows that overlap, drop each `start` that falls within another export's window."""
+    """Where exports state windows that overlap, drop each `start` that is within another's window."""
     bounds = [row for row in history if row.event in ("start", "end")]
     if all(first.event != second.event for first, second in pairwise(bounds)):
         return history  # they tell one story, however it was split

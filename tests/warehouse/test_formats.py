@@ -21,7 +21,11 @@ ROWS = [
     ["007", datetime(2024, 3, 20, 12), "failure", 1.234],
     ["007", datetime(2024, 12, 31), "end", None],
 ]
-CLEAN = "asset,time,event,cost\n007,2024-01-15,install,\n007,2024-03-20 12:00,failure,1.234\n007,2024-12-31,end,\n"
+CLEAN = """asset,time,event,cost
+007,2024-01-15,install,
+007,2024-03-20 12:00,failure,1.234
+007,2024-12-31,end,
+"""
 EXPECTED = [("007", 0, "install", None), ("007", 65.5, "failure", 1.234), ("007", 351, "end", None)]
 OBJECTS = [dict(zip(HEADER, [row[0], row[1].isoformat(), *row[2:]], strict=True)) for row in ROWS]
 

@@ -160,7 +160,8 @@ def test_the_file_opens_in_duckdb_1(warehouse, more, publish):
     script = f"""
 import duckdb, sys
 connection = duckdb.connect(sys.argv[1], read_only=True)
-for (name,) in connection.sql("SELECT schema_name || '.' || view_name FROM duckdb_views() WHERE NOT internal").fetchall():
+views = connection.sql("SELECT schema_name || '.' || view_name FROM duckdb_views() WHERE NOT internal")
+for (name,) in views.fetchall():
     connection.sql("FROM " + name).fetchall()
 print(duckdb.__version__, connection.execute({STATE!r}).fetchone())
 """
@@ -185,7 +186,13 @@ print(connection.execute({STATE!r}).fetchone())
 
 @posix_only
 def test_a_client_that_writes_is_waited_for_and_its_work_is_kept_when_it_dies(warehouse, more, publish):
-    script = "import duckdb, sys; c = duckdb.connect(sys.argv[1]); c.sql('CREATE TABLE mine AS SELECT 7'); print(1); input()"
+    script = """
+import duckdb, sys
+connection = duckdb.connect(sys.argv[1])
+connection.execute("CREATE TABLE mine AS SELECT 7")
+print("open")
+input()
+"""
     with process(script, warehouse), pytest.raises(WarehouseError, match="read-only"):
         publish(warehouse, more)
     assert warehouse.with_suffix(".duckdb.wal").exists()
@@ -202,7 +209,13 @@ def test_a_change_made_during_the_run_is_not_overwritten(warehouse):
 
 
 def test_a_second_writer_waits_then_gives_up(warehouse, more, publish):
-    script = "import sys\nfrom hozen.warehouse.draft import drafting\nwith drafting(sys.argv[1]): print(1); input()"
+    script = """
+import sys
+from hozen.warehouse.draft import drafting
+with drafting(sys.argv[1]):
+    print("locked")
+    input()
+"""
     with process(script, warehouse) as writer:
         began = time.monotonic()
         with pytest.raises(WarehouseError, match="Another Hozen run"):
@@ -216,7 +229,7 @@ def test_a_second_writer_waits_then_gives_up(warehouse, more, publish):
 
 @posix_only
 def test_a_kill_at_any_moment_leaves_the_old_results_or_the_new(first_run, warehouse, more, publish):
-    """One process imports the code, and forks a run for each line that it is sent, killing it after that long."""
+    """One process imports the code. For each number sent, it forks a run and kills it after that long."""
     script = f"""{RUN}
 import os, time
 print("ready")

@@ -160,7 +160,8 @@ def test_spellings_of_one_name_are_one_asset(bench):
 
 
 def test_gaps_two_column_assets_a_filter_and_no_event_column(bench):
-    text = "Site,No,TBF,Status\nN,1,10,ok\nS,1,7,ok\nN,1,5,void\nN,1,1,OK\nS,1,x,ok\nS,1,2,ok\nN,2,4,ok\nTotal,,29,ok\n"
+    text = "Site,No,TBF,Status\nN,1,10,ok\nS,1,7,ok\nN,1,5,void\nN,1,1,OK\n"
+    text += "S,1,x,ok\nS,1,2,ok\nN,2,4,ok\nTotal,,29,ok\n"
     bench.load(
         text,
         columns={"asset": ["Site", "No"], "gap": "TBF"},

@@ -1,3 +1,4 @@
+-- No LIST or MAP columns: DuckDB 1.0 cannot read them from files that 2.0 wrote.
 CREATE SCHEMA store;
 CREATE SCHEMA history;
 
@@ -46,8 +47,8 @@ CREATE TABLE store.reading (
     rows_read BIGINT NOT NULL,
     rows_rejected BIGINT NOT NULL,
     rows_added BIGINT NOT NULL,
-    warnings VARCHAR[] NOT NULL,
-    columns VARCHAR[] NOT NULL,  -- the optional columns of `events` that some row has
+    warnings VARCHAR NOT NULL,  -- JSON
+    columns VARCHAR NOT NULL,  -- JSON: the optional columns of `events` that some row has
     covariates VARCHAR NOT NULL  -- JSON: for each covariate, whether it is a number
 );
 
@@ -80,7 +81,7 @@ CREATE TABLE store.events (
     delay DOUBLE,
     downtime DOUBLE,
     queue DOUBLE,
-    covariates MAP(VARCHAR, VARCHAR),
+    covariates VARCHAR,  -- JSON
     load_id INTEGER NOT NULL,
     sheet VARCHAR,
     line BIGINT NOT NULL,

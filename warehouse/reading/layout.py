@@ -187,7 +187,7 @@ def _what_is_missing(headers: Headers, options: ReadOptions) -> str:
         for header in options.columns.get(name, []):
             if not headers.matching(header):
                 return headers.missing(header, f"`{name}` under [columns]")
-    remedy = f'Name the file\'s column under [columns], as in {lacking[0]} = "...", or run `hozen init` on the file.'
+    remedy = f'Map one under [columns], as in {lacking[0]} = "...", or run `hozen init` on the file.'
     if lacking[0] in ("event", "failed"):
         remedy += f' If every row is a failure, put {lacking[0]} = "failure" under [constants].'
     elif lacking[0] == "asset":

@@ -18,8 +18,8 @@ from .numbers import NOT_GIVEN
 from .table import TOO_FEW_FIELDS, Floats, Mask, Table, map_distinct, mask, matches
 
 _TOTAL = (
-    r"(?i)^[\s[:punct:]]*(?:(?:grand |sub-? ?|report )?totals?(?: general| général)?|sum|(?:gesamt|zwischen)?summe"
-    r"|gesamt|gesamtergebnis|totale|totaal|somme|suma|overall result|合計|小計|総計|合计|总计)"
+    r"(?i)^[\s[:punct:]]*(?:(?:grand |sub-? ?|report )?totals?(?: general| général)?|sum"
+    r"|(?:gesamt|zwischen)?summe|gesamt|gesamtergebnis|totale|totaal|somme|suma|overall result|合計|小計|総計|合计|总计)"
 )
 _ONLY_TOTAL = _TOTAL + r"[\s[:punct:]]*$"
 _OCCURRENCES = ("failure", "preventive", "shock")

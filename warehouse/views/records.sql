@@ -64,7 +64,7 @@ SELECT
     e.is_life,  -- Whether the row comes from a lifetime table.
     e.entry,  -- The age of a life when observation began.
     e.failed_after,  -- The last age at which a life was seen working, where the age at failure is not known exactly.
-    e.covariates,  -- The values of the columns named in the setting `covariates`.
+    e.covariates,  -- The values of the columns named in the setting `covariates`, as a JSON object.
     l.source_file,  -- The file that first brought the row.
     e.sheet AS source_sheet,  -- Its sheet, for a workbook.
     e.line AS source_line,  -- Its line, sheet row or record number there, from 1.

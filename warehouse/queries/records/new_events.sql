@@ -13,7 +13,7 @@ SELECT
     coalesce(p.count, 1) AS count,
     p.id, p.entry, p.failed_after, p.action, p.operator, p.cost, p.renewed, p.followup,
     p.parts, p.damage, p.wear, p.delay, p.downtime, p.queue,
-    {covariates}::MAP(VARCHAR, VARCHAR) AS covariates,
+    {covariates}::VARCHAR AS covariates,
     s.load_id, s.sheet, p.line
 FROM pool AS p
 JOIN sources AS s USING (source)
