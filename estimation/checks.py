@@ -59,7 +59,7 @@ def constant_rate(residuals: Exposure) -> Test:
     which makes the test a little conservative.
     """
     size, failures = residuals.size, residuals.failures
-    order = order_within(residuals.failure_cohort, residuals.failure_age)
+    order = order_within(residuals.failure_cohort, residuals.failure_age, keep_ties=False)
     cohort, age = residuals.failure_cohort[order], residuals.failure_age[order]
     count = residuals.failure_count[order]
     cells = np.clip(failures // 10, 1, _CELLS)

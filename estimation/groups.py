@@ -1,6 +1,7 @@
 """Sums, orderings and samples within cohorts, for arrays that hold many cohorts at once."""
 
 import numpy as np
+import pandas as pd
 
 from ..models.arrays import Array, floats
 
@@ -8,7 +9,9 @@ from ..models.arrays import Array, floats
 def total(group: Array, values: Array, size: int) -> Array:
     """The sum of `values`, or of its rows, in each of `size` groups."""
     if values.ndim == 2:
-        return np.stack([total(group, column, size) for column in values.T], axis=1)
+        width = values.shape[1]
+        cells = (group[:, None] * width + np.arange(width)).ravel()
+        return total(cells, values.ravel(), size * width).reshape(size, width)
     return floats(np.bincount(group, values, size))
 
 
@@ -24,9 +27,9 @@ def ratio(numerator: Array, denominator: Array, otherwise: float = np.nan) -> Ar
     return floats(np.divide(numerator, denominator, out=result, where=denominator > 0))
 
 
-def order_within(group: Array, values: Array) -> Array:
-    """The order that sorts by group and then by value, keeping ties as they stand."""
-    by_value = np.argsort(values, kind="stable")
+def order_within(group: Array, values: Array, *, keep_ties: bool = True) -> Array:
+    """The order that sorts by group and then by value. Letting ties move is several times quicker."""
+    by_value = np.argsort(values, kind="stable" if keep_ties else "quicksort")
     keys = group[by_value]
     if len(keys) and keys.max() < 2**16:
         keys = keys.astype(np.uint16)  # numpy sorts short integers by radix
@@ -58,8 +61,6 @@ def ranks(group: Array) -> Array:
 
 def running_total(group: Array, values: Array) -> Array:
     """Cumulative sums that restart in each sorted group, with no rounding carried between groups."""
-    import pandas as pd
-
     return floats(pd.Series(values).groupby(group, sort=False).cumsum(skipna=False))
 
 

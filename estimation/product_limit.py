@@ -20,16 +20,18 @@ def _steps(exposure: Exposure) -> tuple[Array, Array, Array, Array]:
     cohort = np.concatenate([exposure.failure_cohort, exposure.cohort, exposure.cohort[late]])
     age = np.concatenate([exposure.failure_age, exposure.stop, exposure.start[late]])
     change = np.concatenate([np.zeros(len(exposure.failure_age)), -exposure.weight, exposure.weight[late]])
-    # The sort is stable, so at one age failures come before anyone leaves or enters.
-    order = order_within(cohort, age)
-    cohort, age = cohort[order], age[order]
+    amount = np.append(exposure.failure_count, np.zeros(len(age) - len(exposure.failure_age)))
+    order = order_within(cohort, age, keep_ties=False)
+    cohort, age, change = cohort[order], age[order], change[order]
+    heads = np.flatnonzero(firsts(cohort, age))
+    if not len(heads):
+        return cohort, age, amount, change
+    # At one age, failures come before anyone leaves or enters.
     initial = total(exposure.cohort[~late], exposure.weight[~late], exposure.size)
-    at_risk = initial[cohort] + running_total(cohort, change[order])
-    failing = np.flatnonzero(order < len(exposure.failure_age))
-    new = firsts(cohort[failing], age[failing])
-    amount = total(np.cumsum(new) - 1, exposure.failure_count[order[failing]], int(new.sum()))
-    heads = failing[new]
-    return cohort[heads], age[heads], amount, at_risk[heads]
+    at_risk = initial[cohort[heads]] + (running_total(cohort, change) - change)[heads]
+    amount = np.add.reduceat(amount[order], heads)
+    happened = amount != 0
+    return cohort[heads[happened]], age[heads[happened]], amount[happened], at_risk[happened]
 
 
 def kaplan_meier(exposure: Exposure) -> pd.DataFrame:

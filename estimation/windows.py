@@ -16,6 +16,11 @@ _OPTIONAL = (
 )
 
 
+def changes(names: pd.Series) -> Array:
+    """Marks each name that differs from the one before."""
+    return np.append(True, np.asarray(names.array[1:] != names.array[:-1], dtype=bool))
+
+
 def histories_from_events(events: pd.DataFrame) -> Histories:
     """Histories from a frame with the columns of an event log, in any order of rows.
 
@@ -42,12 +47,13 @@ def histories_from_sorted(rows: pd.DataFrame) -> Histories:
     def column(name: str, missing: float | bool) -> Array:
         if name not in rows:
             return np.full(len(rows), missing)
-        return np.asarray(rows[name].fillna(missing), dtype=type(missing))
+        return np.asarray(rows[name].to_numpy(type(missing), na_value=missing))
 
     cohort, cohorts = pd.factorize(rows["cohort"])
-    kind = pd.Categorical(rows["event"], EVENTS).codes
+    codes, words = pd.factorize(rows["event"])
+    kind = np.array([EVENTS.index(word) for word in words], dtype=np.int8)[codes]
     time, count, is_life = floats(rows["time"]), column("count", 1.0), column("is_life", False)
-    new_asset = firsts(cohort, pd.factorize(rows["asset"])[0])
+    new_asset = firsts(cohort) | changes(rows["asset"])
     asset = np.cumsum(new_asset) - 1
     weight = np.where(is_life, count, 1.0)
 

@@ -1,6 +1,7 @@
 """From a chosen model to its recommendation, and every table that follows from it."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -112,10 +113,8 @@ def add_advice(tables: Tables, model: str, study: Study[Any, Any], doubts: Seque
         return faults
     texts = [sentences(*parts) for parts in zip(reasons, faults, strict=True)]
     add_unadvised(tables, cohorts, [model] * size, [status] * size, texts, study)
-    try:
+    with suppress(CannotAdviseError):  # what the policy lacks, a forecast lacks too; the advice names it
         tables.add("forecasts", names, outlook.forecasts(region, None))
-    except CannotAdviseError:
-        pass  # what the policy lacks, a forecast lacks too, and the advice names it
     return faults
 
 

@@ -50,7 +50,7 @@ class Candidate:
 
 def unexpected(error: Exception) -> str:
     logger.debug("A cohort failed", exc_info=error)
-    return f"Hozen failed on this cohort ({type(error).__name__}: {error}). Please report it; --debug shows where."
+    return f"Hozen failed on this cohort ({type(error).__name__}: {error}). --debug shows where."
 
 
 def _wanted(cohorts: Cohorts) -> dict[str, Array]:
@@ -109,7 +109,9 @@ def fit_and_choose(cohorts: Cohorts) -> tuple[list[Attempt], list[list[Candidate
                 if batch.rows[0].status != "error":
                     attempts.append(batch)
                     continue
-            attempts += [_attempt(model, family, single(position), position[None]) for position in positions]
+            attempts += [
+                _attempt(model, family, single(position), np.array([position])) for position in positions
+            ]
     candidates: list[list[Candidate]] = [[] for _ in range(cohorts.size)]
     for attempt in attempts:
         for position, candidate in zip(attempt.positions.tolist(), attempt.rows, strict=True):

@@ -12,7 +12,7 @@ from .studies.base import Plan, Prices
 from .tables import Tables
 from .uncertainty import Region
 
-REPRESENTATIVES = 32
+REPRESENTATIVES = 16
 """How many assets of a cohort stand for the rest when only a spread or a shape is wanted."""
 _TIMELINE = np.linspace(0, 1, 9)[1:]
 _MOST_ACTIONS = 50
@@ -85,10 +85,11 @@ def expectation(region: Region, plan: Plan[Any], optimism: Array) -> Expectation
     def saving(model: Any, prices: Prices) -> Array:
         return total(cohort[few], np.subtract(*costs(model, prices, few, weights)), size)
 
-    savings = region.extremes(saving, region.on_axes(saving)) - saving(study.model, region.prices)
+    rough = saving(study.model, region.prices)
+    least, most = region.extremes(saving, rough, region.on_axes(saving))
     allowance = optimism * np.abs(total(cohort, optimal, size))
-    lower = avoidable + np.minimum(savings.min(axis=0), 0.0) - allowance
-    upper = avoidable + np.maximum(savings.max(axis=0) - allowance, 0.0)
+    lower = avoidable + (least - rough) - allowance
+    upper = avoidable + np.maximum(most - rough - allowance, 0.0)
     return Expectation(current, optimal, lower, upper, avoidable - allowance)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..estimation.groups import firsts, largest, ranks, total
+from ..estimation.windows import changes
 from ..models.arrays import Array, floats
 from ..warehouse.errors import InputError
 from ..warehouse.options import seconds_per_unit
@@ -39,7 +40,7 @@ class Log:
     @classmethod
     def of(cls, rows: pd.DataFrame, time_unit: str) -> "Log":
         cohort, names = pd.factorize(rows["cohort"])
-        new = firsts(cohort, pd.factorize(rows["asset"])[0])
+        new = firsts(cohort) | changes(rows["asset"])
         first, unit = np.flatnonzero(new), seconds_per_unit(time_unit) or np.nan
         born = np.full(len(first), np.nan)
         if "occurred_at" in rows:
@@ -100,7 +101,9 @@ class Log:
     def end_rows(self, like: pd.DataFrame, time: Array, born: Array) -> pd.DataFrame:
         kept = [name for name in like if name in ("cohort", "asset") or name.startswith("covariate:")]
         occurred_at = pd.to_datetime(np.round(born + time * self.unit, 3), unit="s")
-        return like[kept].assign(is_life=False, time=time, event="end", count=1.0, occurred_at=occurred_at)
+        return like[kept].assign(
+            is_life=False, retired=False, time=time, event="end", count=1.0, occurred_at=occurred_at
+        )
 
 
 def _stacked(rows: pd.DataFrame, more: pd.DataFrame) -> pd.DataFrame:

@@ -62,7 +62,7 @@ def predicted(region: Region, predictor: Predictor, spread_by: Array) -> dict[st
     failure_price = ratio(np.maximum(cost - planned_price * replacements, 0.0), failures, 0.0)
     scatter = [study.dispersion[0] * failures, study.dispersion[1] * replacements]
     scatter.append(failure_price**2 * scatter[0] * (1 + _cost_scatter(study)) + planned_price**2 * scatter[1])
-    columns = {}
+    columns: dict[str, Array] = {}
     for measure, middle, variance in zip(MEASURES, mean, scatter + error, strict=True):
         lower, upper = _gamma_bounds(middle, variance)
         if measure != "cost":  # counts are whole numbers

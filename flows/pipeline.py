@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import pandas as pd
 
@@ -24,7 +24,7 @@ from .workload import SHARED_JOBS, Workload, plan_workload
 if TYPE_CHECKING:
     from .analysis import Chunk
 
-Source = str | Path | pd.DataFrame
+Source: TypeAlias = str | Path | pd.DataFrame
 Cutoff = float | datetime.date | Literal["auto"]
 Progress = Callable[[str, int, int], None]
 """Called with a stage's name, and the cohorts done out of all."""

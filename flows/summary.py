@@ -19,7 +19,8 @@ def opening(result: "RunResult", brief: Overview) -> str:
     )
     return (
         f"Run {result.run_id}: {counted(result.rows_read, 'row')} read, {result.rows_added:,} new{aside}. "
-        f"{counted(result.cohorts, 'cohort')}, {result.cohorts_refitted:,} refitted, {brief.advised:,} with advice.{total}"
+        f"{counted(result.cohorts, 'cohort')}, {result.cohorts_refitted:,} refitted, "
+        f"{brief.advised:,} with advice.{total}"
     )
 
 
@@ -28,7 +29,8 @@ def money(cohort: dict[str, Any]) -> str:
     parts = [] if cohort["actual_cost"] is None else [f"Paid {figure(cohort['actual_cost'])}"]
     if cohort["avoidable_cost"] is not None:
         parts.append(
-            f"expected {figure(cohort['expected_current'])} as now, {figure(cohort['expected_optimal'])} as advised"
+            f"expected {figure(cohort['expected_current'])} as now, "
+            f"{figure(cohort['expected_optimal'])} as advised"
         )
         ends = [cohort["avoidable_lower"], cohort["avoidable_upper"]]
         interval = (

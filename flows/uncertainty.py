@@ -2,8 +2,8 @@
 
 Take coordinates in which the estimates, and the logarithms of any costs averaged from the log, are
 independent with unit variance. A quantity is evaluated on both sides of each axis, at the edge of the 95%
-likelihood region. Those values give the direction in which it changes fastest, and its values at the two
-edges in that direction are its interval. This follows the profile-likelihood interval, is unchanged by
+likelihood region. A quadratic through those values points to where on the edge it is least and greatest,
+and its values there are its interval. This follows the profile-likelihood interval, is unchanged by
 rescaling the quantity, and lets an end be "never".
 """
 
@@ -55,21 +55,50 @@ class Region:
     def on_axes(self, quantity: Quantity) -> Array:
         return floats([quantity(*point) for point in self.axis_points])
 
-    def extremes(self, quantity: Quantity, on_axes: Array, tamed: Array | None = None) -> Array:
-        """The quantity on the axes and at both ends of its steepest direction, one row a point.
+    def extremes(
+        self, quantity: Quantity, centre: Array, on_axes: Array, tame: Callable[[Array], Array] = np.asarray
+    ) -> tuple[Array, Array]:
+        """The least and greatest values of a quantity on the edge of the region.
 
-        `tamed` is `on_axes` mapped to finite values in the same order.
+        `tame` must map the quantity to finite values in the same order.
         """
-        values = np.nan_to_num(on_axes if tamed is None else tamed, posinf=0.0, neginf=0.0)
-        gradient = (values[0::2] - values[1::2]).T
-        direction = ratio(gradient, np.linalg.norm(gradient, axis=1, keepdims=True), 0.0)
-        if not direction.any():
-            return on_axes
-        return np.vstack([on_axes, *(quantity(*self.at(sign * direction)) for sign in (1, -1))])
+
+        def changes(values: Array) -> Array:
+            return floats(np.nan_to_num(tame(values) - tame(centre), posinf=0.0, neginf=0.0))
+
+        values, shifts = [centre, *on_axes], changes(on_axes)
+        slope, bend = (shifts[0::2] - shifts[1::2]).T / 2, (shifts[0::2] + shifts[1::2]).T / 2
+        steepest = _unit(slope)
+        if steepest.any():
+            ends = floats([quantity(*self.at(sign * steepest)) for sign in (1, -1)])
+            # What the axes' own curvature leaves unexplained in that direction is put down to cross terms.
+            cross = steepest[:, :, None] * steepest[:, None, :] * (1 - np.eye(self.dimension))
+            unexplained = changes(ends).mean(axis=0) - np.sum(bend * steepest**2, axis=1)
+            cross *= (unexplained / np.maximum(np.sum(cross**2, axis=(1, 2)), 0.05))[:, None, None]
+            curvature = cross + bend[:, :, None] * np.eye(self.dimension)
+            peaks = (_highest_on_sphere(sign * slope, sign * curvature) for sign in (1, -1))
+            values += [*ends, *(quantity(*self.at(direction)) for direction in peaks)]
+        return np.min(values, axis=0), np.max(values, axis=0)
 
     def variance(self, quantity: Quantity) -> Array:
         values = self.on_axes(quantity)
         return floats(np.sum(((values[0::2] - values[1::2]) / (2 * Z95)) ** 2, axis=0))
+
+
+def _unit(vectors: Array) -> Array:
+    return ratio(vectors, np.linalg.norm(vectors, axis=1, keepdims=True), 0.0)
+
+
+def _highest_on_sphere(slope: Array, curvature: Array) -> Array:
+    """For each row, the unit vector u that maximises slope . u + u . curvature . u."""
+    bends, axes = np.linalg.eigh(curvature)
+    along, gaps = np.einsum("cij,ci->cj", axes, slope), bends[:, -1:] - bends
+    low, high = np.zeros((len(slope), 1)), np.linalg.norm(slope, axis=1, keepdims=True) / 2
+    for _ in range(30):  # bisection on the Lagrange multiplier
+        middle = (low + high) / 2
+        outside = np.linalg.norm(ratio(along, 2 * (middle + gaps), 0.0), axis=1, keepdims=True) > 1
+        low, high = np.where(outside, middle, low), np.where(outside, high, middle)
+    return _unit(np.einsum("cij,cj->ci", axes, ratio(along, high + gaps, 0.0)))
 
 
 @dataclass(frozen=True)
@@ -98,12 +127,15 @@ def doubt_about(region: Region, plan: Plan[Any]) -> Doubt:
     on_axes = floats([threshold(other) for other in plans])
     finite = np.where(np.isfinite(on_axes) & (on_axes > 0), on_axes, np.inf)
     typical = np.where(np.isfinite(centre) & (centre > 0), centre, finite.min(axis=0))
-    tamed = np.where(np.isinf(on_axes), np.pi / 2, np.arctan(np.log(on_axes / typical)))
-    thresholds = region.extremes(lambda *point: threshold(study.solve(*point)), on_axes, tamed)
-    thresholds = np.vstack([thresholds, centre])
+    lower, upper = region.extremes(
+        lambda model, prices: threshold(study.solve(model, prices)),
+        centre,
+        on_axes,
+        lambda values: np.where(np.isinf(values), np.pi / 2, np.arctan(np.log(values / typical))),
+    )
 
     # An estimate that is off by e makes the plan lose its regret, and look cheaper by as much again.
-    advised = region.on_axes(lambda *point: objective(*point, plan.rule))
+    advised = region.on_axes(lambda model, prices: objective(model, prices, plan.rule))
     own = floats(
         [objective(*point, other.rule) for point, other in zip(region.axis_points, plans, strict=True)]
     )
@@ -115,11 +147,11 @@ def doubt_about(region: Region, plan: Plan[Any]) -> Doubt:
         return np.where(np.isinf(current), 1.0, (current - advised) / (current + advised))
 
     lead = advantage(objective(study.model, region.prices, None), best)
-    shifts = advantage(region.on_axes(lambda *point: objective(*point, None)), advised) - lead
+    shifts = advantage(region.on_axes(lambda model, prices: objective(model, prices, None)), advised) - lead
     against = np.nan_to_num(shifts * -np.sign(lead))
     spread = np.linalg.norm(np.maximum(np.maximum(against[0::2], against[1::2]), 0.0), axis=0) / Z95
     chance = np.where(np.abs(lead) > 1e-9, special.ndtr(lead / spread), np.nan)
-    return Doubt(thresholds.min(axis=0), thresholds.max(axis=0), chance, optimism)
+    return Doubt(lower, upper, chance, optimism)
 
 
 def near_best(thresholds: Array, rates: Array, best: Array, threshold: Array) -> tuple[Array, Array]:

@@ -44,7 +44,7 @@ def _code_digest() -> str:
 
 
 def plan_workload(states: pd.DataFrame, settings: Settings, run_id: int, *, reuse: bool = True) -> Workload:
-    """`states` is as `cohort_states` gives it. A cohort is reused if its records and settings are unchanged."""
+    """Reuses each cohort whose records and settings are unchanged. `states` is from `cohort_states`."""
     shared = (states["cohort"] == SHARED_JOBS) & (states["events"] == 0) & (len(states) > 1)
     common = [_code_digest(), settings.time_unit, settings.covariates, states["digest"][shared].tolist()]
     states, default = states[~shared], settings.defaults.model_dump_json()

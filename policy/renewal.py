@@ -178,23 +178,6 @@ def _from_new(
     return table
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
-def _lookup(new: tuple[Array, Array, Array, Array, Array], cohort: int, time: float) -> tuple[float, float]:
-    table, points, step, period, rates = new
-    skipped = max(np.ceil((time - step[cohort] * points[cohort]) / period[cohort]), 0.0) * period[cohort]
-    position = (time - skipped) / step[cohort] + 1e-9
-    point = min(max(int(position), 0), points[cohort] - 1)
-    share = position - point
-    return (
-        (1 - share) * table[cohort, point, 1, 0]
-        + share * table[cohort, point + 1, 0, 0]
-        + skipped * rates[cohort, 0],
-        (1 - share) * table[cohort, point, 1, 1]
-        + share * table[cohort, point + 1, 0, 1]
-        + skipped * rates[cohort, 1],
-    )
-
-
 @numba.njit(cache=True, nogil=True)
 def _from_age(
     new: tuple[Array, Array, Array, Array, Array],
@@ -202,53 +185,69 @@ def _from_age(
     assets: tuple[Array, Array, Array, Array, Array],
     renews: bool,
 ) -> Array:
-    """Each asset's own first cycle, cell by cell, followed by V."""
+    """Each asset's own first cycle, cell by cell, followed by V from wherever that cycle ends."""
+    table, points, step, period, rates = new
     ages, chances, at_ages, overdue_at_once = planned
     rows, start, span, nodes, lengths = assets
     result = np.zeros((2, lengths.shape[0], lengths.shape[1]))
+    # The ways in which a first cycle can go: when, over how long (0 for a replacement), with what chance.
+    most = _CELLS + ages.shape[1]
+    begins, widths, masses = np.empty(most), np.empty(most), np.empty(most)
     for asset in range(len(rows)):
-        cohort, base, width = rows[asset], nodes[asset, 0], span[asset] / _CELLS
-        if renews and start[asset] == 0:
-            for column in range(lengths.shape[1]):
-                result[0, asset, column], result[1, asset, column] = _lookup(
-                    new, cohort, lengths[asset, column]
-                )
-            continue
-        atom, possible = 0, 1.0
+        cohort, base, width, ways = rows[asset], nodes[asset, 0], span[asset] / _CELLS, 0
+        atom, possible, alive, survival = 0, 1.0, 1.0, 1.0
         while not overdue_at_once and atom < ages.shape[1] and ages[cohort, atom] <= start[asset]:
             possible -= chances[cohort, atom]
             atom += 1
         if possible < 1e-9:  # older than any planned replacement in the log: it runs on
             atom, possible = ages.shape[1], 1.0
-        alive = 1.0
+        is_new = renews and start[asset] == 0
+        if is_new:  # V itself, with no replacement to count
+            begins[0], widths[0], masses[0], ways, alive = 0.0, 0.0, 1.0, 1, 0.0
         for cell in range(_CELLS):
+            if alive <= 1e-12:
+                break
             low, high, mass = nodes[asset, cell] - base, nodes[asset, cell + 1] - base, 0.0
             reached = (start[asset] + width * (cell + 1)) * (1 + 1e-10)
             while atom < ages.shape[1] and ages[cohort, atom] <= reached:
                 chance, at_age = chances[cohort, atom] / possible, max(at_ages[cohort, atom] - base, 0.0)
                 mass += chance * _accrued(low, at_age, renews)
                 alive -= chance
-                chance *= np.exp(-at_age) if renews else 1.0
-                due = max(ages[cohort, atom] - start[asset], 0.0)
-                for column in range(lengths.shape[1]):
-                    if lengths[asset, column] > 0 and due <= lengths[asset, column] * (1 + 1e-10):
-                        failures, replacements = _lookup(new, cohort, lengths[asset, column] - due)
-                        result[0, asset, column] += chance * failures
-                        result[1, asset, column] += chance * (1 + replacements)
-                atom += 1
+                begins[ways], widths[ways] = max(ages[cohort, atom] - start[asset], 0.0), 0.0
+                masses[ways] = chance * (np.exp(-at_age) if renews else 1.0)
+                ways, atom = ways + 1, atom + 1
             if alive > 1e-12:
-                mass += alive * _accrued(low, high, renews)
-            if mass <= 0 or width <= 0:
-                continue
-            for column in range(lengths.shape[1]):
-                share = min(lengths[asset, column] / width - cell, 1.0)
-                if share > 1e-9:
-                    failures, replacements = 0.0, 0.0
-                    if renews:
-                        remaining = lengths[asset, column] - width * (cell + share / 2)
-                        failures, replacements = _lookup(new, cohort, remaining)
-                    result[0, asset, column] += mass * share * (1 + failures)
-                    result[1, asset, column] += mass * share * replacements
-            if alive <= 1e-12:
-                break
+                failing = -survival * np.expm1(low - high) if renews else high - low
+                mass, survival = mass + alive * failing, survival - failing
+            if mass > 0 and width > 0:
+                begins[ways], widths[ways], masses[ways] = width * cell, width, mass
+                ways += 1
+
+        per_step, reach = 1 / step[cohort], step[cohort] * points[cohort]
+        for column in range(lengths.shape[1]):
+            length, failures, replacements = lengths[asset, column], 0.0, 0.0
+            for way in range(ways if length > 0 else 0):
+                remaining, mass = length - begins[way], masses[way]
+                if widths[way] == 0 and remaining >= -1e-10 * length:
+                    replacements += 0.0 if is_new else mass
+                elif widths[way] > 0 and remaining > 0:
+                    mass *= remaining / width if remaining < width else 1.0
+                    remaining -= min(remaining, width) / 2
+                    failures += mass
+                    if not renews:
+                        continue
+                else:
+                    continue
+                if remaining > reach:
+                    skipped = np.ceil((remaining - reach) / period[cohort]) * period[cohort]
+                    failures += mass * skipped * rates[cohort, 0]
+                    replacements += mass * skipped * rates[cohort, 1]
+                    remaining -= skipped
+                position = remaining * per_step + 1e-9
+                point = min(max(int(position), 0), points[cohort] - 1)
+                late = mass * (position - point)
+                early = mass - late
+                failures += early * table[cohort, point, 1, 0] + late * table[cohort, point + 1, 0, 0]
+                replacements += early * table[cohort, point, 1, 1] + late * table[cohort, point + 1, 0, 1]
+            result[0, asset, column], result[1, asset, column] = failures, replacements
     return result

@@ -61,7 +61,8 @@ def store_results(
         run_column = identifier(connection.table(table).columns[0])
         connection.register("new_results", rows)
         connection.execute(
-            f"INSERT INTO {table} BY NAME SELECT {int(run_id)} AS {run_column}, {', '.join(values)} FROM new_results"
+            f"INSERT INTO {table} BY NAME "
+            f"SELECT {int(run_id)} AS {run_column}, {', '.join(values)} FROM new_results"
         )
         connection.unregister("new_results")
     connection.commit()
@@ -82,7 +83,10 @@ class Overview:
 
 def overview(path: "Path", most: int = 12) -> Overview:
     with reading(path) as connection:
-        both = "recommendations LEFT JOIN (SELECT * EXCLUDE (cost_rate, current_cost_rate) FROM cost_comparison) USING (cohort)"
+        both = (
+            "recommendations LEFT JOIN "
+            "(SELECT * EXCLUDE (cost_rate, current_cost_rate) FROM cost_comparison) USING (cohort)"
+        )
         [(cohorts, advised, avoidable)] = connection.execute(
             f"SELECT count(*), count(*) FILTER (status = 'ok'), sum(avoidable_cost) FROM {both}"
         ).fetchall()

@@ -162,8 +162,8 @@ def backtest(
     _show(_execute(request), cohorts=False)
     sql(
         "SELECT cohort, cutoff, status, round(predicted_failures, 1) AS predicted_failures, failures_lower, "
-        "failures_upper, actual_failures, round(predicted_cost) AS predicted_cost, round(actual_cost) AS actual_cost "
-        "FROM backtests",
+        "failures_upper, actual_failures, round(predicted_cost) AS predicted_cost, "
+        "round(actual_cost) AS actual_cost FROM backtests",
         warehouse,
     )
 

@@ -172,7 +172,7 @@ class Study(ABC, Generic[ModelT, RuleT]):
 
     def asset_thresholds(self, plan: Plan[RuleT]) -> Array:
         """The threshold of each of `histories.assets`."""
-        return np.atleast_1d(plan.threshold)[self.histories.assets["cohort"].to_numpy()]
+        return np.asarray(np.atleast_1d(plan.threshold)[self.histories.assets["cohort"].to_numpy()])
 
     @abstractmethod
     def next_actions(self, plan: Plan[RuleT], horizon: Numbers) -> pd.DataFrame:

@@ -74,12 +74,12 @@ class ByAgeStudy(Study[Lifetime, Array]):
 
     @abstractmethod
     def _cycle(
-        self, law: Lifetime, age: Array, failure_cost: Array, preventive_cost: Array, discount_rate: float
+        self, law: Lifetime, age: Array, failure_cost: Array, preventive_cost: Array, discount_rate: float, /
     ) -> tuple[Array, Array]: ...
 
     @abstractmethod
     def _counts(
-        self, law: Lifetime, planned: ReplacementAges, profile: Array, start: Array, lengths: Array
+        self, law: Lifetime, planned: ReplacementAges, profile: Array, start: Array, lengths: Array, /
     ) -> tuple[Array, Array]: ...
 
     @classmethod

@@ -84,7 +84,7 @@ class NhppStudy(ByAgeStudy):
     def advice(self, prices: Prices, plan: Plan[Array]) -> list[str]:
         fades = np.broadcast_to(self.model.limiting_hazard == 0, plan.rule.shape)[self.headline_profile]
         return [
-            f"Replace or renew every {figure(interval)} {self.cohorts.time_unit}, and repair failures in between."
+            f"Replace every {figure(interval)} {self.cohorts.time_unit}, and repair failures in between."
             if interval < np.inf
             else "Never replace by plan: failures do not grow frequent enough with age for it to pay."
             + " The fitted rate falls with age, so its long-run limit is zero; budget from the forecasts."

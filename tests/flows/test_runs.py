@@ -1,0 +1,148 @@
+"""Whole runs: observation settings, history, reuse and backtests."""
+
+import datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from hozen.flows import executors, workload
+from hozen.models.lifetimes import Weibull
+from hozen.models.processes import simulate_minimal_repair, simulate_renewals
+from hozen.warehouse import InputError
+from hozen.warehouse.query import query
+from support.runs import estimates, run_in
+
+NHPP = {"model": "nhpp", "failure_cost": 5, "preventive_cost": 2}
+DAY_ZERO = pd.Timestamp("2020-01-01")
+
+
+def fleet(cohort="all", seed=0, assets=30, horizon=400):
+    log = simulate_minimal_repair(Weibull(2, 150), assets, horizon, np.random.default_rng(seed))
+    return log.assign(cohort=cohort, time=np.ceil(log["time"]))
+
+
+def dated(log):
+    installs = log.drop_duplicates(["cohort", "asset"]).assign(time=0, event="install")
+    log = pd.concat([installs, log])
+    return log.assign(time=DAY_ZERO + pd.to_timedelta(log["time"], "D"))
+
+
+@pytest.mark.parametrize("as_dates", [False, True])
+def test_observed_until_and_fleet_size_stand_in_for_missing_rows(tmp_path, as_dates):
+    log = fleet(horizon=120)
+    failures = log[log["event"] == "failure"]
+    assert failures["asset"].nunique() < 30
+    until = (DAY_ZERO + pd.Timedelta(days=120)).date() if as_dates else 120
+    whole = run_in(tmp_path / "whole", log, {"defaults": NHPP})
+    settings = {"defaults": NHPP | {"observed_until": until, "fleet_size": 30}}
+    partial = run_in(tmp_path / "partial", dated(failures) if as_dates else failures, settings)
+    assert estimates(partial.view("estimates")) == pytest.approx(estimates(whole.view("estimates")))
+    assert len(partial.view("asset_costs")) == len(partial.view("next_actions")) == 30
+    assert partial.view("warnings").empty
+
+
+def test_what_is_assumed_is_warned_of_and_stated_in_the_advice(tmp_path):
+    log = dated(fleet())
+    result = run_in(tmp_path, log[log["event"] == "failure"], {"defaults": NHPP})
+    assert list(result.view("warnings")["kind"]) == ["no_end", "no_install"]
+    assert "no end row" in result.view("recommendations")["advice"][0]
+    failures = log[log["event"] == "failure"]
+    later = failures["time"] > failures.groupby("asset")["time"].transform("min")
+    assert result.view("fits")["failures"][0] == later.sum()
+
+
+def test_rows_after_observed_until_are_left_out_and_counted(tmp_path):
+    log = fleet().query("event == 'failure'")
+    result = run_in(tmp_path, log, {"defaults": NHPP | {"observed_until": 300}})
+    assert result.view("fits")["failures"][0] == (log["time"] <= 300).sum()
+    assert result.view("warnings")["message"][0].startswith(f"{(log['time'] > 300).sum()} rows")
+
+
+@pytest.mark.parametrize(
+    ("setting", "remedy"),
+    [({"fleet_size": 3}, "Raise fleet_size"), ({"observed_until": "2024-01-01"}, "a number")],
+)
+def test_settings_that_contradict_the_log_leave_no_warehouse(tmp_path, setting, remedy):
+    with pytest.raises(InputError, match=remedy):
+        run_in(tmp_path, fleet(), {"defaults": NHPP | setting})
+    assert not (tmp_path / "fleet.duckdb").exists()
+
+
+def test_an_asset_whose_record_ended_long_ago_is_not_in_service(tmp_path):
+    log = fleet().query("asset != 'A01' or time < 100")
+    log = dated(pd.concat([log, log.head(1).assign(asset="A01", time=100, event="end")]))
+    actions = run_in(tmp_path, log, {"defaults": NHPP}).view("next_actions")
+    assert sorted(actions["asset"]) == [f"A{number:02}" for number in range(2, 31)]
+
+
+def test_next_actions_come_most_urgent_first(tmp_path):
+    log = simulate_renewals(Weibull(3, 100), 40, 500, np.random.default_rng(0))
+    result = run_in(tmp_path, log, {"defaults": NHPP | {"model": "lifetime"}})
+    actions, threshold = (
+        query(result.warehouse, "FROM next_actions"),
+        result.view("recommendations")["threshold"][0],
+    )
+    ages = 500 - log[log["event"] == "failure"].groupby("asset")["time"].max()
+    assert list(actions["asset"]) == list(ages.sort_values(ascending=False).index)
+    assert list(actions["due_in"]) == pytest.approx(list((threshold - ages[actions["asset"]]).clip(lower=0)))
+
+
+def test_only_cohorts_whose_records_or_settings_changed_are_refitted(tmp_path):
+    settings = {"defaults": NHPP}
+    first = run_in(tmp_path, [fleet("a"), fleet("b", 1), fleet("c", 2)], settings)
+    again = run_in(tmp_path, [], settings)
+    more = fleet("a", 3).assign(asset=lambda log: "new " + log["asset"])
+    changed = run_in(tmp_path, more, settings | {"cohorts": {"b": {"failure_cost": 50}}})
+    assert [run.cohorts_refitted for run in (first, again, changed)] == [3, 0, 2]
+    for view in ("recommendations", "asset_costs", "forecasts"):
+        pd.testing.assert_frame_equal(first.view(view), again.view(view))
+    moves = query(changed.warehouse, "FROM advice_changes").set_index("cohort")
+    assert list(moves["change"]) == ["within interval", "beyond interval", "none"]
+    assert list(moves["previous_threshold"]) == list(first.view("recommendations")["threshold"])
+    assert len(query(changed.warehouse, "FROM history.recommendations")) == 9
+
+
+def test_chunks_on_other_processes_give_the_same_tables(tmp_path, monkeypatch):
+    logs = [fleet(name, seed) for seed, name in enumerate("abcd")]
+    whole = run_in(tmp_path / "one", logs, {"defaults": NHPP})
+    monkeypatch.setattr(workload, "_BATCHED", (executors.WORTH_PROCESSES, 0))
+    shared = run_in(tmp_path / "two", logs, {"defaults": NHPP}, workers=2)
+    for view in ("estimates", "recommendations", "cost_comparison", "forecasts"):
+        pd.testing.assert_frame_equal(whole.view(view), shared.view(view), rtol=1e-9)
+
+
+def test_settings_for_a_cohort_that_does_not_exist_are_warned_of(tmp_path):
+    result = run_in(
+        tmp_path, fleet("Haul trucks"), {"defaults": NHPP, "cohorts": {"Haul truck": {"failure_cost": 1}}}
+    )
+    assert 'Did you mean "Haul trucks"' in result.warnings[0]
+
+
+@pytest.mark.parametrize("as_dates", [False, True])
+def test_backtests_predict_the_future_from_the_past_alone(tmp_path, as_dates):
+    log = pd.concat(fleet(f"C{seed:03}", seed) for seed in range(200))
+    cutoff = datetime.date(2020, 1, 1) + datetime.timedelta(280) if as_dates else 280.0
+    tests = run_in(
+        tmp_path, dated(log) if as_dates else log, {"defaults": NHPP}, backtest_cutoff=cutoff
+    ).view("backtests")
+    failures = log[log["event"] == "failure"]
+    assert list(tests["actual_failures"]) == list(failures[failures["time"] > 280].groupby("cohort").size())
+    assert list(tests["actual_cost"]) == list(5 * tests["actual_failures"])
+    assert (
+        0.91
+        < tests["actual_failures"].between(tests["failures_lower"], tests["failures_upper"]).mean()
+        < 0.99
+    )
+
+    past = failures[(failures["time"] <= 280) & (failures["cohort"] == "C000")]
+    shape = len(past) / np.log(280 / past["time"]).sum()
+    assert tests["predicted_failures"][0] == pytest.approx(len(past) * ((400 / 280) ** shape - 1))
+
+
+def test_a_lifetime_table_is_backtested_by_age(tmp_path):
+    life = Weibull(2, 100).sample(np.random.default_rng(0), 4000)
+    lives = pd.DataFrame({"duration": np.minimum(life, 120), "failed": life < 120})
+    test = run_in(tmp_path, lives, backtest_cutoff=70.0).view("backtests").iloc[0]
+    assert test["actual_failures"] == np.sum((life > 70) & (life < 120))
+    assert test["failures_lower"] < test["actual_failures"] < test["failures_upper"]
