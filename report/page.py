@@ -1,6 +1,7 @@
 """The page: the warehouse's rows and their plots, put through the templates."""
 
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
@@ -48,6 +49,7 @@ def _as_text(value: object) -> object:
     return wording.clipped(str(value), _LONGEST_TEXT) if is_text else value
 
 
+@cache
 def _environment() -> Environment:
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent / "templates"),

@@ -1,7 +1,5 @@
 """A cohort's curves. Each function gives None where the warehouse has nothing to draw."""
 
-from typing import Literal
-
 import numpy as np
 
 from ..warehouse.report_data import Row, Section
@@ -25,6 +23,18 @@ def _cost(cohort: Row) -> str:
     return "Lost jobs" if cohort["in_jobs"] else "Cost"
 
 
+def _band(canvas: Canvas, age: Array, lower: Array, upper: Array) -> None:
+    if len(age) >= _FEW_POINTS:
+        canvas.axes.fill_between(age, lower, upper, color=PALE_INK, linewidth=0)
+    else:
+        _stepped_band(canvas, np.append(age, _top(age)), lower, upper, PALE_INK)
+
+
+def _stepped_band(canvas: Canvas, edges: Array, lower: Array, upper: Array, colour: str) -> None:
+    bounds = (np.append(bound, bound[-1]) for bound in (lower, upper))
+    canvas.axes.fill_between(edges, *bounds, step="post", color=colour, linewidth=0)
+
+
 def data_against_fit(canvas: Canvas, section: Section) -> Plot | None:
     """Failed lives where the model speaks of lives, and otherwise the mean number of failures."""
     lives, axes = section.views["survival_curves"], canvas.axes
@@ -40,8 +50,7 @@ def data_against_fit(canvas: Canvas, section: Section) -> Plot | None:
             100 * (1 - column(rows, name)) for name in ("survival", "fitted", "upper", "lower")
         )
         if _known(band):
-            step: Literal["post"] | None = "post" if len(rows) < _FEW_POINTS else None
-            axes.fill_between(age, least, band, step=step, color=PALE_INK, linewidth=3 * (len(rows) == 1))
+            _band(canvas, age, least, band)
             keys.append(Key("95% interval", PALE_INK, "area"))
     else:
         seen = column(rows, "mean")
@@ -153,7 +162,7 @@ def cost_over_time(canvas: Canvas, section: Section) -> Plot | None:
             keys.append(key)
             drawn.append(cost)
     return Plot(
-        "What was paid, and what was expected?",
+        "Was the cost as expected?",
         f"Time since each record began ({section.cohort['time_unit']})",
         f"{_cost(section.cohort)} so far, all assets",
         canvas.finish((0, float(np.nanmax(elapsed))), (0, _top(*drawn))),
@@ -174,8 +183,7 @@ def forecast(canvas: Canvas, section: Section) -> Plot | None:
     keys = []
     if _known(lower + upper):
         pale = PALE_ADVICE if rows[0]["basis"] == "advice" else PALE_INK
-        bounds = (np.append(bound, bound[-1]) for bound in (lower, upper))
-        axes.fill_between(edges, *bounds, step="post", color=pale, linewidth=0)
+        _stepped_band(canvas, edges, lower, upper, pale)
         keys.append(Key("95% range", pale, "area"))
     if rows[0]["basis"] == "advice":
         axes.stairs(expected, edges, baseline=None, color=ADVICE, linewidth=1.8)

@@ -124,6 +124,11 @@ def tick_labels(ticks: list[float]) -> list[str]:
     return [f"{tick + 0.0:,.6g}" for tick in ticks]
 
 
+def within(value: float | None, lower: float | None, upper: float | None) -> bool:
+    """Unless it is known to lie outside."""
+    return value is None or lower is None or upper is None or lower <= value <= upper
+
+
 def far_from_paid(costs: Row) -> bool:
     """Whether what was paid and what was expected differ by more than half of the smaller."""
     both = costs["actual_cost"], costs["expected_current"]

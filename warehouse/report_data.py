@@ -43,6 +43,7 @@ _BY_COHORT = {
     "warnings": ("kind", 10),
     "backtests": ("cutoff", 1),
     "failure_curves": ("damage", 500),
+    "operator_costs": ("avoidable_cost DESC, operator", 8),
     "first_time_fix": ("cohort", 1),
 }
 

@@ -60,7 +60,7 @@ def test_a_caution_is_shown_at_the_top_in_the_ranking_and_in_its_section(awkward
 
 def test_never_acting_reads_as_never(awkward):
     section = words(cohort_part(page_of(awkward), "Random"))
-    assert "Advice never" in section and "Advice: never" in section and "none has planned work" in section
+    assert "Advice never" in section and "Advice: never" in section and "none has work scheduled" in section
 
 
 def test_cohorts_without_advice_say_why_and_show_what_is_known(awkward):
@@ -135,7 +135,13 @@ def test_the_page_repeats_exactly_whatever_the_users_matplotlib_settings(awkward
             "failures_lower, failures_upper, actual_failures) "
             f"VALUES (1, '{JAPANESE}', '700', 'ok', 10, 4, 17, 30)",
             "Backtest missed A fit up to 700 predicted 10 failures after it (95% range: 4 to 17); "
-            "there were 30",
+            "the records show 30",
+        ),
+        (
+            "INSERT INTO store.operator_costs (computed_run, cohort, operator, verdict, repairs, "
+            "replace_age, expected_current, expected_optimal) "
+            f"VALUES (1, '{JAPANESE}', '<b>', 'too late', 9, 800, 50, 20)",
+            "Replaces at Avoidable <b> too late 9 800 30",
         ),
         (
             "INSERT INTO store.runs SELECT * REPLACE (2 AS run_id) FROM store.runs;"

@@ -61,6 +61,13 @@ def test_a_rule_that_is_not_monotone_is_drawn_as_it_is(ruled):
     assert "Keep running Replace if no shock comes in time Replace at once" in words(render(data))
 
 
+def test_a_choice_of_repair_is_listed_by_age_apart_from_planned_replacement(ruled):
+    rules = "* FROM (VALUES (0, 'patch'), (300, 'overhaul'), (900, 'replace')) t(age, action)"
+    page = render(ruled("repair_choice", 300, rules, "UPDATE store.recommendations SET replace_age = 900"))
+    expected = "On failure from age 0 patch On failure from age 300 overhaul Planned replacement at 900"
+    assert expected in words(page)
+
+
 def test_waits_are_sampled_but_keep_both_ends(ruled):
     rules = (
         "damage, if(damage < 2000, NULL, greatest(5000 - damage, 0)) AS wait, "
