@@ -37,6 +37,11 @@ class ServerLog:
         """The lives that were seen working for some time."""
         return self.lives[self.lives["duration"] > self.lives["entry"]]
 
+    @property
+    def overlaps(self) -> int:
+        """How many events came before the last outage was over."""
+        return int(np.sum((self.outages["duration"] <= 0) & (self.outages["opening"] < 0)))
+
     @cached_property
     def exposure(self) -> Exposure:
         lives = self.watched

@@ -72,7 +72,8 @@ def fit_repair_time(lengths: Array, family: str = "auto") -> RepairTimeFit:
         return RepairTimeFit(RepairTime(fixed=mean), None, error, lengths)
     values, counts = np.unique(positive, return_counts=True)
     exposure, fits = Exposure.from_lives(values, count=counts), []
-    for families in (DURATION_FAMILIES if family == "auto" else [family], ["exponential"]):
+    automatic = DURATION_FAMILIES if len(positive) >= 5 else []
+    for families in (automatic if family == "auto" else [family], ["exponential"]):
         for name in families:
             try:
                 fits.append(fit_law(exposure, name))
@@ -159,6 +160,7 @@ def fit_server(
     duration_family: str = "auto",
     arrival_rate: float | None = None,
     service_rate: float | None = None,
+    inspection_interval: float | None = None,
 ) -> ServerFit:
     """Fit one cohort, or raise `NoEstimateError` if it gives no life law. Given rates override the log."""
     if family not in LIFETIME_FAMILIES:
@@ -167,9 +169,9 @@ def fit_server(
         raise ValueError("the arrival and service rates must be finite and above zero")
     log = server_log(histories)
     outages = log.outages
-    if outages["failed"].any() and not log.watched["failed"].any():
+    if log.overlaps > len(outages) / 2:
         raise NoEstimateError(
-            "Every failure falls inside the outage before it. Check that delay and downtime are in the same "
+            "Most events fall inside the outage before them. Check that delay and downtime are in the same "
             "unit as time, and that time keeps running during outages."
         )
     life = fit_law(log.exposure, family)
@@ -179,9 +181,12 @@ def fit_server(
     )
     rates = None
     if jobs is not None and len(jobs):
-        named = outages.assign(asset=histories.assets["name"].to_numpy(dtype=object)[outages["asset"]])
         down = float(outages["down"] @ outages["weight"])
-        rates = fit_job_rates(jobs, named, down / (down + float(log.exposure.time_at_risk[0])))
+        rates = fit_job_rates(
+            jobs,
+            _surely_covering(log, histories, inspection_interval),
+            down / (down + float(log.exposure.time_at_risk[0])),
+        )
     return ServerFit(
         log,
         life,
@@ -191,3 +196,18 @@ def fit_server(
         Measured(service_rate) if service_rate else rates and rates.service_rate,
         rates,
     )
+
+
+def _surely_covering(log: ServerLog, histories: Histories, inspection_interval: float | None) -> pd.DataFrame:
+    """The outages by asset name, widened by what rounding or an unlogged delay may hide.
+
+    A planned stop is not widened backwards, since the time before it may have been chosen for being quiet.
+    """
+    outages, step = log.outages, float(histories.resolution[0])
+    failed = outages["failed"].to_numpy()
+    hidden = (inspection_interval or 0.0) * (failed & outages["delay"].isna().to_numpy())
+    before, after = step * failed, 2 * step + hidden
+    if np.sum(before + after) > 0.6 * log.exposure.time_at_risk[0]:
+        before = after = np.zeros(len(outages))
+    names = histories.assets["name"].to_numpy(dtype=object)[outages["asset"]]
+    return outages.assign(asset=names, time=outages["time"] - before, down=outages["down"] + before + after)

@@ -1,7 +1,8 @@
 """The cost of any stopping rule, found by following the law of the queue from one inspection to the next.
 
-Every repair renews the server, so the cost per unit of time is that of one cycle over its length. Jobs above
-the cap on the queue are carried along as one expected number, and lost when the rest are.
+Every repair renews the server, so the cost per unit of time is that of one cycle over its length. In
+overload, jobs above the cap on the queue are carried along as one expected number, and lost when the rest
+are. At a lighter load the cap is all but never passed, and they count as lost at once.
 """
 
 from dataclasses import dataclass, replace
@@ -96,7 +97,7 @@ def follow(
     *,
     start: tuple[int, Array, float] | None = None,
     shortest: Array | None = None,
-    until: float = 1e-14,
+    until: float = 1e-20,
 ) -> Course:
     """Follow a server until its chance of being neither stopped nor failed is under `until`.
 
@@ -107,7 +108,7 @@ def follow(
     band = steps.transition
     columns = _follow(
         (band.first, band.chances, band.overflow),
-        (steps.cost, steps.carry, steps.failing),
+        (steps.cost, steps.carry, steps.failing, steps.overloaded),
         (queue_limit, chance, np.zeros(len(chance)) if shortest is None else shortest),
         (first, law.copy(), excess, until),
     )
@@ -122,7 +123,9 @@ def imitate(server: Server, habit: StoppingRule, mean_queue: float) -> StoppingR
     """
     if np.isnan(mean_queue) or not np.any((habit.chance > 0) & (habit.chance < 1)):
         return habit
-    steps = steps_for(server, habit, Terms(habit.inspection_interval))
+    # The limits are not yet known, so the cap must allow for any.
+    unknown = replace(habit, queue_limit=np.where(habit.chance > 0, 1e18, -1.0))
+    steps = steps_for(server, unknown, Terms(habit.inspection_interval))
     _, wanted = habit.entries(len(steps.time))
 
     def moved(share: float) -> tuple[StoppingRule, float]:
@@ -130,6 +133,8 @@ def imitate(server: Server, habit: StoppingRule, mean_queue: float) -> StoppingR
         limit, chance = np.full(len(wanted), -1.0), (wanted - shortest) / (1 - shortest)
         course = follow(steps, limit, chance, shortest=shortest)
         stops = course.reach(steps) * course.stopped
+        capped = limit > steps.cap - 1  # queues above the cap cannot be told apart
+        limit[capped], chance[capped] = -1.0, wanted[capped]
         rule = replace(habit, queue_limit=np.append(limit, -1.0), chance=np.append(chance, 0.0))
         return rule, float(stops @ (course.queue - mean_queue))
 
@@ -144,12 +149,12 @@ def imitate(server: Server, habit: StoppingRule, mean_queue: float) -> StoppingR
 @numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
 def _follow(
     band: tuple[Array, Array, Array],
-    steps: tuple[Array, Array, Array],
+    steps: tuple[Array, Array, Array, bool],
     rule: tuple[Array, Array, Array],
     start: tuple[int, Array, float, float],
 ) -> Array:
     first, chances, overflow = band
-    cost, carry, failing = steps
+    cost, carry, failing, overloaded = steps
     limit, chance, shortest = rule
     begin, law, excess, until = start
     result, after, alive = np.zeros((3, len(carry))), np.zeros(len(law)), 1.0
@@ -185,6 +190,9 @@ def _follow(
                 target, row = after[first[level] :], chances[level]
                 for place in range(len(row)):
                     target[place] += mass * row[place]
+        if not overloaded:
+            result[2, inspection] += carry[inspection] * excess
+            excess = 0.0
         law, after = after, law
         alive *= left * carry[inspection]
         if alive < until:

@@ -10,9 +10,10 @@ just found is Newton's method on that concave equation, and ends in a few sweeps
 minimum: nothing is assumed about the shape of the rule.
 
 The queue is capped and the ages end, and the error of both is bracketed by two problems. In the dearer, a
-job above the cap is lost at once, and after the last inspection the server is stopped or left to fail. In the
-cheaper, such a job costs only what it must, and the server's remaining life is free unless leaving it alone
-is known to be best. The rule is that of the dearer problem, and the caps grow until the two agree.
+job above the cap is lost as early as it can be, and after the last inspection the server is stopped or left
+to fail. In the cheaper, such a job is lost as late as it can be or is served, and the server's remaining life
+is free unless leaving it alone is known to be best. The rule is that of the dearer problem, and the caps
+grow until the two agree.
 """
 
 from dataclasses import dataclass, replace
@@ -197,7 +198,8 @@ def _unsettled(server: Server, terms: Terms, bracket: _Bracket, count: int) -> b
 
 
 def _bracket(server: Server, terms: Terms, steps: Steps, guess: float) -> _Bracket:
-    upper, stop = _least_rate(steps, -1.0, guess)
+    falling = min(1 / server.load, 1.0)  # the chance that a queue ever gets shorter by one
+    upper, stop = _least_rate(steps, max(falling ** (steps.cap // 2), 1e-300), guess)
     age = terms.inspection_interval * (len(steps.time) - 1)
     # Once the hazard falls for good, a server that is worth keeping stays so.
     now, later = server.lifetime.log_hazard(age * np.array([1.0, 1.001]))
@@ -211,23 +213,22 @@ def _bracket(server: Server, terms: Terms, steps: Steps, guess: float) -> _Brack
     if not ages_suffice:
         cheaper = replace(steps, time=np.append(steps.time[:-1], steps.time_left))
         steps.cost[-1] = 0.0
-    emptying = server.load ** -(steps.cap + 1.0) if server.load > 1 else 1.0
-    lower, surely_stop = _least_rate(cheaper, emptying, upper)
+    lower, surely_stop = _least_rate(cheaper, -(falling ** (steps.cap + 1)), upper)
     steps.cost[-1] = last
     return _Bracket(steps, upper, lower, stop, surely_stop, ages_suffice)
 
 
-def _least_rate(steps: Steps, emptying: float, rate: float) -> tuple[float, Array]:
+def _least_rate(steps: Steps, allowance: float, rate: float) -> tuple[float, Array]:
     """Newton's method from `rate`, or from the rule that never stops if `rate` is infinite."""
     band, stop = steps.transition, np.zeros(steps.cost.shape, dtype=np.bool_)
-    for _ in range(100):
+    for sweep in range(100):
         cost, time = _sweep(
             (band.first, band.chances, band.overflow),
             (steps.cost, steps.time, steps.carry, steps.failing),
-            (steps.stop_cost, steps.stop_time, emptying, min(rate, 1e200)),
+            (steps.stop_cost, steps.stop_time, allowance, min(rate, 1e200)),
             stop,
         )
-        if abs(cost / time - rate) <= 1e-11 * cost / time:
+        if rate * (1 - 1e-11) <= cost / time <= rate * (1 + 1e-11) or (sweep and cost / time > rate):
             return cost / time, stop
         rate = cost / time
     raise ValueError("The search for the best rule did not settle. Check the scale of the parameters.")
@@ -242,17 +243,18 @@ def _sweep(
 ) -> tuple[float, float]:
     """Fills `stop` with the best rule at this rate, and gives the cost and length of its cycle.
 
-    A job above the cap costs its discount at the server's failure, less the chance `emptying` that the queue
-    ever empties, kept between 0 and 1.
+    A job above the cap costs its discount at the end of the cycle, give or take `allowance`. In the cheaper
+    problem the cycle ends in failure, and the allowance is minus the chance that the queue ever empties. In
+    the dearer it ends at any stop of a queue of half the cap, and the allowance is for falling below that.
     """
     first, chances, overflow = band
     step_cost, step_time, carry, failing = steps
-    stop_cost, stop_time, emptying, rate = terms
+    stop_cost, stop_time, allowance, rate = terms
     size = len(first)
     cost, time, next_cost, next_time = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
     discount = 0.0
     for inspection in range(len(carry) - 1, -1, -1):
-        slope = min(max(discount - emptying, 0.0), 1.0)
+        slope, cut_short = min(max(discount + allowance, 0.0), 1.0), False
         for level in range(size):
             row, costs, times = chances[level], next_cost[first[level] :], next_time[first[level] :]
             ahead, length = slope * overflow[level], 0.0
@@ -265,6 +267,7 @@ def _sweep(
             stops = inspection > 0 and rate < 1e200 and gain > 0
             stop[inspection, level] = stops
             cost[level], time[level] = (level + stop_cost, stop_time) if stops else (ahead, length)
-        discount = failing[inspection] + carry[inspection] * discount
+            cut_short = cut_short or (stops and level >= size // 2 and allowance > 0)
+        discount = 1.0 if cut_short else failing[inspection] + carry[inspection] * discount
         cost, next_cost, time, next_time = next_cost, cost, next_time, time
     return next_cost[0], next_time[0]

@@ -63,6 +63,7 @@ class Steps:
     stop_time: float
     time_left: float
     """The expected time up after the last inspection."""
+    overloaded: bool
 
     @property
     def cap(self) -> int:
@@ -146,6 +147,7 @@ def server_steps(server: Server, terms: Terms, inspections: int, cap: int) -> St
         stop_cost=server.arrival_rate * planned,
         stop_time=planned,
         time_left=time_left,
+        overloaded=bool(server.load > 1),
     )
 
 

@@ -44,6 +44,7 @@ class ServerStudy(Study[Server | None, StoppingRule]):
             duration_family=settings.duration_family,
             arrival_rate=settings.arrival_rate,
             service_rate=settings.service_rate,
+            inspection_interval=settings.inspection_interval,
         )
         self._never_stopped = not fit.log.lives["stopped"].any()
         if self._never_stopped:
@@ -107,7 +108,7 @@ class ServerStudy(Study[Server | None, StoppingRule]):
 
     def _solved(self, server: Server, interval: float) -> ServerPolicy:
         rate = self._discount_rate
-        return solve_server_maintenance(server, interval, discount_rate=rate, exact_limits=0, **self._prices)
+        return solve_server_maintenance(server, interval, discount_rate=rate, **self._prices)
 
     @cached_property
     def practice(self) -> StoppingRule:
@@ -171,7 +172,7 @@ class ServerStudy(Study[Server | None, StoppingRule]):
 
     def advice(self, prices: Prices, plan: Plan[StoppingRule]) -> str:
         return sentences(
-            words.advice(self.policy, self.cohorts, self._never_stopped),
+            words.advice(self.policy, self.fit, self.cohorts),
             words.assumptions(self.fit, self.cohorts),
         )
 

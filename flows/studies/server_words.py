@@ -30,18 +30,13 @@ def note(fit: ServerFit, cohorts: Cohorts) -> str:
         parts.append(f"{blank:,} outages have no downtime logged and are taken at the mean of their kind.")
     if outages["delay"].isna().all():
         parts.append("No delay is logged, so each life is counted from a failure plus its downtime.")
-    if overlapping := _overlapping(fit):
+    if overlapping := fit.log.overlaps:
         parts.append(f"{overlapping:,} events follow no time up and are not in the life law.")
     if fit.jobs is not None:
         given = [name for name in ("arrival_rate", "service_rate") if getattr(settings, name)]
         parts.append(f"The settings override the job log for {' and '.join(given)}." * bool(given))
         parts += fit.jobs.notes
     return sentences(*parts)
-
-
-def _overlapping(fit: ServerFit) -> int:
-    outages = fit.log.outages
-    return int(np.sum((outages["duration"] <= 0) & (outages["opening"] < 0)))
 
 
 def cautions(fit: ServerFit, cohorts: Cohorts) -> str:
@@ -51,13 +46,20 @@ def cautions(fit: ServerFit, cohorts: Cohorts) -> str:
             f"The job log is plainly not M/M/1: {'; '.join(fit.jobs.departures)}. Real queues will differ "
             "from the model's, so treat the queue limits as rough."
         )
+        if cohorts.settings.arrival_rate is None and any(
+            "arrivals are more var" in d for d in fit.jobs.departures
+        ):
+            parts.append(
+                "If the long gaps are outages, the arrival rate is understated: put the job log on the event "
+                "log's clock, or set arrival_rate."
+            )
     for kind, repair in (("repairs after failure", fit.corrective), ("planned repairs", fit.preventive)):
         if repair is not None and 0 < len(repair.lengths) < _FEW_REPAIRS:
             parts.append(f"The length of {kind} rests on only {len(repair.lengths)} logged.")
-    if _overlapping(fit) > max(0.05 * len(outages), 2):
+    if fit.log.overlaps > max(0.05 * len(outages), 2):
         parts.append(
-            f"{percent(_overlapping(fit) / len(outages))} of events fall inside the outage before them: check "
-            "the units of delay and downtime, and merge outages that overlap."
+            f"{percent(fit.log.overlaps / len(outages))} of events fall inside the outage before them: "
+            "check the units of delay and downtime, and merge outages that overlap."
         )
     if cohorts.histories.has("cost").any():
         parts.append("The log's cost column is in actual_cost, but the expected costs count only lost jobs.")
@@ -124,7 +126,7 @@ def _queue_words(limit: float) -> str:
     return "if idle" if limit == 0 else f"if the queue is at most {limit:,.0f}"
 
 
-def advice(policy: ServerPolicy, cohorts: Cohorts, never_stopped: bool) -> str:
+def advice(policy: ServerPolicy, fit: ServerFit, cohorts: Cohorts) -> str:
     rule, unit, settings = policy.rule, cohorts.time_unit, cohorts.settings
     interval, limits = rule.inspection_interval, rule.queue_limit
     inspect = ""
@@ -136,7 +138,7 @@ def advice(policy: ServerPolicy, cohorts: Cohorts, never_stopped: bool) -> str:
         policy.error_bound > 1e-4 * least
     )
     if np.isinf(policy.threshold):
-        why = "Even a stop that took no time would not pay." * never_stopped
+        why = "Even a stop that took no time would not pay." * (fit.preventive is None)
         return sentences("Run each server until it fails: no planned stop pays.", why, inspect, rough)
     first = round(policy.threshold / interval)
     opening = (
@@ -147,6 +149,7 @@ def advice(policy: ServerPolicy, cohorts: Cohorts, never_stopped: bool) -> str:
         shape = "The rule does not simply loosen with age, so follow the table in policy_rules."
         return sentences(opening, inspect, shape, rough)
     changes = first + 1 + np.flatnonzero(limits[first + 1 :] > limits[first:-1])
+    changes = changes[changes * interval < fit.life.law.age_at(7.0)]  # hardly any server gets older
     finite, last = changes[np.isfinite(limits[changes])], changes[np.isinf(limits[changes])]
     later = [f"from {figure(k * interval, 4)} {_queue_words(limits[k])}" for k in [*finite[:2], *last]]
     proof = (

@@ -11,6 +11,7 @@ from hozen.models.lifetimes import Gamma, Lognormal, Weibull
 from hozen.models.server import RepairTime, StoppingRule
 from hozen.policy.server_costs import imitate, server_cost_rate
 from hozen.policy.server_maintenance import solve_server_maintenance
+from hozen.policy.server_windows import server_totals
 from support.server import losses, make_server, simulated
 
 COLUMNS = ["asset", "time", "event", "delay", "downtime"]
@@ -115,6 +116,23 @@ def test_the_arrival_rate_is_not_biased_by_what_the_job_log_leaves_out(often_dow
     assert not fit.jobs.departures
 
 
+@pytest.mark.parametrize(
+    "blur",
+    [lambda events: events.assign(time=events["time"] // 6 * 6), lambda events: events.drop(columns="delay")],
+)
+def test_nor_by_outages_that_the_event_log_places_roughly(often_down, blur):
+    events, jobs = often_down
+    exact = fit_server(histories_from_events(events), jobs).arrival_rate.value
+    fit = fit_server(histories_from_events(blur(events)), jobs, inspection_interval=2.0)
+    assert fit.arrival_rate.value == pytest.approx(exact, rel=0.01)
+
+
+def test_downtime_in_the_wrong_unit_is_refused(often_down):
+    events = often_down[0]
+    with pytest.raises(NoEstimateError, match="same unit"):
+        fit_server(histories_from_events(events.assign(downtime=60 * events["downtime"])))
+
+
 def test_long_outages_on_another_clock_are_kept_out_of_the_arrival_rate():
     server = make_server(8.0, service_rate=10.0)
     events, jobs = simulated(server, StoppingRule.from_age(2.0), 2, 2000.0, logged_jobs=10**6)
@@ -143,6 +161,17 @@ def test_departures_from_mm1_are_named_and_false_alarms_are_rare():
     assert "arrivals are more regular" in departures(rng.gamma(3, size=4000), services)
     assert "varies over time" in departures(gaps * np.linspace(1, 2.5, 4000), services)
     assert sum(bool(departures(*rng.exponential(size=(2, size)))) for size in [30, 200, 1000] * 40) <= 1
+
+
+def test_present_practice_is_imitated_in_overload():
+    server, habit = make_server(4.0), StoppingRule(2.0, np.full(41, -1.0), np.append(np.full(40, 0.05), 0.0))
+    picky = imitate(server, habit, mean_queue=0.0)
+    events, _ = simulated(server, picky, 4, 30_000.0)
+    stops = events[events["event"] == "preventive"]
+    _, blind_stops, _ = server_totals(server, habit, np.zeros(1), np.array([[30_000.0]]))
+    assert len(stops) == pytest.approx(4 * blind_stops.item(), rel=0.05)
+    assert server_cost_rate(server, picky) == pytest.approx(losses(events, 4.0).mean() / 30_000, rel=0.01)
+    assert np.isfinite(picky.queue_limit).all() and picky.queue_limit.max() > 100
 
 
 @pytest.mark.parametrize(

@@ -108,6 +108,7 @@ def test_the_error_bound_covers_a_coarse_truncation(monkeypatch, rate, arrival_r
         (0.7, 1.0, Lognormal(7.0, 2.5), 1.0, 0.0),
         (1.5, 1.0, Loglogistic(1.2, 1000.0), 4.0, 0.0),
         (1.5, 1.0, Weibull(2.5, 300.0), 4.0, 1e-4),
+        (900.0, 60.0, Weibull(0.7, 100.0), 6.0, 0.003),
         (7e7, 1e8, Weibull(2.5, 1000.0), 24.0, 1e-4),
         (2e8, 1e8, Weibull(2.5, 1000.0), 24.0, 0.0),
         (0.7, 1.0, Gompertz(0.01, 100.0), 40_000.0, 0.0),
