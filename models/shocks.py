@@ -5,6 +5,7 @@ A failure or a planned replacement clears the damage, and neither disturbs the s
 """
 
 from bisect import bisect_right
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal, Self
 
@@ -151,8 +152,8 @@ def simulate_shocks(
     rule = rule or ShockRule.at(np.inf)
     rows = [
         (f"{asset + 1:0{len(str(assets))}d}", *event)
-        for asset in range(assets)
-        for event in _events(model, *_stream(model, horizon, rng), horizon, rule, replace_age)
+        for asset, shocks in zip(range(assets), _streams(model, horizon, rng), strict=False)
+        for event in _events(model, *shocks, horizon, rule, replace_age)
     ]
     log = pd.DataFrame(rows, columns=["asset", "time", "event", "damage"])
     return _as_readings(log, model.new_level) if model.is_wear else log
@@ -166,16 +167,24 @@ def _as_readings(log: pd.DataFrame, new_level: float) -> pd.DataFrame:
     return log.assign(event=log["event"].replace("shock", "reading"))
 
 
-def _stream(model: ShockModel, horizon: float, rng: np.random.Generator) -> tuple[Array, Array, Array]:
-    """The times and damages of one asset's shocks until past the horizon, and a uniform number for each."""
-    times, damages, size = np.zeros(1), model.damages.sample(rng, np.ones(1)), 64
-    while times[-1] <= horizon:
-        gaps, more = model.draw(rng, size, damages[-1])
-        times, damages = np.append(times, times[-1] + np.cumsum(gaps)), np.append(damages, more)
-        size *= 2
-        if size > 2**26:
-            raise ValueError("the horizon holds too many shocks to simulate: shorten it")
-    return times[1:], damages[1:], rng.random(len(times) - 1)
+def _streams(
+    model: ShockModel, horizon: float, rng: np.random.Generator
+) -> Iterator[tuple[Array, Array, Array]]:
+    """For one asset after another: the times and damages of its shocks, and a uniform number for each."""
+    gaps, damages = model.draw(rng, 1024, float(model.damages.sample(rng, np.ones(1))[0]))
+    size = 64
+    while size <= 2**26:
+        if len(gaps) < size:
+            more = model.draw(rng, size + 1024, damages[-1])
+            gaps, damages = np.append(gaps, more[0]), np.append(damages, more[1])
+        times = np.cumsum(gaps[:size])
+        used = int(np.searchsorted(times, horizon * (1 + SAME), side="right")) + 1
+        if used < size:
+            yield times[:used], damages[:used], rng.random(used)
+            gaps, damages = gaps[used:], damages[used:]
+        else:
+            size += size // 2
+    raise ValueError("the horizon holds too many shocks to simulate: shorten it")
 
 
 def _events(

@@ -20,6 +20,12 @@ from scipy.linalg import lapack
 
 from ..models.arrays import Array, floats
 from .shock_grid import ShockChain
+from .shock_sweeps import best_gains, reached, sweep
+
+_LASTS_FOR_EVER = (
+    "an asset can last for ever, so long-run cost depends on its state: let shocks do damage, "
+    "let the last failure probability be above zero, or discount"
+)
 
 
 @dataclass(frozen=True)
@@ -85,11 +91,8 @@ def _sweep(onward: Array, columns: Array) -> Array:
     band = np.negative(onward, out=onward)[:, :levels]
     band[:, 0] += 1
     solution, fault = lapack.dtbtrs(band.T, columns, uplo="L", trans="T", overwrite_b=True)
-    if fault:
-        raise ValueError(
-            "an asset can last for ever, so long-run cost depends on its state: let shocks do damage, "
-            "let the last failure probability be above zero, or discount"
-        )
+    if fault or band[:, 0].min() < 1e-14:
+        raise ValueError(_LASTS_FOR_EVER)
     return floats(solution)
 
 
@@ -101,8 +104,6 @@ class DamageOnGap(Equations):
         self.after = _later(self.weights[0][:, None] * chain.damages, 0)
         """[choice, damage]: the discounted chance that this damage strikes a replaced asset."""
         self.before = self.after[1] - self.after
-        self.survives = chain.ahead(1 - chain.risks)
-        self.fails = np.ascontiguousarray(chain.ahead(chain.risks))
         self.choices = np.flatnonzero(self.allowed[0])
 
     def _struck(self, values: Values) -> Array:
@@ -110,34 +111,31 @@ class DamageOnGap(Equations):
         return self.chain.ahead((1 - risks) * values.unknowns + risks * self.failure_cost)
 
     def evaluate(self, policy: Array) -> Values:
-        choice, (levels, width) = policy[0], self.fails.shape
-        onward = self.before[choice]
-        own = self.costs[0] + self.failure_cost * self.after @ self.fails[0]
-        own = own[choice] + self.failure_cost * np.einsum("jk,jk->j", onward, self.fails)
-        onward *= self.survives
+        choice, risks, price = policy[0], self.chain.risks, float(self.failure_cost)
+        rows, width = reached(self.before, choice, risks), self.after.shape[1]
+        first = np.minimum(np.arange(width), len(risks) - 1)
         # What follows a replacement enters through one number for each wait in use, or for each damage.
-        used = np.flatnonzero(np.bincount(choice)[1:]) + 1
-        if len(used) <= width:
+        used = np.flatnonzero(np.bincount(choice[:rows])[1:]) + 1
+        loads, mixes = self.after.T, np.eye(width)
+        if len(used) < width:
             loads, mixes = np.arange(len(self.after)) == used[:, None], self.after[used]
-        else:
-            loads, mixes = self.after.T, np.eye(width)
-        columns = np.empty((2 + len(mixes), levels))
-        columns[0], columns[1], columns[2:] = own, -self.lengths[0], loads[:, choice]
-        solved = _sweep(onward, columns.T)
-        renewed = (mixes * self.survives[0]) @ solved[np.minimum(np.arange(width), levels - 1)]
-        system = np.vstack([solved[0], renewed - np.eye(len(mixes), len(columns), 2)])
-        terms = np.linalg.solve(system[:, 1:], -system[:, 0])
-        return Values(float(terms[0]), solved @ np.append(1.0, terms))
-
-    def _benefits(self, values: Values) -> Array:
-        struck = self._struck(values)
-        return floats((struck - struck[0]) @ self.after[self.choices].T)
+        own = self.costs[0] + price * self.after @ risks[first]
+        own = np.ascontiguousarray(np.vstack([own, np.full(len(own), -self.lengths[0]), loads]))
+        solved = sweep(self.before, own, choice, risks, price, rows)[:, first].T
+        renewed = (mixes * (1 - risks[first])) @ solved - np.eye(len(mixes), len(own), 2)
+        system = np.vstack([solved[0], renewed])
+        terms = np.append(1.0, np.linalg.solve(system[:, 1:], -system[:, 0]))
+        own = terms[:2] @ own[:2] + self.after @ ((1 - risks[first]) * (solved @ terms))
+        values = sweep(self.before, own[None], choice, risks, price, len(risks))[0]
+        if np.isnan(values).any():
+            raise ValueError(_LASTS_FOR_EVER)
+        return Values(float(terms[1]), values)
 
     def improve(self, values: Values) -> Array:
-        gains = self._benefits(values)
-        gains -= self.costs[0, self.choices]
-        best = gains.argmax(axis=1)
-        return np.where(gains[np.arange(len(best)), best] > 0, self.choices[best], 0)[None]
+        struck, after = self._struck(values), self.after[self.choices]
+        bars, spare = self.costs[0, self.choices] + after @ struck[0], -after.shape[1] % 4
+        onward = np.concatenate([struck[:, 0], struck[-1, 1:], np.zeros(spare)])
+        return best_gains(onward, np.pad(after, ((0, 0), (0, spare))), bars, self.choices)[None]
 
     def relative_values(self, values: Values, policy: Array) -> Array:
         struck, choice = self._struck(values), policy[0]
@@ -148,7 +146,9 @@ class DamageOnGap(Equations):
         return float(np.abs(self.relative_values(values, policy)[0] - values.unknowns).max())
 
     def margins(self, values: Values) -> Array:
-        return floats(np.max(self._benefits(values) / self.costs[0, self.choices], axis=1) - 1)
+        struck = self._struck(values)
+        benefits = (struck - struck[0]) @ self.after[self.choices].T
+        return floats(np.max(benefits / self.costs[0, self.choices], axis=1) - 1)
 
 
 class GapOnDamage(Equations):

@@ -178,8 +178,10 @@ def _span(model: ShockModel, mean_damage: float) -> float:
 
 
 def _damage_step(own: float, given: float | None, span: float, mean: float, fineness: int) -> float:
+    if given and (fineness == 1 or given <= own):
+        return given
     if given:
-        return given if fineness == 1 or given <= own else max(given / fineness, own)
+        return max(min(given / fineness, _damage_step(own, None, span, mean, 1)), own)
     if own and span / own <= 1000:
         return own
     wanted = max(min(span / 120, mean / 3), 2 * span / MOST_LEVELS)

@@ -40,7 +40,7 @@ class ShockReplacement:
     grid: ShockGrid
     threshold_shift: float = 0.0
     cost_shift: float = 0.0
-    """The shares by which the threshold and the objective move on a grid twice as fine."""
+    """The shares by which the threshold and the objective move on a grid at least twice as fine."""
 
     @property
     def conditions_hold(self) -> bool:

@@ -133,7 +133,9 @@ class ShockProblem(Problem):
 
     def _wear(self) -> ShockModel:
         assert self.wear
-        interval = self.wear.interval
+        interval, age = self.wear.interval, self.practice.replace_age or 0.0
+        if self.practice.wait or abs(age / interval - round(age / interval)) > 1e-9:
+            raise ValueError("wear is replaced at a reading: give no wait, and an age in whole intervals")
         readings = TabulatedSize(interval * floats([0.5, 1.5]), floats([[0, 1]]), step=interval)
         return ShockModel(readings, WearIncrement(**self.wear.model_dump()), self._curve(), is_wear=True)
 

@@ -10,7 +10,7 @@ from ...estimation.exposure import Exposure
 from ...estimation.likelihood import Estimate, NoEstimateError
 from ...estimation.shock_checks import failure_lives, failure_table, shock_residuals
 from ...estimation.shock_habits import fit_shock_habit
-from ...estimation.shock_records import FAILURE, OPENING
+from ...estimation.shock_records import FAILURE, OPENING, SHOCK, column
 from ...estimation.shocks import fit_shocks
 from ...models.arrays import Array, Numbers, floats
 from ...models.lifetimes import LIFETIME_FAMILIES
@@ -91,9 +91,12 @@ class ShockStudy(Study[ShockModel, ShockRule]):
         events, rows = self.histories.events, self.records.timeline
         usual = {"failure": prices["failure"], "preventive": prices["preventive"]}
         costs = floats(events["event"].astype(str).map(usual).fillna(0.0) * events["count"])
-        repairs = ~np.roll(self.records.working(self.level), 1) & (rows["kind"] >= FAILURE)
-        costs[rows["event"][repairs]] = 0.0
-        costs[rows["event"][self.records.crossings(self.level)]] = prices["failure"]
+        source, crossings = rows["event"].to_numpy(), self.records.crossings(self.level)
+        repairs = ~np.roll(self.records.working(self.level), 1) & (rows["kind"].to_numpy() >= FAILURE)
+        costs[source[repairs]] = 0.0
+        life = np.cumsum(rows["kind"].to_numpy() != SHOCK)
+        billed = life[repairs & np.isfinite(column(events, "cost")[source])] - 1
+        costs[source[crossings & ~np.isin(life, billed)]] = prices["failure"]
         return costs
 
     def _chain(self, model: ShockModel) -> ShockChain:

@@ -78,7 +78,7 @@ def _measure(fit: ShockFit) -> str:
 def fit_cautions(fit: ShockFit) -> str:
     rows, level = fit.records.timeline, fit.model.failure.level
     outlived = int(np.sum((rows["kind"] == SHOCK) & (rows["after"] >= level))) * (not fit.records.is_wear)
-    few = fit.records.histories.failure_counts[0] < 30
+    few = int(fit.records.histories.failure_counts[0]) < 30
     ignored = [name for name in _clear(fit) if name != fit.dependence]
     return sentences(
         *fit.cautions,
@@ -101,7 +101,7 @@ def grid_caution(best: ShockReplacement, steps_given: bool) -> str:
     if best.threshold_shift < 1:
         shifts = percent(best.threshold_shift), percent(best.cost_shift)
         moved = "moves the threshold by {} and the cost by {}".format(*shifts)
-    return f"A grid twice as fine {moved}: {remedy}."
+    return f"A finer grid {moved}: {remedy}."
 
 
 def advice(fit: ShockFit, best: ShockReplacement, failure_is_dearer: bool, unit: str) -> str:
