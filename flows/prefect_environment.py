@@ -1,7 +1,74 @@
-"""What can be known about Prefect without importing it."""
+"""What can be known about Prefect, or must be settled, without importing it."""
 
 import os
+import sys
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+_NO_ANALYTICS = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+}
+
+
+def switch_analytics_off() -> None:
+    """For this process and those that it starts. Prefect reports home on import, so call this first."""
+    for name, value in _NO_ANALYTICS.items():
+        os.environ.setdefault(name, value)
+
+
+def _from_toml(path: Path, *keys: str) -> Any:
+    try:
+        found = tomllib.loads(path.read_text(encoding="utf-8"))
+    except (OSError, ValueError):  # another tool's broken file must not stop a run
+        return None
+    for key in keys:
+        found = found.get(key) if isinstance(found, dict) else None  # type: ignore[assignment]
+    return found
+
+
+def _dotenv() -> Mapping[str, str | None]:
+    if not Path(".env").exists():
+        return {}
+    from dotenv import dotenv_values
+
+    try:
+        return dotenv_values(".env")
+    except (OSError, ValueError):
+        return {}
+
+
+def _setting(variable: str, *keys: str) -> Any:
+    """From the environment, `.env`, `prefect.toml` or `pyproject.toml`: the first that has it."""
+    for variables in (os.environ, _dotenv()):
+        for name, value in variables.items():
+            if name.upper() == variable and value is not None:
+                return value
+    value = _from_toml(Path("prefect.toml"), *keys)
+    return _from_toml(Path("pyproject.toml"), "tool", "prefect", *keys) if value is None else value
+
+
+def _from_profile(variable: str) -> Any:
+    home = Path(os.environ.get("PREFECT_HOME") or os.path.expanduser("~/.prefect"))  # noqa: PTH111
+    path = Path(str(_setting("PREFECT_PROFILES_PATH", "profiles_path") or home / "profiles.toml"))
+    active = os.environ.get("PREFECT_PROFILE") or _from_toml(path, "active")
+    return _from_toml(path, "profiles", str(active), variable)
+
+
+def api_url() -> str | None:
+    """The API that Prefect would use, from the same places in the same order."""
+    if "prefect.context" in sys.modules:  # the caller uses Prefect too, and may have set one in code
+        from prefect.settings import get_current_settings
+
+        if url := get_current_settings().api.url:
+            return url
+    found = _setting("PREFECT_API_URL", "api", "url")
+    found = _from_profile("PREFECT_API_URL") if found is None else found
+    return str(found) if found else None
 
 
 def api_is_configured() -> bool:
-    return bool(os.environ.get("PREFECT_API_URL"))
+    return api_url() is not None

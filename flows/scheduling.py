@@ -1,0 +1,163 @@
+"""Serving the flow on a cron schedule. Each run is a process of its own, and there is one at a time."""
+
+import asyncio
+import io
+import logging
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+from contextlib import redirect_stdout
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Any
+from uuid import UUID
+from zoneinfo import ZoneInfo
+
+from ..warehouse.errors import InputError
+from ..warehouse.results import overview
+from ..warehouse.text import printable, quoted
+from .prefect_environment import api_is_configured, switch_analytics_off
+from .prefect_session import debugging, session, without_password
+from .summary import all_warnings, opening
+
+if TYPE_CHECKING:
+    from prefect.client.schemas.objects import FlowRun, State
+
+_POLL_SECONDS = 3.0
+_STOP_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class Timetable:
+    cron: str
+    zone: ZoneInfo
+
+    @classmethod
+    def parse(cls, cron: str, timezone: str | None) -> "Timetable":
+        """With no zone, this machine's, as cron has it."""
+        from tzlocal import get_localzone_name
+
+        try:
+            zone = ZoneInfo(timezone or get_localzone_name() or "UTC")
+        except (LookupError, ValueError, OSError) as error:
+            which = f"{quoted(timezone)} is not a time zone" if timezone else "This machine's zone is unclear"
+            raise InputError(f"{which}. Give --timezone a name such as Europe/Paris or UTC.") from error
+        timetable = cls(" ".join(cron.split()), zone)
+        try:
+            timetable.next_run()
+        except (ValueError, IndexError) as error:
+            raise InputError(
+                f"{quoted(cron)} is not a cron expression that will ever fire. Give minute, hour, day, month "
+                'and weekday in quotes, as in --cron "0 6 * * *" for 06:00 every day.'
+            ) from error
+        return timetable
+
+    def next_run(self) -> datetime:
+        """As the server's scheduler reckons it."""
+        switch_analytics_off()
+        from prefect.server.schemas.schedules import CronSchedule
+
+        schedule = CronSchedule(cron=self.cron, timezone=self.zone.key)
+        first: datetime = asyncio.run(schedule.get_dates(n=1))[0]
+        return first
+
+
+def _stop_with_schedule() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os.kill(os.getpid(), signal.SIGTERM)
+        time.sleep(_STOP_SECONDS)
+        os._exit(1)
+
+
+def _cancel_overdue(run: "FlowRun") -> None:
+    """This run reads all that those waiting behind it would, so a backlog is one run and not many."""
+    from prefect import get_client
+    from prefect.states import Cancelled
+
+    if run.deployment_id is None:
+        return
+    with get_client(sync_client=True) as client:
+        for other in client.get_scheduled_flow_runs_for_deployments([run.deployment_id], datetime.now(UTC)):
+            if other.auto_scheduled and other.parameters == run.parameters:
+                client.set_flow_run_state(other.id, Cancelled(message=f"Covered by {run.name}."), force=True)
+
+
+def _on_running(flow: object, flow_run: "FlowRun", state: object) -> None:
+    if multiprocessing.parent_process():
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # the schedule gets Ctrl-C too, and cancels this run
+        threading.Thread(target=_stop_with_schedule, daemon=True).start()
+    _cancel_overdue(flow_run)
+
+
+def _now() -> str:
+    return datetime.now().astimezone().isoformat(" ", "seconds")
+
+
+def _on_completion(flow: object, flow_run: object, state: "State[Any]") -> None:
+    result: Any = state.result()
+    brief = overview(result.warehouse)
+    for warning in all_warnings(result, brief):
+        print(f"Warning: {warning}", file=sys.stderr, flush=True)
+    print(f"{_now()} {opening(result, brief)}", flush=True)
+
+
+def _on_failure(flow: object, flow_run: object, state: "State[Any]") -> None:
+    reason = "\n".join(map(printable, str(state.result(raise_on_failure=False)).split("\n")))
+    print(f"{_now()} Error: {reason}", file=sys.stderr, flush=True)
+
+
+async def _serve(name: str, timetable: Timetable, parameters: dict[str, Any], url: str, now: bool) -> None:
+    from prefect import get_client
+    from prefect.runner import Runner
+    from prefect.schedules import Cron
+    from prefect.types.entrypoint import EntrypointType
+
+    from .orchestration import FLOW_NAME, fleet_flow
+
+    runner = Runner(name, query_seconds=_POLL_SECONDS, prefetch_seconds=0, limit=1)
+    deployment: UUID = await runner.aadd_flow(
+        fleet_flow.with_options(
+            on_running=[_on_running], on_completion=[_on_completion], on_failure=[_on_failure]
+        ),
+        name=name,
+        schedule=Cron(timetable.cron, timezone=timetable.zone.key),
+        parameters=parameters,
+        entrypoint_type=EntrypointType.MODULE_PATH,
+    )
+    if now:
+        async with get_client() as client:
+            await client.create_flow_run_from_deployment(deployment)
+    upcoming = await asyncio.to_thread(timetable.next_run)
+    print(
+        f"Serving {FLOW_NAME}/{printable(name)} on the Prefect API at {without_password(url)}\n"
+        f"Next run: {upcoming:%Y-%m-%d %H:%M:%S} {timetable.zone.key}. Stop with Ctrl-C.",
+        file=sys.stderr,
+    )
+    signal.signal(signal.SIGINT, runner.handle_sigterm)
+    await runner.start()
+
+
+def serve(name: str, timetable: Timetable, parameters: dict[str, Any], *, port: int, now: bool) -> None:
+    """Serve `fleet_flow` until Ctrl-C or SIGTERM. It takes over the process's signals and environment."""
+    if port and api_is_configured():
+        raise InputError("--port is for Hozen's own Prefect server, but an API is configured. Leave it out.")
+    if not debugging():
+        os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"  # for the runs' processes
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, lambda *_: sys.exit(0))
+    with session(scheduling=True, port=port) as url:
+        os.environ["PREFECT_API_URL"] = url
+        try:
+            # The runner prints tracebacks to stdout when it gives up.
+            with redirect_stdout(sys.stderr if debugging() else io.StringIO()):
+                asyncio.run(_serve(name, timetable, parameters, url, now))
+        except Exception as error:
+            logging.getLogger("hozen").debug("The runner stopped", exc_info=error)
+            raise ConnectionError(
+                f"The schedule has stopped, because the Prefect API at {without_password(url)} failed "
+                f"({printable(error)}). Start it again when that server is well."
+            ) from error
