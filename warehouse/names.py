@@ -6,8 +6,7 @@ import pyarrow.compute as pc
 
 from .errors import InputError
 from .pool import Pool, positions
-from .reading.rows import is_in
-from .reading.table import mask, whole
+from .reading.table import is_in, mask, whole
 from .text import counted, quoted
 
 
@@ -38,10 +37,8 @@ def fill_cohorts(pool: Pool) -> None:
     cohorts = pool.column("cohort")
     if not cohorts.null_count:
         return
-    named = any("cohort" in source.fields for source in pool.sources)
-    expected = np.array(
-        [named if source.is_register else "cohort" in source.fields for source in pool.sources]
-    )
+    expected = np.array([source.is_register or "cohort" in source.fields for source in pool.sources])
+    expected &= pool.has("cohort")  # a column that is blank throughout is as good as none
     blank = mask(pc.is_null(cohorts)) & expected[pool.column("source").to_numpy()]
     blank &= ~is_in(pool.column("event"), "ignore")
     pool.set("cohort", pc.fill_null(cohorts, pa.scalar("all")))

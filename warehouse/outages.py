@@ -8,8 +8,7 @@ import pyarrow as pa
 
 from .pool import Pool, positions
 from .reading.dates import local_days
-from .reading.rows import is_in
-from .reading.table import Integers, mask
+from .reading.table import Integers, is_in, mask
 from .text import counted
 
 

@@ -3,13 +3,13 @@
 from collections import Counter
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from .errors import InputError
 from .pool import DETAILS, Pool, positions
 from .reading.layout import LIFETIME_TABLE
-from .reading.rows import is_in
-from .reading.table import Integers, Mask, mask
+from .reading.table import Integers, Mask, is_in, mask
 from .schema import literal
 from .text import counted, quoted
 
@@ -112,15 +112,7 @@ def _apply_corrections(pool: Pool) -> None:
     """The last row with an id stands. If an earlier row says just the same, that one is kept in its place."""
     everything = ", ".join(["print", *(name for name in (*DETAILS, *pool.covariates) if pool.has(name))])
     rows = pool.ask("corrections", everything=everything)
-    sources = pool.column("source").to_numpy()[positions(rows)]
-    strangers = Counter(sources[rows["is_stranger"].to_numpy()].tolist())
-    for number, count in strangers.items():
-        if count >= 5 and count > np.count_nonzero(sources == number) / 5:
-            raise InputError(
-                f"{pool.sources[number].name}: {counted(count, 'row')} have an id that a later row gives to "
-                "another asset and time, so it seems to be no work-order number. Under [columns], put id = "
-                '[] to leave it out, or name the columns that make it unique, as in id = ["Depot", "Order"].'
-            )
+    _check_ids(pool, rows)
     if (replaced := rows.filter(rows["is_corrected"])).num_rows:
         pool.warnings.append(
             f"{counted(len(replaced), 'row')} gave way to a later row with the same id, "
@@ -137,9 +129,22 @@ def _apply_corrections(pool: Pool) -> None:
     pool.drop(positions(rows.filter(pc.invert(rows["is_kept"]))))
 
 
+def _check_ids(pool: Pool, rows: pa.Table) -> None:
+    """Row and serial numbers are often headed `id`. Taken for work orders, they would erase records."""
+    sources = pool.column("source").to_numpy()[positions(rows)]
+    for sign, least, share in (("is_stranger", 5, 0.2), ("is_moved", 10, 0.5)):
+        for number, count in Counter(sources[mask(rows[sign])].tolist()).items():
+            if count >= least and count > share * np.count_nonzero(sources == number):
+                raise InputError(
+                    f"{pool.sources[number].name}: {counted(count, 'row')} have an id that a later row gives "
+                    "to another event, so it seems to be no work-order number. Under [columns], put id = [] "
+                    'to leave it out, or name the columns that make it unique, as in id = ["Depot", "Order"].'
+                )
+
+
 def _count_once(pool: Pool) -> None:
     kept = pool.ask("overlap")
-    for name in ("first_source", "last_source"):
+    for name in ("first_source", "last_source", "place"):
         pool.update(name, positions(kept), kept[name])
     pool.drop(np.delete(np.arange(len(pool)), positions(kept)))
 

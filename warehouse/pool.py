@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from .options import ReadOptions, seconds_per_unit
 from .reading.layout import EVENT_LOG, JOB_LOG, LIFETIME_TABLE
-from .reading.rows import Rejection
+from .reading.set_aside import Rejection
 from .reading.table import Floats, Integers, Mask, whole
 from .schema import statement
 from .sources import Source
@@ -27,6 +27,7 @@ _COLUMNS = DETAILS | {
     "t": pa.float64(),
     "print": pa.uint64(),  # a hash of what makes two rows the same record
     "turn": pa.int32(),
+    "place": pa.int32(),  # where the record stands in the latest export that holds it
 }
 _SQL_TYPES = {
     "string": "VARCHAR",

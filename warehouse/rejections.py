@@ -7,7 +7,8 @@ import pyarrow as pa
 
 from .errors import InputError
 from .options import ReadOptions
-from .reading.rows import Rejection
+from .reading.layout import OPTIONAL
+from .reading.set_aside import Rejection
 from .sources import Source
 from .text import counted, printable, quoted
 
@@ -42,6 +43,9 @@ def check_share(sources: Sequence[Source], options: ReadOptions, run_id: int) ->
         worst = max(over, key=lambda number: len(lost[number]))
         source = sources[worst]
         remedy = "Correct the settings or the file, or raise `max_rejected_share`."
+        faulty = Counter(row.reason.split()[0] for row in lost[worst]).most_common(1)[0][0]
+        if faulty in OPTIONAL[source.kind]:
+            remedy += f" To leave that column unread, put {faulty} = [] under [columns]."
         if source.load.from_run < run_id and not source.is_register:
             remedy += f" It was loaded earlier; `hozen withdraw {source.load.load_id}` takes it out."
         raise InputError(

@@ -129,9 +129,15 @@ def views() -> list[View]:
 
 
 def create_views(connection: duckdb.DuckDBPyConnection) -> None:
+    listing = "SELECT lower(schema_name || '.' || table_name) FROM duckdb_tables()"
+    tables = {name for (name,) in connection.execute(listing).fetchall()}
     connection.begin()
     for view in views():
         name = f"{view.schema}.{view.name}"
+        if name in tables:
+            raise InputError(
+                f"The warehouse has a table {name}, and Hozen needs that name for a view. Rename it."
+            )
         connection.execute(view.sql)
         columns = [column[0] for column in connection.execute(f"FROM {name} LIMIT 0").description]
         comments = [f"COMMENT ON VIEW {name} IS {literal(view.comment)}"]

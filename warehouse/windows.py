@@ -87,7 +87,8 @@ def _without_covered_starts(history: list[_Row], verdicts: _Verdicts) -> list[_R
     bounds = [row for row in history if row.event in ("start", "end")]
     if all(first.event != second.event for first, second in pairwise(bounds)):
         return history  # they tell one story, however it was split
-    covered, watching = set(), []
+    covered = set()
+    watching: list[_Row] = []  # the starts whose own end is still to come
     for index, bound in enumerate(bounds):
         if bound.event == "end":
             watching = [start for start in watching if not start.shares_source(bound)]

@@ -78,6 +78,7 @@ FORMS = {
     "frame": pd.DataFrame(ROWS, columns=HEADER).astype({"event": "category"}).set_index("asset"),
     "json": json.dumps(OBJECTS, indent=2),
     "wrapped json": json.dumps({"count": 3, "data": [{"order": row} for row in OBJECTS]}),
+    "pasted json": f"```json\n// orders [all]\n{json.dumps(OBJECTS)}\n```\n",
     "json lines": "\n".join(map(json.dumps, OBJECTS)),
 }
 

@@ -107,6 +107,11 @@ def test_row_numbers_are_not_taken_for_work_orders(bench):
     assert len(bench.load(first, second, columns={"id": []}).rows()) == 12
 
 
+def test_serial_numbers_are_not_taken_for_work_orders(bench):
+    with pytest.raises(InputError, match="no work-order number"):
+        bench.load(ORDERS + "".join(f"7,A,{time},failure,1\n" for time in range(1, 12)))
+
+
 def test_a_column_added_later_doubles_nothing(bench):
     bench.load(LOG + "A,5,failure\n", "asset,time,event,cost\nA,5,failure,10\n")
     assert bench.rows("time cost") == [(5, 10)]
@@ -150,6 +155,12 @@ def test_a_rolling_export_under_one_name_keeps_its_history(bench):
 def test_a_running_life_grows(bench):
     bench.load(LIVES + "A,50,1\nA,100,0\nB,100,0\nC,9,0\n").load(LIVES + "A,50,1\nA,107,0\nB,105,1\nB,2,0\n")
     assert bench.rows("asset time") == [("A", 50), ("A", 107), ("B", 105), ("B", 2), ("C", 9)]
+
+
+def test_a_corrected_life_keeps_its_place(bench):
+    for first in (50, 55):
+        bench.load(bench.write("lives.csv", LIVES + f"A,{first},1\nA,70,1\nA,9,0\n"))
+    assert bench.rows("time") == [(55,), (70,), (9,)]
 
 
 def test_lives_with_no_asset(bench):

@@ -16,7 +16,7 @@ from .typed import check_size, read_json, read_parquet, read_workbook
 
 _STEP_BYTES = 2**24
 _GREATEST_RATIO = 200  # logs pack to a fifth or a twentieth; padding packs to a thousandth
-_JSON_START = re.compile(rb'\s*(?://[^\n]*\s*)*(?:\{\s*["}]|\[\s*(?:\{|\]\s*\Z|//))')
+_JSON_START = re.compile(rb'\s*(?:(?://|```)[^\n]*\s*)*+(?:\{\s*["}]|\[\s*(?:\{|\]\s*\Z|//))')
 
 
 def read_tables(data: bytes, options: ReadOptions, score: HeaderScore) -> list[Table]:

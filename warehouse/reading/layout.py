@@ -101,6 +101,7 @@ def _sources(headers: Headers, options: ReadOptions) -> dict[str, list[str]]:
         for name in COLUMN_NAMES
         if headers.matching(name)
         and options.columns.get(name) != []
+        and name not in MILESTONES  # too often a yes or no, so these are read only when mapped
         and (name in required or header_key(name) not in taken)
     }
     return own | mapped

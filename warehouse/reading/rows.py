@@ -15,24 +15,12 @@ from .fields import TRUTH, Fields
 from .joins import Joined, check_joined
 from .layout import EVENT_LOG, JOB_LOG, LIFETIME_TABLE, MILESTONES, Layout
 from .numbers import NOT_GIVEN
-from .table import TOO_FEW_FIELDS, Floats, Mask, Table, map_distinct, mask, matches
+from .set_aside import COUNT_OF_ZERO, Rejection, list_rejections, reject_totals
+from .table import TOO_FEW_FIELDS, Floats, Mask, is_in, map_distinct, mask, matches
 
-_TOTAL = (
-    r"(?i)^[\s[:punct:]]*(?:(?:grand |sub-? ?|report )?totals?(?: general| général)?|sum"
-    r"|(?:gesamt|zwischen)?summe|gesamt|gesamtergebnis|totale|totaal|somme|suma|overall result|合計|小計|総計|合计|总计)"
-)
-_ONLY_TOTAL = _TOTAL + r"[\s[:punct:]]*$"
 _OCCURRENCES = ("failure", "preventive", "shock")
 
 Values = dict[str, pa.Array | Floats | Mask]
-
-
-@dataclass(frozen=True)
-class Rejection:
-    line: int
-    reason: str
-    counts: bool = True  # towards the share that stops a run; a total row is no lost record
-    id: str | None = None
 
 
 @dataclass
@@ -45,10 +33,6 @@ class Rows:
     warnings: list[str]
     unknown_words: Counter[str] = field(default_factory=Counter)
     numeric_covariates: dict[str, bool] = field(default_factory=dict)
-
-
-def is_in(words: pa.Array, *wanted: str) -> Mask:
-    return mask(pc.is_in(words, pa.array(wanted, pa.string())))
 
 
 def read_rows(joined: Joined, layout: Layout, options: ReadOptions, *, is_register: bool = False) -> Rows:
@@ -83,7 +67,7 @@ def read_rows(joined: Joined, layout: Layout, options: ReadOptions, *, is_regist
     fields.reject(short, faults.__getitem__)
     fields.good &= ~left_out
     _read_names(fields, values)
-    totals = _totals(fields)
+    totals = reject_totals(fields)
     if not is_register:
         {EVENT_LOG: _read_events, LIFETIME_TABLE: _read_lives, JOB_LOG: _read_jobs}[layout.kind](
             fields, values
@@ -105,7 +89,7 @@ def read_rows(joined: Joined, layout: Layout, options: ReadOptions, *, is_regist
         cancelled = records.select(["line", "id"]).filter(left_out & mask(pc.is_valid(values["id"])))
         parts.append(cancelled.append_column("event", pa.repeat("ignore", len(cancelled))))
     records = pa.concat_tables([*parts, *milestones], promote_options="default")
-    rejections = _rejections(fields, totals, values.get("id"))
+    rejections = list_rejections(fields, totals, values.get("id"))
     return Rows(
         records, rejections, int(left_out.sum()), [*table.warnings, *fields.warnings], unknown, numeric
     )
@@ -164,21 +148,6 @@ def _read_names(fields: Fields, values: Values) -> None:
         fields.reject(mask(pc.is_null(values["asset"])), "asset is missing")
 
 
-def _totals(fields: Fields) -> Mask:
-    """Reject the rows labelled `Total` whose sums would pass for records, but not an asset of that name."""
-    totals = np.zeros(fields.size, bool)
-    if fields.size < 2:
-        return totals
-    # The label of a last row is its first filled cell, and is found nowhere else in that column.
-    label = next((column.cells for column in fields.table.columns if column.cells[-1].as_py().strip()), None)
-    if label is not None and matches(label[-1:], _ONLY_TOTAL).any():
-        totals[-1] = mask(pc.equal(label, label[-1])).sum() == 1
-    if fields.has("asset") and "event" in fields.options.constants and not fields.has("event"):
-        totals |= matches(fields.column("asset").cells, _ONLY_TOTAL)
-    fields.reject(totals, "a total row")
-    return totals
-
-
 def _read_amounts(fields: Fields, values: Values) -> None:
     for name in (
         "cost",
@@ -212,9 +181,7 @@ def _read_events(fields: Fields, values: Values) -> None:
         if fields.has(name):
             values[name] = fields.flags(name)
     if "count" in values:
-        fields.reject(
-            (values["count"] == 0) & is_in(events, *_OCCURRENCES), "count is 0, so nothing happened"
-        )
+        fields.reject((values["count"] == 0) & is_in(events, *_OCCURRENCES), COUNT_OF_ZERO)
     if "parts" in values:
         fields.reject((values["parts"] == 0) & is_in(events, "failure"), "parts is 0 on a failure")
     if "wear" in values and not fields.has("event"):
@@ -267,7 +234,7 @@ def _read_lives(fields: Fields, values: Values) -> None:
         fields.reject((after > 0) & (after < values.get("entry", 0.0)), "failed_after is before entry")
         values["failed_after"] = np.where(after == durations, np.nan, after)  # known exactly
     if "count" in values:
-        fields.reject(values["count"] == 0, "count is 0, so there is no such life")
+        fields.reject(values["count"] == 0, COUNT_OF_ZERO)
 
 
 def _read_jobs(fields: Fields, values: Values) -> None:
@@ -294,33 +261,3 @@ def _milestones(fields: Fields, values: Values) -> list[pa.Table]:
         rows = rows.append_column("event", pa.repeat(MILESTONES[name], len(rows)))
         tables.append(rows.append_column("dated", pa.repeat(fields.is_dated(name), len(rows))))
     return tables
-
-
-def _rejections(fields: Fields, totals: Mask, ids: pa.Array | None) -> list[Rejection]:
-    """Tell the rows that were never records (totals, comments, repeated headers) from those that are lost."""
-    positions = np.array(sorted(fields.reasons), dtype=np.int64)
-    if not len(positions):
-        return []
-    table: Table = fields.table.take(positions)
-    first = pc.coalesce(*(column.text() for column in table.columns), "")
-    is_total = totals[positions] | matches(first, _TOTAL + r"(?:\W|$)")
-    is_comment = matches(first, r"^#(?:\s|#|$)")
-    used = [table.columns[index] for index in sorted(fields.layout.used)]
-    headers = [header_key(header) for header in table.headers if header]
-    keys = [map_distinct(pc.fill_null(column.text(), ""), header_key) for column in used]
-    is_header = np.sum([is_in(key, *headers) for key in keys], axis=0) >= max(2, len(used) / 2)
-    for key, column in zip(keys, used, strict=True):
-        moved = is_header & is_in(key, *headers) & mask(pc.not_equal(key, header_key(column.header)))
-        if moved.any():
-            raise InputError(
-                f"line {table.lines[moved][0]} begins a second table, with its columns in another order. "
-                "Save each table as a file of its own."
-            )
-    kinds = np.select([is_total, is_header, is_comment], ["a total row", "the header again", "a comment"], "")
-    row_ids = [None] * len(positions) if ids is None else ids.take(positions).to_pylist()
-    return [
-        Rejection(line, kind or fields.reasons[position], not kind, row_id)
-        for position, line, kind, row_id in zip(
-            positions.tolist(), table.lines.tolist(), kinds.tolist(), row_ids, strict=True
-        )
-    ]

@@ -35,6 +35,10 @@ def matches(text: pa.Array, pattern: str) -> Mask:
     return mask(pc.match_substring_regex(text, pattern))
 
 
+def is_in(words: pa.Array, *wanted: str) -> Mask:
+    return mask(pc.is_in(words, pa.array(wanted, pa.string())))
+
+
 def whole(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     return column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
 

@@ -194,8 +194,9 @@ _BETWEEN = re.compile(r"(?:[\s,]|//[^\n]*)*")
 def read_json(decoded: Decoded, limits: Limits) -> Table:
     """JSON Lines, a list of objects, or an object with one such list. Nested keys are joined by dots."""
     text = decoded.utf8.decode().replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+    text = re.sub(r"(?m)^```\w*$", "", text)  # as pasted from a chat or a wiki
     try:
-        entries = list(_json_list(text) if text.lstrip().startswith("[") else _json_objects(text))
+        entries = list(_json_list(text) if text.startswith("[", _skip(text, 0)) else _json_objects(text))
         rows = [dict(_flatten(value)) if isinstance(value, dict) else {} for _, value, _ in entries]
     except json.JSONDecodeError as error:
         raise InputError(
@@ -220,7 +221,7 @@ def read_json(decoded: Decoded, limits: Limits) -> Table:
 
 
 def _json_list(text: str) -> Iterator[tuple[int, Any, str]]:
-    position, counted, line = text.index("[") + 1, 0, 1
+    position, counted, line = _skip(text, 0) + 1, 0, 1
     while True:
         position = _skip(text, position)
         if text.startswith("]", position):
@@ -240,7 +241,7 @@ def _json_objects(text: str) -> Iterator[tuple[int, Any, str]]:
     ):
         for number, line in lines:
             try:
-                yield number, _JSON.decode(line.strip().rstrip(",")), line
+                yield number, _JSON.decode(re.sub(r",\s*(}?)$", r"\1", line.strip())), line
             except json.JSONDecodeError:
                 yield number, None, line
         return

@@ -23,6 +23,7 @@ SELECT
     l.source AS last_source,
     o.content <> l.content AS is_corrected,
     coalesce(o.asset <> l.asset AND o.t <> l.t, false) AS is_stranger,
+    coalesce(o.source = l.source AND o.t <> l.t, false) AS is_moved,
     NOT is_corrected AND o.row = min(o.row) OVER (PARTITION BY kind, id, scope, part, o.content) AS is_kept
 FROM orders AS o
 JOIN latest AS l USING (kind, id, scope, part)

@@ -1,5 +1,5 @@
 -- The place of each life among its asset's, in file order, for assets that have several.
-SELECT row, row_number() OVER (PARTITION BY cohort, asset ORDER BY row) - 1 AS turn
+SELECT row, row_number() OVER (PARTITION BY cohort, asset ORDER BY place, row) - 1 AS turn
 FROM pool
 SEMI JOIN (
     SELECT hash(cohort, asset) AS key FROM pool WHERE kind = 'life' AND asset IS NOT NULL GROUP BY 1 HAVING count(*) > 1

@@ -15,10 +15,14 @@ orders AS (
     WHERE id IS NOT NULL
     GROUP BY ALL
 )
-SELECT arg_min(row, row - width * (1::BIGINT << 40)) AS row, min(source) AS first_source, max(source) AS last_source
+SELECT
+    arg_min(row, row - width * (1::BIGINT << 40)) AS row,
+    min(source) AS first_source,
+    max(source) AS last_source,
+    max(row) AS place
 FROM numbered
 LEFT JOIN orders USING (scope, t, print)
 WHERE has_ids OR nth > coalesce(known, 0)  -- an export with no ids repeats the orders of one that has them
 GROUP BY scope, t, print, nth
 UNION ALL
-SELECT row, first_source, last_source FROM pool WHERE id IS NOT NULL
+SELECT row, first_source, last_source, row FROM pool WHERE id IS NOT NULL

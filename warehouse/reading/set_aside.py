@@ -1,0 +1,79 @@
+"""The rows of one table that are set aside, and which of them were never records."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..errors import InputError
+from ..text import header_key
+from .fields import Fields
+from .table import Mask, Table, is_in, map_distinct, mask, matches
+
+COUNT_OF_ZERO = "count is 0, so the row stands for nothing"
+
+_TOTAL = (
+    r"(?i)^[\s[:punct:]]*(?:(?:grand |sub-? ?|report )?totals?(?: general| général)?|sum|overall result"
+    r"|(?:gesamt|zwischen)?summe|gesamt|gesamtergebnis|totale|totaal|somme|suma"
+    r"|合計|小計|総計|合计|总计)"
+)
+_ONLY_TOTAL = _TOTAL + r"[\s[:punct:]]*$"
+
+
+@dataclass(frozen=True)
+class Rejection:
+    line: int
+    reason: str
+    counts: bool = True  # towards the share that stops a run; a total row is no lost record
+    id: str | None = None
+
+
+def reject_totals(fields: Fields) -> Mask:
+    """Reject the rows labelled `Total` whose sums would pass for records, but not an asset of that name."""
+    totals = np.zeros(fields.size, bool)
+    if fields.size < 2:
+        return totals
+    # The label of a last row is its first filled cell, and is found nowhere else in that column.
+    label = next((column.cells for column in fields.table.columns if column.cells[-1].as_py().strip()), None)
+    if label is not None and matches(label[-1:], _ONLY_TOTAL).any():
+        totals[-1] = mask(pc.equal(label, label[-1])).sum() == 1
+    if fields.has("asset") and "event" in fields.options.constants and not fields.has("event"):
+        totals |= matches(fields.column("asset").cells, _ONLY_TOTAL)
+    fields.reject(totals, "a total row")
+    return totals
+
+
+def list_rejections(fields: Fields, totals: Mask, ids: pa.Array | None) -> list[Rejection]:
+    """Tell the rows that were never records (totals, comments, repeated headers) from those that are lost."""
+    positions = np.array(sorted(fields.reasons), dtype=np.int64)
+    if not len(positions):
+        return []
+    table: Table = fields.table.take(positions)
+    first = pc.coalesce(*(column.text() for column in table.columns), "")
+    is_total = totals[positions] | matches(first, _TOTAL + r"(?:\W|$)")
+    is_comment = matches(first, r"^#(?:\s|#|$)")
+    used = [table.columns[index] for index in sorted(fields.layout.used)]
+    headers = [header_key(header) for header in table.headers if header]
+    keys = [map_distinct(pc.fill_null(column.text(), ""), header_key) for column in used]
+    is_header = np.sum([is_in(key, *headers) for key in keys], axis=0) >= max(2, len(used) / 2)
+    for key, column in zip(keys, used, strict=True):
+        moved = is_header & is_in(key, *headers) & mask(pc.not_equal(key, header_key(column.header)))
+        if moved.any():
+            raise InputError(
+                f"line {table.lines[moved][0]} begins a second table, with its columns in another order. "
+                "Save each table as a file of its own."
+            )
+    kinds = np.select([is_total, is_header, is_comment], ["a total row", "the header again", "a comment"], "")
+    row_ids = [None] * len(positions) if ids is None else ids.take(positions).to_pylist()
+    return [
+        Rejection(
+            line,
+            kind or fields.reasons[position],
+            not kind and fields.reasons[position] != COUNT_OF_ZERO,
+            row_id,
+        )
+        for position, line, kind, row_id in zip(
+            positions.tolist(), table.lines.tolist(), kinds.tolist(), row_ids, strict=True
+        )
+    ]
