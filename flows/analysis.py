@@ -103,7 +103,7 @@ def _analyse(tables: Tables, cohorts: Cohorts, assumed: dict[str, str]) -> None:
     left = np.flatnonzero([not any(rival.chosen for rival in rivals) for rivals in candidates])
     if len(left):
         fits = [candidates[position][0] for position in left]
-        reasons = [sentences("No estimate.", fit.note) for fit in fits]
+        reasons = [f"No estimate: {fit.note[:1].lower()}{fit.note[1:]}" for fit in fits]
         models, statuses = [fit.attempt.model for fit in fits], [fit.status for fit in fits]
         add_unadvised(tables, cohorts.take(left), models, statuses, reasons)
     tables.add("fits", names, fit_rows(cohorts, candidates))

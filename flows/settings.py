@@ -124,4 +124,6 @@ def load_settings(path: str | Path | None = None) -> Settings:
             "and write Windows paths with / or in 'single quotes'."
         ) from error
     settings = parse_settings(table, str(path)).anchored(path.parent)
-    return settings.model_copy(update={"inputs": [str(path.parent / name) for name in settings.inputs]})
+    return settings.model_copy(
+        update={"inputs": [str(path.parent / Path(name).expanduser()) for name in settings.inputs]}
+    )
