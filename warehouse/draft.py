@@ -182,8 +182,9 @@ def drafting(path: str | Path, wait_seconds: float = WAIT_SECONDS) -> Iterator[D
             original = None
             if path.exists():
                 original = _copy_original(path, copy, deadline)
-                # Holding it read-only keeps out clients whose changes the rename would lose.
-                stack.enter_context(_attach_when_free(path, deadline))
+                if os.name == "posix":  # elsewhere an open file cannot be renamed over
+                    # Holding it read-only keeps out clients whose changes the rename would lose.
+                    stack.enter_context(_attach_when_free(path, deadline))
             else:
                 _log_of(path).unlink(missing_ok=True)  # of a deleted file; it would corrupt the new one
         with _open_copy(copy, path) as connection:

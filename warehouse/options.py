@@ -152,6 +152,8 @@ class ReadOptions(BaseModel):
     def _known_columns(cls, columns: dict[str, list[str]]) -> dict[str, list[str]]:
         columns = _with_known_keys(columns, COLUMN_NAMES)
         for name, headers in columns.items():
+            if not all(header.strip() for header in headers):
+                raise ValueError(f"{name} is empty. Name a column, or put {name} = [] to read none")
             if len(headers) > 1 and name in set(LENGTHS_OF_TIME) - {"time", "arrival"} | {"cost", "count"}:
                 raise ValueError(f"{name} takes one column")
         return columns

@@ -44,12 +44,9 @@ def write_query(path: Path, sql: str, form: str, out: TextIO) -> None:
 
 def _check_reads_only(connection: duckdb.DuckDBPyConnection, sql: str) -> None:
     kinds = [statement.type.name for statement in connection.extract_statements(sql)]
-    if not re.search(r"\bcreate\b", sql, re.IGNORECASE):
-        kinds = [
-            kind for kind in kinds if kind not in ("CREATE", "TRANSACTION")
-        ]  # PIVOT adds these by itself
-    only_plans = kinds == ["EXPLAIN"] and not re.search(r"\banaly[sz]e\b", sql, re.IGNORECASE)
-    if kinds != ["SELECT"] and not only_plans:
+    # A PIVOT counts as MULTI, but so does a COPY of one; and EXPLAIN ANALYZE runs what it explains.
+    may_write = re.search(r"\b(?:copy|analy[sz]e)\b", sql, re.IGNORECASE)
+    if kinds != ["SELECT"] and (may_write or kinds not in (["EXPLAIN"], ["MULTI"])):
         raise InputError(
             "`hozen sql` runs one read-only query. To change the warehouse, open it in a DuckDB client; "
             "to write files, use `hozen export`."

@@ -1,5 +1,6 @@
 """The commands that look into the warehouse or prepare for it: sql, export, init, loads and withdraw."""
 
+import io
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -40,6 +41,8 @@ def sql(
     """Run a read-only query on the warehouse."""
     from ...warehouse.output import write_query
 
+    if form is not RowFormat.TABLE and isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # data for other programs must not depend on the locale
     write_query(warehouse, sys.stdin.read() if query == "-" else query, form.value, sys.stdout)
 
 

@@ -33,6 +33,11 @@ def test_users_text_stays_text(warehouse, capsys):
     assert "red\\x1b[2J" in capsys.readouterr().out
 
 
+def test_a_pivot_is_a_query(warehouse, capsys):
+    commands.sql("PIVOT events ON event USING count(*) GROUP BY cohort", warehouse, commands.RowFormat.CSV)
+    assert capsys.readouterr().out == "cohort,failure\nall,5\n"
+
+
 def test_json_is_strict(warehouse, capsys):
     commands.sql(
         "SELECT 'inf'::DOUBLE AS a, 1.50 AS a, DATE '2024-01-02' AS b", warehouse, commands.RowFormat.JSON

@@ -188,6 +188,7 @@ def test_an_unclear_code_page_matters_only_in_columns_that_are_read(bench):
         (bytes(range(256)) * 9, {}, "not a table"),
         (gzip.compress(CLEAN.encode())[:-9], {}, "cut short"),
         (FORMS["xlsx"][:999], {}, "damaged"),
+        (FORMS["xlsx"].replace(b"sheet2.xml", b"sheet2.xm", 1), {}, "not a workbook|damaged"),
         (FORMS["parquet"][:999], {}, "damaged"),
         (FORMS["json"][:-9], {}, "not valid JSON"),
         (CLEAN + "time,asset,event,cost\n5,6,end,\n", {}, "second table"),

@@ -118,9 +118,7 @@ class _Dialect:
         if found := self._record.match(lines.text, start, start + lines.limit):
             text = found[0].decode()[:-1]
             parts, cells = text.split("\n"), self._parse(text)
-            # Two stray quotes (inches, ditto marks) would swallow the whole rows between them.
-            whole_rows = all(len(self._split(part)) == (width or len(cells)) for part in parts)
-            if not whole_rows and width in (None, len(cells)):
+            if width in (None, len(cells)) and not self._swallows_rows(parts, len(cells)):
                 return _Record(first, len(parts), cells)
         cells = self._split(line)
         opened = [cell for cell in cells if cell.lstrip().startswith('"')]
@@ -133,6 +131,13 @@ class _Dialect:
             first += record.lines
             if filled(record.cells):
                 yield record
+
+    def _swallows_rows(self, lines: list[str], width: int) -> bool:
+        """Two stray quotes (inches, ditto marks) make the whole rows between them look like one long cell."""
+        first, *rest = (len(self._split(line)) == width for line in lines if line.strip())
+        if first and all(rest) and lines[0].count('"') == 1:
+            return True
+        return sum(rest) >= max(2, len(rest) / 2)
 
     def _split(self, line: str) -> list[str]:
         return line.split() if self.separator == " " else line.split(self.separator)

@@ -6,6 +6,7 @@ import math
 import numbers
 import re
 import zipfile
+import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date, datetime, timedelta
@@ -87,7 +88,7 @@ def read_workbook(data: bytes, options: ReadOptions, score: HeaderScore) -> list
         if not names:
             raise InputError(f"`sheet` names none of its sheets, which are {listed(workbook.sheet_names)}.")
         sheets = {name: workbook.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
-    except (CalamineError, zipfile.BadZipFile, EOFError) as error:
+    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError) as error:
         raise InputError(
             f"it is not a workbook that can be read ({printable(error)}). Save it again, with no password."
         ) from error
@@ -208,6 +209,8 @@ def read_json(decoded: Decoded, limits: Limits) -> Table:
     if len(set(lines)) < len(lines):
         lines = list(range(1, len(lines) + 1))
     headers = list(dict.fromkeys(key for row in rows for key in row))
+    if not headers:
+        raise InputError("the file is empty of records. Export it again, or leave it out.")
     check_width(len(headers), limits)
     faults = {
         line: "not a JSON object"
