@@ -132,6 +132,9 @@ def cost_against_threshold(canvas: Canvas, section: Section) -> Plot | None:
         keys.append(Key("Present practice", PRESENT, "dashed"))
         if usual is not None and usual <= right:
             axes.plot([usual], [present], "o", color=PRESENT, markersize=7, markeredgecolor="white", zorder=3)
+            on_curve = np.interp(usual, threshold, cost, left=present, right=present)
+            if present > 1.03 * on_curve:
+                notes.append("Present practice lies above the curve, as it follows no such strict rule.")
     if cohort["discount_rate"] and cohort["discounted_cost"] is not None:
         notes.append("Costs here are discounted, and shown as the equivalent steady rate.")
     return Plot(
