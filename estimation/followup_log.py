@@ -73,15 +73,16 @@ def followup_log(histories: Histories, resolution: float | None = None) -> Follo
     count = np.maximum(np.rint(floats(events["count"])), 1)
     start, stop = floats(histories.spells["start"]), floats(histories.spells["stop"])
     step = float(histories.resolution[0]) if resolution is None else resolution
-    if step > 0:
-        age, counted, opens, closes = _in_steps(spell, age, count, start, stop, step)
+    fitted, apart = events["fitted"].to_numpy(), np.diff(age)[np.diff(spell) == 0]
+    in_steps = step > 0
+    if not in_steps and np.any((~firsts(spell, age) | (count > 1)) & fitted):
+        # Ties have no density, so they are read as closer together than any other failures in the log.
+        step = float(apart[apart > 0].min()) if apart.any() else 1e-6 * float(stop.max())
+        in_steps = np.count_nonzero(apart) > 2 and _whole(apart / step)
+    if in_steps:
+        age, counted, opens, closes = _in_steps(spell, age, count, histories.spells, step)
     else:
-        counted, opens, closes = events["fitted"].to_numpy(), start, stop
-        if np.any((~firsts(spell, age) | (count > 1)) & counted):
-            # Ties have no density, so they are read as closer together than anything else in the log.
-            apart = np.concatenate([np.diff(age)[np.diff(spell) == 0], age - start[spell]])
-            step = float(np.min(apart[apart > 0], initial=1e-3 * stop.max()))
-            age = np.maximum(age - step, start[spell])
+        age, counted, opens, closes = np.maximum(age - step, start[spell]), fitted, start, stop
 
     mark, parts = (_column(events, name) for name in ("followup", "parts"))
     parts = np.where(mark == 1, 1.0, np.maximum(np.rint(np.nan_to_num(parts, nan=1.0)), 1))
@@ -132,23 +133,27 @@ def _column(events: pd.DataFrame, name: str) -> Array:
     return floats(events[name].astype("Float64").to_numpy(dtype=float, na_value=np.nan))
 
 
+def _whole(numbers: Array) -> bool:
+    return bool(np.all(np.abs(numbers - np.rint(numbers)) < _SLACK))
+
+
 def _in_steps(
-    spell: Array, age: Array, count: Array, start: Array, stop: Array, step: float
+    spell: Array, age: Array, count: Array, spells: pd.DataFrame, step: float
 ) -> tuple[Array, Array, Array, Array]:
     """Where each failure's step begins, whether it is used, and the ages that each spell's steps cover."""
-    first = latest(firsts(spell))
-    apart = (age - age[first]) / step
+    start, stop, first = floats(spells["start"]), floats(spells["stop"]), latest(firsts(spell))
     anchor = start.copy()
-    if np.all(np.abs(apart - np.rint(apart)) < _SLACK):
+    if _whole((age - age[first]) / step):
         anchor[spell] = age[first]
     place = np.rint((age - anchor[spell]) / step)
     lowest = np.ceil((start - anchor) / step + 1 - _SLACK)
     highest = np.maximum(np.floor((stop - anchor) / step - 1 + _SLACK), lowest - 1)
-    past_end = (place - highest[spell])[place >= lowest[spell]]
-    tail = [float(count[place >= lowest[spell]][past_end == offset].sum()) for offset in (-1, 0, 1)]
-    # Where observation stops at a failure, the last step tells nothing about the rounding.
-    cut_at_failure = len(np.unique(spell[age == stop[spell]])) >= 0.9 * len(np.unique(spell))
-    early = 0.5 if cut_at_failure else _rounding(tail, bool(np.any(age == start[spell])))
+    # The last step of a spell shows the rounding, unless a renewal or a failure is what ends the spell.
+    telling = ~spells["replaced"].to_numpy() & (np.abs((stop - anchor) / step - highest - 1) < _SLACK)
+    ends_failing = np.bincount(spell, age == stop[spell], len(stop)) > 0
+    telling &= (highest > lowest) & (np.sum(telling & ends_failing) < np.sum(telling[spell[firsts(spell)]]))
+    tail = [float(count[telling[spell] & (place - highest[spell] == back)].sum()) for back in (-1, 0, 1)]
+    early = _rounding(tail, bool(np.any(age == start[spell])))
     counted = (place >= lowest[spell]) & (place <= highest[spell])
     opens, closes = anchor + step * (lowest - early), anchor + step * (highest + 1 - early)
     return anchor[spell] + step * (place - early), counted, np.maximum(opens, 0.0), np.maximum(closes, 0.0)

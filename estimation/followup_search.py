@@ -18,16 +18,18 @@ from .followup_likelihood import FollowupLikelihood
 from .followup_log import FollowupLog
 from .likelihood import Maximum, NoEstimateError, maximise
 
-_ALLOWANCE = 0.3
+_ALLOWANCE = 0.45
 _MOST_STATES, _MOST_WORK = 512, 3e7
 
 
 def chance_of_gain(log: FollowupLog, gain: float) -> float:
     """The chance that follow-ups add this much to the log-likelihood of a plain Poisson process."""
+    if gain <= 0:
+        return 1.0
     shortest = max(log.step / 3, log.spacing / log.labels.sum())
     length = max(np.log(np.max(log.closes - log.opens) / shortest), 1.0) / 2
     peaks = length / (2 * np.pi) * np.exp(-gain) * (1 + _ALLOWANCE * np.sqrt(2 * gain))
-    return 1.0 if gain <= 0 else min(float(special.chdtrc(1, 2 * gain) / 2 + peaks), 1.0)
+    return min(float(special.chdtrc(1, 2 * gain) / 2 + peaks), 1.0)
 
 
 def gain_needed(log: FollowupLog, p_value: float) -> float:

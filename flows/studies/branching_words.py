@@ -36,9 +36,7 @@ def cautions(fit: BranchingFit) -> str:
     log, followups = fit.log, fit.process.followups
     burst = followups.mean_count * float(followups.gap.mean)
     slow = burst > 0.25 * float((log.closes - log.opens).max()) and not log.followups.any()
-    orphans = (
-        f"Marked follow-ups with no failure before them since renewal count as main ones: {log.orphans}."
-    )
+    orphans = f"Marked follow-ups with no earlier failure since renewal count as main ones: {log.orphans}."
     return sentences(
         "Some of the clustering lasts for much of the time observed, so it may come from assets that differ "
         "and not from uncured faults." * (slow or fit.unending),
