@@ -3,7 +3,7 @@
 A replacement at a shock is put down to the total damage, by isotonic regression. One between shocks is put
 down to whichever of three clocks predicts such replacements best: age, the time since the last planned
 replacement, or the wait since the last shock at that total damage. The last can mimic the long-run cost of
-any practice, because it takes each action as often in each state (Derman and Strauch).
+any practice, because it takes each action as often in each state.
 """
 
 from dataclasses import replace

@@ -1,6 +1,7 @@
 """Shocks or wear add damage; the policy is a wait after each shock, by the total so far."""
 
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -222,7 +223,11 @@ class ShockStudy(Study[ShockModel, ShockRule]):
     def ahead(
         self, model: ShockModel, prices: Prices, rule: ShockRule | None, rows: Array, lengths: Array
     ) -> Totals:
-        return self._totals(model, prices, rule, self._states.take(rows), lengths)
+        """An asset already read at the failure level has had its failure, and goes on as a new one."""
+        states = self._states.take(rows)
+        failed = states.total >= self.level
+        total, clock = np.where(failed, model.new_level, states.total), np.where(failed, 0.0, states.clock)
+        return self._totals(model, prices, rule, replace(states, total=total, clock=clock), lengths)
 
     def next_actions(self, plan: Plan[ShockRule], horizon: Numbers) -> pd.DataFrame:
         states, lengths = self._states, np.full((len(self._today), 1), np.ravel(horizon)[0])

@@ -91,6 +91,15 @@ def test_a_dependence_can_be_imposed_and_the_others_are_kept():
     assert {other.dependence for other in fit.alternatives} == {"independent", "gap_on_damage"}
 
 
+def test_times_rounded_to_the_day_change_little():
+    log = log_of(problem(), 8, 15_000)
+    logs = log, log.assign(time=np.ceil(log["time"] / 24) * 24)
+    exact, rounded = (solve_shock_replacement(fitted(one).model, 8, 1) for one in logs)
+    assert (rounded.threshold, rounded.cost_rate) == pytest.approx(
+        (exact.threshold, exact.cost_rate), rel=0.03
+    )
+
+
 def test_a_fatal_shock_may_have_a_row_of_its_own():
     log = log_of(problem(), 4, 9000)
     doubled = pd.concat([without_fatal_damage(log), log[log["event"] == "failure"].assign(event="shock")])

@@ -54,6 +54,7 @@ def test_the_lasers_run_by_settings_alone(tmp_path, field_data):
     assert 8 < advice["threshold_lower"] < advice["threshold"] < advice["threshold_upper"] < 10
     assert "faster than others" in advice["advice"]
     assert result.view("cost_comparison")["actual_cost"].item() == 3 * 5
+    assert result.view("forecasts")["current_failures"].iloc[0] < 1
     actions = result.view("next_actions")
     assert set(actions["asset"][actions["failure_probability"] == 1]) == {"101", "106", "110"}
 
@@ -95,9 +96,8 @@ def test_a_worn_out_asset_is_paid_for_once():
         np.sum(log["event"] == "failure"),
         np.sum(log.groupby("asset")["wear"].last().between(10, 11)),
     )
-    for shown in (log, log.drop(columns="cost")):
-        tables, _ = analysed(shown, failure_level=10)
-        assert tables["cost_comparison"]["actual_cost"].item() == 8 * (failures + unseen)
+    tables, _ = analysed(log.assign(cost=log["cost"].where(log["asset"] < "05")), failure_level=10)
+    assert tables["cost_comparison"]["actual_cost"].item() == 8 * (failures + unseen)
 
 
 def test_a_coarse_grid_is_cautioned():
@@ -111,15 +111,6 @@ def test_with_no_damage_column_shocks_are_counted():
     _, advice = analysed(log_of(problem(), 5, 9000).drop(columns="damage"))
     assert advice["headline"].startswith("Replace as soon as a shock brings the count of shocks to")
     assert advice["threshold"] in (4, 5, 6, 7)
-
-
-def test_times_rounded_to_the_day_change_little():
-    log = log_of(problem(), 8, 15_000)
-    exact, rounded = (
-        analysed(log.assign(time=time))[1] for time in (log["time"], np.ceil(log["time"] / 24) * 24)
-    )
-    assert rounded["threshold"] == pytest.approx(exact["threshold"], rel=0.03)
-    assert rounded["cost_rate"] == pytest.approx(exact["cost_rate"], rel=0.03)
 
 
 def test_without_costs_there_is_a_fit_and_a_forecast():
