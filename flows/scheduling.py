@@ -9,7 +9,7 @@ import signal
 import sys
 import threading
 import time
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
@@ -110,8 +110,13 @@ def _on_failure(flow: object, flow_run: object, state: "State[Any]") -> None:
     print(f"{_now()} Error: {reason}", file=sys.stderr, flush=True)
 
 
+def _on_crashed(flow: object, flow_run: object, state: "State[Any]") -> None:
+    print(f"{_now()} Error: The run was cut short. {printable(state.message)}", file=sys.stderr, flush=True)
+
+
 async def _serve(name: str, timetable: Timetable, parameters: dict[str, Any], url: str, now: bool) -> None:
     from prefect import get_client
+    from prefect.exceptions import PrefectHTTPStatusError
     from prefect.runner import Runner
     from prefect.schedules import Cron
     from prefect.types.entrypoint import EntrypointType
@@ -121,17 +126,22 @@ async def _serve(name: str, timetable: Timetable, parameters: dict[str, Any], ur
     runner = Runner(name, query_seconds=_POLL_SECONDS, prefetch_seconds=0, limit=1)
     deployment: UUID = await runner.aadd_flow(
         fleet_flow.with_options(
-            on_running=[_on_running], on_completion=[_on_completion], on_failure=[_on_failure]
+            on_running=[_on_running],
+            on_completion=[_on_completion],
+            on_failure=[_on_failure],
+            on_crashed=[_on_crashed],
         ),
         name=name,
         schedule=Cron(timetable.cron, timezone=timetable.zone.key),
         parameters=parameters,
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
-    if now:
-        async with get_client() as client:
+    async with get_client() as client:
+        with suppress(PrefectHTTPStatusError):  # the scheduler does this too, but would miss a time close by
+            await client.request("POST", "/deployments/{id}/schedule", path_params={"id": deployment})
+        upcoming = await asyncio.to_thread(timetable.next_run)
+        if now:
             await client.create_flow_run_from_deployment(deployment)
-    upcoming = await asyncio.to_thread(timetable.next_run)
     print(
         f"Serving {FLOW_NAME}/{printable(name)} on the Prefect API at {without_password(url)}\n"
         f"Next run: {upcoming:%Y-%m-%d %H:%M:%S} {timetable.zone.key}. Stop with Ctrl-C.",
