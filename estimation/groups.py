@@ -71,14 +71,15 @@ def evenly_spaced(group: Array, most: int) -> Array:
     return np.asarray((rank + 1) * most // sizes > rank * most // sizes)
 
 
-def representatives(group: Array, key: Array, weight: Array, most: int) -> tuple[Array, Array]:
+def representatives(group: Array, key: Array, weight: Array, most: int = 16) -> tuple[Array, Array]:
     """At most `most` rows of each group, spread over `key`, with weights that add up to the group's."""
     order = order_within(group, key)
     group, weight = group[order], weight[order]
     sizes = np.bincount(group)
-    # Slices of equal weight, each stood for by its middle row. Small groups keep every row.
+    # Slices of equal weight, each stood for by its median row. Small groups keep every row.
     before = running_total(group, weight) - weight / 2
     part = np.floor(most * ratio(before, total(group, weight, len(sizes))[group], 0.0))
-    starts = np.flatnonzero(firsts(group, np.where(sizes[group] <= most, ranks(group), part)))
-    stops = np.append(starts[1:], len(group))[: len(starts)]
-    return order[(starts + stops) // 2], np.add.reduceat(weight, starts) if len(starts) else weight
+    piece = np.cumsum(firsts(group, np.where(sizes[group] <= most, ranks(group), part))) - 1
+    weights = total(piece, weight, int(piece.max(initial=-1)) + 1)
+    past_middle = np.flatnonzero(running_total(piece, weight) >= weights[piece] / 2)
+    return order[past_middle[firsts(piece[past_middle])]], weights

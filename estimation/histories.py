@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..models.arrays import Array, floats
 from .exposure import Exposure
-from .groups import firsts, lasts, latest, ranks, total
+from .groups import firsts, lasts, latest, ranks, representatives, total
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,15 @@ class Histories:
     def in_service(self) -> pd.DataFrame:
         """The last spell of each asset in service. The index holds positions in `spells`."""
         return self.spells[self.spells["in_service"]]
+
+    @cached_property
+    def typical_windows(self) -> tuple[Array, Array]:
+        """A few windows of each cohort that stand for the rest, and their weights, for rough sums."""
+        windows, spells = self.windows, self.spells
+        running = np.bincount(spells["window"], spells["in_service"], len(windows)) > 0
+        # Lives that ended are costed differently from those that run on, so each kind has its own few.
+        stratum = 2 * windows["cohort"].to_numpy() + (windows["is_life"].to_numpy() & ~running)
+        return representatives(stratum, windows["length"].to_numpy(), windows["weight"].to_numpy(), 12)
 
     def has(self, column: str) -> Array:
         """For each cohort, whether any event fills an optional column."""

@@ -137,7 +137,7 @@ def _add_plan(tables: Tables, model: str, region: Region, plan: Plan[Any], cauti
     cohorts, names, policy = study.cohorts, study.histories.cohorts, MODELS[model].policy
     doubt = doubt_about(region, plan)
     bill = comparison.paid(cohorts, study.event_prices(prices))
-    expected = comparison.expectation(region, plan, doubt.optimism)
+    expected = comparison.expectation(region, plan, doubt.rules)
     totals = comparison.add_costs(tables, cohorts, bill, expected, study.asset_thresholds(plan))
     rates = {
         "cost_rate": each(study.cost_rate(study.model, prices, plan.rule), size),

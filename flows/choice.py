@@ -131,6 +131,11 @@ def _best_family(fits: list[Candidate]) -> Candidate:
     return best
 
 
+def _standing(fit: Candidate, other: Candidate) -> str:
+    gain = round(fit.log_likelihood - other.log_likelihood, 1)
+    return f"{abs(gain):,.1f} {'above' if gain > 0 else 'below'}" if gain else "level with"
+
+
 def _choose(candidates: list[Candidate]) -> None:
     by_model: dict[str, list[Candidate]] = {}
     for candidate in candidates:
@@ -142,23 +147,22 @@ def _choose(candidates: list[Candidate]) -> None:
     best = max(finalists, key=lambda finalist: (finalist.score, finalist.log_likelihood))
     best.chosen = True
 
-    def lead(rival: Candidate, name: str) -> str:
-        return f"{best.log_likelihood - rival.log_likelihood:+.1f} against {name}"
-
     rivals = [finalist for finalist in finalists if finalist is not best]
-    leads = [lead(rival, rival.attempt.model) for rival in rivals]
-    leads += [lead(fit, fit.attempt.family) for fit in by_model[best.attempt.model] if fit is not best]
+    families = [fit for fit in by_model[best.attempt.model] if fit is not best]
+    leads = [f"{_standing(best, rival)} {rival.attempt.model}" for rival in rivals]
+    leads += [f"{_standing(best, fit)} {fit.attempt.family}" for fit in families]
     if leads:
-        why = f"Chosen on log-likelihood ({', '.join(leads)}), taking a richer model only on clear evidence."
+        why = f"Chosen: its log-likelihood is {', '.join(leads)}, and a rival needs clear evidence."
         best.note = sentences(why, best.note)
     for rival in rivals:
-        needed = best.score - rival.score + rival.log_likelihood - best.log_likelihood
-        gain = rival.log_likelihood - best.log_likelihood
-        why = f"Passed over: its log-likelihood is {gain:+.1f} against {best.attempt.model}"
-        rival.note = sentences(
-            why + (f", and it needed {needed:+.1f}." if np.isfinite(needed) else "."), rival.note
-        )
-        if rival.parameters <= best.parameters and -gain < CLEAR_EVIDENCE:
+        short = best.score - rival.score
+        why = f"Passed over: its log-likelihood is {_standing(rival, best)} {best.attempt.model}"
+        ending = f", which leaves it {short:.1f} short of being chosen." if np.isfinite(short) else "."
+        rival.note = sentences(why + ending, rival.note)
+        if (
+            rival.parameters <= best.parameters
+            and best.log_likelihood - rival.log_likelihood < CLEAR_EVIDENCE
+        ):
             best.doubt = (
                 f"The {rival.attempt.model} model fits about as well and may advise otherwise; set model if "
                 "you know what a repair does."

@@ -1,19 +1,19 @@
 """What was paid, against what present practice and the best policy lead one to expect."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..estimation.groups import largest, ratio, representatives, total
+from ..estimation.groups import largest, ratio, total
+from ..estimation.likelihood import Z95
 from ..models.arrays import Array, floats
 from .cohorts import REPAIR, Cohorts, charged_as
 from .studies.base import Plan, Prices
 from .tables import Tables
 from .uncertainty import Region
 
-REPRESENTATIVES = 16
-"""How many assets of a cohort stand for the rest when only a spread or a shape is wanted."""
 _TIMELINE = np.linspace(0, 1, 9)[1:]
 _MOST_ACTIONS = 50
 
@@ -68,28 +68,39 @@ class Expectation:
     adjusted: Array
 
 
-def expectation(region: Region, plan: Plan[Any], optimism: Array) -> Expectation:
+def expectation(region: Region, plan: Plan[Any], rules: list[Any]) -> Expectation:
+    """`rules` holds the best rule at each of the region's axis points."""
     study, size, windows = region.study, region.size, region.study.histories.windows
     cohort, length, weight = (windows[key].to_numpy() for key in ("cohort", "length", "weight"))
 
-    def costs(model: Any, prices: Prices, rows: Array, weights: Array) -> list[Array]:
-        lengths = length[rows, None]
-        return [
-            weights * study.past(model, prices, rule, rows, lengths).cost[:, 0] for rule in (None, plan.rule)
-        ]
+    def costs(model: Any, prices: Prices, rule: Any, rows: Array) -> Array:
+        return floats(study.past(model, prices, rule, rows, length[rows, None]).cost[:, 0])
 
-    current, optimal = costs(study.model, region.prices, np.arange(len(windows)), weight)
+    fitted, every = (study.model, region.prices), np.arange(len(windows))
+    current, optimal = (weight * costs(*fitted, rule, every) for rule in (None, plan.rule))
     avoidable = total(cohort, current - optimal, size)
-    few, weights = representatives(cohort, length, weight, REPRESENTATIVES)
+    few, weights = study.histories.typical_windows
+
+    def rough(model: Any, prices: Prices, rule: Any) -> Array:
+        return total(cohort[few], weights * costs(model, prices, rule, few), size)
 
     def saving(model: Any, prices: Prices) -> Array:
-        return total(cohort[few], np.subtract(*costs(model, prices, few, weights)), size)
+        return rough(model, prices, None) - rough(model, prices, plan.rule)
 
-    rough = saving(study.model, region.prices)
-    least, most = region.extremes(saving, rough, region.on_axes(saving))
-    allowance = optimism * np.abs(total(cohort, optimal, size))
-    lower = avoidable + (least - rough) - allowance
-    upper = avoidable + np.maximum(most - rough - allowance, 0.0)
+    advised, centre = rough(*fitted, plan.rule), saving(*fitted)
+    advised_elsewhere = region.on_axes(partial(rough, rule=plan.rule))
+    least, most = region.extremes(
+        saving, centre, region.on_axes(partial(rough, rule=None)) - advised_elsewhere
+    )
+    # Wrong estimates lead to a rule that costs more than the best, and that they make look cheaper. Each
+    # point on an axis shows both, for an error of 1.96 standard deviations.
+    misled = floats([rough(*fitted, rule) for rule in rules]) - advised
+    flattered = advised_elsewhere - [
+        rough(*at, rule) for at, rule in zip(region.axis_points, rules, strict=True)
+    ]
+    allowance = np.maximum(np.sum(misled + flattered, axis=0) / (2 * Z95**2), 0.0)
+    lower = avoidable + least - centre - allowance
+    upper = avoidable + np.maximum(most - centre - allowance, 0.0)
     return Expectation(current, optimal, lower, upper, avoidable - allowance)
 
 
@@ -132,9 +143,7 @@ def add_costs(
 def timeline(region: Region, plan: Plan[Any], bill: Paid, totals: dict[str, Any]) -> dict[str, Array]:
     """Cumulative costs by the time since each window opened. The expected ones end at their exact totals."""
     study, size, events = region.study, region.size, region.study.histories.events
-    cohort, length, weight = (
-        study.histories.windows[key].to_numpy() for key in ("cohort", "length", "weight")
-    )
+    cohort, length = (study.histories.windows[key].to_numpy() for key in ("cohort", "length"))
     longest = largest(cohort, length, size)
     elapsed = longest[:, None] * _TIMELINE
     owner, steps = events["cohort"].to_numpy(), len(_TIMELINE)
@@ -143,7 +152,7 @@ def timeline(region: Region, plan: Plan[Any], bill: Paid, totals: dict[str, Any]
     )
     actual = total(owner * steps + step, bill.cost, size * steps).reshape(size, steps).cumsum(axis=1)
     columns = {"elapsed": elapsed, "actual_cost": np.where(bill.known[:, None], actual, np.nan)}
-    few, weights = representatives(cohort, length, weight, REPRESENTATIVES)
+    few, weights = study.histories.typical_windows
     lengths = np.minimum(elapsed[cohort[few]], length[few, None])
     for name, rule in (("expected_current", None), ("expected_optimal", plan.rule)):
         cost = study.past(study.model, region.prices, rule, few, lengths).cost

@@ -8,7 +8,6 @@ import numpy as np
 from ..estimation.groups import ratio, representatives, total
 from ..estimation.likelihood import Z95
 from ..models.arrays import Array, floats
-from .comparison import REPRESENTATIVES
 from .studies.base import Plan, Prices, Study, Totals
 from .tables import each
 from .uncertainty import Region
@@ -51,7 +50,7 @@ def predicted(region: Region, predictor: Predictor, spread_by: Array) -> dict[st
     study, serving = region.study, region.study.histories.in_service
     rows, weight = np.arange(len(serving)), floats(serving["weight"])
     mean = _by_period(region, predictor(study.model, region.prices, rows), rows, weight)
-    few, weights = representatives(serving["cohort"].to_numpy(), spread_by, weight, REPRESENTATIVES)
+    few, weights = representatives(serving["cohort"].to_numpy(), spread_by, weight)
 
     def rough(model: Any, prices: Prices) -> Array:
         return _by_period(region, predictor(model, prices, few), few, weights)
@@ -70,6 +69,11 @@ def predicted(region: Region, predictor: Predictor, spread_by: Array) -> dict[st
             lower = np.rint(lower)
         columns |= {measure: middle, f"{measure}_lower": np.minimum(lower, middle)}
         columns[f"{measure}_upper"] = np.maximum(upper, middle)
+    # Where events are few, cost moves in whole events, and its bounds must allow the counts' own.
+    least = failure_price * columns["failures_lower"] + planned_price * columns["replacements_upper"]
+    most = failure_price * columns["failures_upper"] + planned_price * columns["replacements_lower"]
+    columns["cost_lower"] = np.minimum(columns["cost_lower"], least * (1 - 1e-9))
+    columns["cost_upper"] = np.maximum(columns["cost_upper"], most * (1 + 1e-9))
     return columns
 
 

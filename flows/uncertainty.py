@@ -109,8 +109,8 @@ class Doubt:
     threshold_upper: Array
     chance_better: Array
     """That the advice costs less in the long run than present practice."""
-    optimism: Array
-    """The share by which the plan's cost is understated, because it was tuned to these same estimates."""
+    rules: list[Any]
+    """The best rule at each of the region's axis points."""
 
 
 def doubt_about(region: Region, plan: Plan[Any]) -> Doubt:
@@ -134,24 +134,16 @@ def doubt_about(region: Region, plan: Plan[Any]) -> Doubt:
         lambda values: np.where(np.isinf(values), np.pi / 2, np.arctan(np.log(values / typical))),
     )
 
-    # An estimate that is off by e makes the plan lose its regret, and look cheaper by as much again.
-    advised = region.on_axes(lambda model, prices: objective(model, prices, plan.rule))
-    own = floats(
-        [objective(*point, other.rule) for point, other in zip(region.axis_points, plans, strict=True)]
-    )
-    misled = floats([objective(study.model, region.prices, other.rule) for other in plans])
-    regrets = np.clip(np.nan_to_num([1 - own / advised, 1 - best / misled]), 0.0, 1.0)
-    optimism = regrets.sum(axis=(0, 1)) / (2 * Z95**2)
-
     def advantage(current: Array, advised: Array) -> Array:
         return np.where(np.isinf(current), 1.0, (current - advised) / (current + advised))
 
+    advised = region.on_axes(lambda model, prices: objective(model, prices, plan.rule))
     lead = advantage(objective(study.model, region.prices, None), best)
     shifts = advantage(region.on_axes(lambda model, prices: objective(model, prices, None)), advised) - lead
     against = np.nan_to_num(shifts * -np.sign(lead))
     spread = np.linalg.norm(np.maximum(np.maximum(against[0::2], against[1::2]), 0.0), axis=0) / Z95
     chance = np.where(np.abs(lead) > 1e-9, special.ndtr(lead / spread), np.nan)
-    return Doubt(lower, upper, chance, optimism)
+    return Doubt(lower, upper, chance, [other.rule for other in plans])
 
 
 def near_best(thresholds: Array, rates: Array, best: Array, threshold: Array) -> tuple[Array, Array]:

@@ -108,6 +108,17 @@ def test_the_allowance_removes_the_optimism_of_the_saving():
     assert np.mean(costs["avoidable_lower"] > 0) < 0.025
 
 
+def test_advice_that_never_acts_within_the_record_moves_no_money():
+    """A few failures among many young units, as counted rows."""
+    running = pd.DataFrame({"duration": np.arange(100, 2100, 100), "failed": False, "count": 85})
+    failed = pd.DataFrame({"duration": [230, 334, 423, 990, 1009, 1510], "failed": True, "count": 1})
+    tables = tables_of(pd.concat([running, failed]))
+    costs, ahead = tables["cost_comparison"].iloc[0], tables["forecasts"]
+    assert tables["recommendations"]["threshold"][0] > 2100
+    assert -2 < costs["avoidable_lower"] <= costs["avoidable_upper"] < 2
+    assert (ahead["cost_upper"] >= 5 * ahead["failures_upper"]).all()
+
+
 def test_the_near_best_range_ends_one_percent_above_the_best():
     tables = tables_of(cohorts_of_lives(1, 200))
     advice, law = tables["recommendations"].iloc[0], Weibull(**estimates(tables["estimates"]))
@@ -140,7 +151,7 @@ def test_auto_picks_the_model_and_no_answer_depends_on_the_unit(model):
     log = SIMULATORS[model](LAW, 40, 300, np.random.default_rng(4), 170)
     tables, scaled = tables_of(log), tables_of(log.assign(time=log["time"] * 86400))
     assert tables["fits"].query("chosen")["model"].tolist() == [model]
-    assert "against" in tables["fits"].query("chosen")["note"].iloc[0]
+    assert " above " in tables["fits"].query("chosen")["note"].iloc[0]
     for column in ("threshold", "threshold_lower", "threshold_upper"):
         assert scaled["recommendations"][column][0] == pytest.approx(
             86400 * tables["recommendations"][column][0]
