@@ -109,7 +109,8 @@ class BrownProschanFit:
         if abs(values[first] - values[second]) > 4 * np.sqrt(variances).sum():
             return True
         source = np.arange(len(self.maximum.parameters))
-        source[max(one, other)], source[max(one, other) + 1 :] = min(one, other), source[max(one, other) : -1]
+        source -= source > max(one, other)
+        source[max(one, other)] = min(one, other)
         start = self.maximum.parameters.copy()
         start[[one, other]] = np.average(values[[first, second]], weights=1 / variances)
 

@@ -19,13 +19,14 @@ from ...models.imperfect_repair import BrownProschan, Kijima, RepairRule
 from ...models.lifetimes import LIFETIME_FAMILIES
 from ...policy.repair_windows import Starts, window_totals
 from ..cohorts import Cohorts
-from ..comparison import REPRESENTATIVES, paid
+from ..comparison import paid
 from .base import Prices, Study, Totals
 
 ModelT = TypeVar("ModelT", BrownProschan, Kijima)
 FALSE_PICKS = 0.01
 """The level of the test against the plain models. They lie on the edge of this one, which halves it."""
 _FEWEST_FOLLOWED = 8
+_FEW_ROWS = 32  # the most that the pipeline passes when it wants only a spread
 _LEVELS = 128
 _ROUGH = 0.3
 _SAMPLED_AGES = 32
@@ -154,7 +155,7 @@ class RepairedStudy(Study[ModelT, RepairRule]):
         owner = np.repeat(np.arange(len(head)), count[head])
         own = stints.iloc[first[head][owner] + ranks(owner)]
         longest = largest(group, windows["length"].to_numpy()[rows], len(head))
-        whole = len(rows) == len(windows) and (len(rows) > REPRESENTATIVES or model is self.model)
+        whole = len(rows) == len(windows) and (len(rows) > _FEW_ROWS or model is self.model)
         starts = Starts(
             effective=ages[by_group[picked], column % ages.shape[1]],
             overhaul=np.full(len(head), np.nan),
@@ -193,7 +194,7 @@ class RepairedStudy(Study[ModelT, RepairRule]):
         self, model: ModelT, prices: Prices, rule: RepairRule | None, rows: Array, lengths: Array
     ) -> Totals:
         steps, rules = self.log.today[rows], self.practice.rules if rule is None else [rule]
-        whole = len(rows) > REPRESENTATIVES and len(rows) == len(self.log.today)
+        whole = len(rows) > _FEW_ROWS and len(rows) == len(self.log.today)
         starts = Starts.under_one_rule(
             self.effective_ages(model)[steps],
             self.overhaul_ages(rules[0])[steps],
