@@ -108,7 +108,7 @@ class ServerStudy(Study[Server | None, StoppingRule]):
 
     def _solved(self, server: Server, interval: float) -> ServerPolicy:
         rate = self._discount_rate
-        return solve_server_maintenance(server, interval, discount_rate=rate, **self._prices)
+        return solve_server_maintenance(server, interval, discount_rate=rate, exact_limits=0, **self._prices)
 
     @cached_property
     def practice(self) -> StoppingRule:
