@@ -163,16 +163,17 @@ def _filter(
     gap_hazard, mean_age, ages = np.zeros(size), np.zeros(size), np.zeros((size, QUANTILES))
     rows, serial = np.zeros((room, of_choice + 3)), np.zeros(room, np.int64)
     exponent, log_age = np.zeros(room), np.zeros(room)
-    count, births, before = 0, 0, 0.0
+    count, births, before, unseen_births = 0, 0, 0.0, 0
     for index in range(len(step)):
         if fresh[index]:
-            count, births, before, serial[0] = 1, 0, 0.0, 0
+            count, births, before, unseen_births, serial[0] = 1, 0, 0.0, 0, 0
             for column in range(rows.shape[1]):
                 rows[0, column] = column == _SHARE
         now, failed = age[index], step[index] == FAILURE
         gap, before = now - before, now
         if gap > 0 and step[index] == OPEN:
             _unseen(rows, count, now, gap, law, renewal, slopes)
+            unseen_births = _UNSEEN_BIRTHS  # they are not repairs, so they must not hasten pooling
             for _ in range(_UNSEEN_BIRTHS):
                 serial[count], count, births = births + 1, count + 1, births + 1
         elif gap > 0 or failed:
@@ -239,7 +240,7 @@ def _filter(
                 continue
             rows[one, own] -= 1 / max(1 - chance, 1e-300)
             label = serial[one]
-            while label and births - label > unpooled * (label & -label):
+            while label and births - unseen_births - label > unpooled * (label & -label):
                 label -= label & -label
             if kept and serial[kept - 1] == label:
                 pooled = rows[kept - 1, _SHARE] + rows[one, _SHARE]

@@ -96,7 +96,10 @@ def _profile_end(score: Score, maximum: Maximum, index: int, bound: float, error
         latest = top.point
         return float(np.sqrt(2 * np.clip(maximum.log_likelihood - top.height, 0.0, 50.0))) - Z95
 
-    near, stride = centre, min(Z95 * error, 0.3)
+    # On a surface this flat the bound is likely inside, and far quicker to try than the points before it.
+    if error > 0.2 and excess(bound) < 0:
+        return bound
+    near, stride, latest = centre, min(Z95 * error, 0.3), maximum.parameters
     while near != bound:
         far = bound if abs(bound - near) <= stride else near + float(np.sign(bound - near)) * stride
         if excess(far) >= 0:

@@ -34,10 +34,11 @@ class RepairKinds:
     @classmethod
     def of(cls, log: RepairLog, kept: Iterable[str] = (), added: Iterable[str] = ()) -> Self:
         """Actions named in `kept` are never pooled, and those in `added` are kinds even if never logged."""
-        logged = log.column("action")[log.failed].astype(object).fillna(UNNAMED).astype(str).value_counts()
+        codes, actions = pd.factorize(log.column("action")[log.failed], sort=True)
+        logged = zip([UNNAMED, *map(str, actions)], np.bincount(codes + 1).tolist(), strict=True)
         counts: dict[str, int] = {}
         names: dict[str, str] = {}
-        for action, count in sorted(logged.items(), key=lambda item: (-item[1], item[0])):
+        for action, count in sorted((item for item in logged if item[1]), key=lambda item: -item[1]):
             key = spelling(action) or UNNAMED
             names.setdefault(key, action.strip() or UNNAMED)
             counts[key] = counts.get(key, 0) + count

@@ -7,7 +7,6 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ...estimation.imperfect_repair import fit_brown_proschan
 from ...estimation.likelihood import Estimate
@@ -23,7 +22,8 @@ from ..cohorts import Cohorts
 from . import repair_words
 from .base import CannotAdviseError, Plan, Prices
 from .repair_offer import Offer
-from .repaired import FALSE_PICKS, RepairedStudy, Switch, shows_repairs
+from .repair_verdicts import Switch
+from .repaired import RepairedStudy, clear_gain, shows_repairs
 
 
 class ImperfectRepairStudy(RepairedStudy[BrownProschan]):
@@ -60,12 +60,13 @@ class ImperfectRepairStudy(RepairedStudy[BrownProschan]):
         return np.asarray(shows_repairs(cohorts) | cohorts.histories.has("renewed"))
 
     def evidence_needed(self) -> float:
-        """None, where the log has both outcomes or the settings describe its repairs."""
+        """No gain is needed where the log has both outcomes, or the settings describe its repairs."""
         fit = self.fit
         described = np.any(fit.fixed & (fit.kinds.counts > 0)) or self.offer.priced_in_settings > 1
         if described or (np.any(fit.outcome == 1) and np.any(fit.outcome == 0)):
             return -np.inf
-        return float(special.chdtri(self.parameter_count - fit.surface.coordinates.size, FALSE_PICKS)) / 2
+        renewing = float(np.average(self.model.renewing, weights=fit.kinds.counts))
+        return clear_gain(self.parameter_count - fit.surface.coordinates.size, renewing > 0.6)
 
     def estimates(self) -> Sequence[Estimate]:
         return self.fit.estimates

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ...estimation.kijima import KijimaFit, fit_kijima
 from ...estimation.laws import CLEAR_EVIDENCE
@@ -18,7 +17,8 @@ from ...policy.kijima import failure_curve, kijima_cost_rate, levels_off, solve_
 from ..cohorts import Cohorts
 from ..phrases import figure, sentences
 from .base import Plan, Prices
-from .repaired import FALSE_PICKS, RepairedStudy, Switch, shows_repairs
+from .repair_verdicts import Switch
+from .repaired import RepairedStudy, clear_gain, shows_repairs
 
 _TYPES = {1: "Kijima I", 2: "Kijima II"}
 _ACTS_ON = {1: "the age gained since the repair before", 2: "the whole virtual age"}
@@ -67,7 +67,7 @@ class KijimaStudy(RepairedStudy[Kijima]):
         return shows_repairs(cohorts)
 
     def evidence_needed(self) -> float:
-        return float(special.chdtri(self.parameter_count - self.fit.coordinates.size, FALSE_PICKS)) / 2
+        return clear_gain(self.parameter_count - self.fit.coordinates.size, self.model.age_factor < 0.2)
 
     def estimates(self) -> Sequence[Estimate]:
         return _estimates(self.fit)

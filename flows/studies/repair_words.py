@@ -39,6 +39,16 @@ def _unclear(fit: BrownProschanFit, alike: Pairs) -> str:
     return f"The log cannot tell how often a repair renews. {remedy}" * (main.upper - main.lower > _VAGUE)
 
 
+def _too_rare(fit: BrownProschanFit) -> str:
+    kinds = zip(fit.kinds.names, fit.kinds.counts, fit.fixed, strict=True)
+    rare = [
+        name
+        for name, count, fixed in kinds
+        if count < FEWEST_REPAIRS and not fixed and name not in (UNNAMED, POOLED)
+    ]
+    return f"Logged too seldom to be advised: {_listed(rare)}." * (0 < len(rare) < len(fit.kinds.names))
+
+
 def note(fit: BrownProschanFit, settings: CohortSettings, alike: Pairs) -> str:
     log, kinds = fit.log, fit.kinds
     logged = float(np.mean(fit.outcome[log.failed] >= 0))
@@ -50,6 +60,7 @@ def note(fit: BrownProschanFit, settings: CohortSettings, alike: Pairs) -> str:
         _unclear(fit, alike),
         "The choice of repair follows the effective age, so it was fitted too: crews seem to see outcomes."
         * fit.crews_see_outcomes,
+        _too_rare(fit),
         f"Rare actions share one probability, as {POOLED}: {_listed(kinds.pooled)}." * bool(kinds.pooled),
         f"Warning: the settings name {_listed(unmatched)}, which no failure has as its action; check the "
         "spelling, or give both cost and renewal_probability to offer a new repair." * bool(unmatched),
@@ -62,18 +73,13 @@ def note(fit: BrownProschanFit, settings: CohortSettings, alike: Pairs) -> str:
 def cautions(fit: BrownProschanFit, offer: Offer, settings: CohortSettings, alike: Pairs) -> str:
     names, counts = fit.kinds.names, fit.kinds.counts
     left_out = [kind for kind in range(len(names)) if kind not in offer.keys]
-    rare = [
-        names[kind]
-        for kind in left_out
-        if counts[kind] < FEWEST_REPAIRS and names[kind] not in (UNNAMED, POOLED)
-    ]
     guessed = [names[kind] for kind in left_out if np.isnan(offer.other_costs[kind])]
     borrowed = [
         names[kind] for kind, key in offer.keys.items() if key == "failure" and np.sum(counts > 0) > 1
     ]
     return sentences(
         _unclear(fit, alike),
-        f"Logged too seldom to be advised: {_listed(rare)}." * bool(rare),
+        _too_rare(fit),
         f"With no cost of its own, {_listed(borrowed)} is priced as any failure." * bool(borrowed),
         f"With no cost known, {_listed(guessed)} is priced as the average repair." * bool(guessed),
         "Planned replacements have no price, so they are left out of the advice and of both expected costs; "

@@ -1,17 +1,18 @@
 """What the two studies of imperfect repair share: windows, forecasts and the comparison of operators."""
 
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ...estimation.exposure import Exposure
 from ...estimation.groups import firsts, largest, ranks, ratio, total
+from ...estimation.laws import CLEAR_EVIDENCE
 from ...estimation.likelihood import NoEstimateError
-from ...estimation.repair_kinds import FEWEST_REPAIRS
 from ...estimation.repair_log import OPEN, RepairLog
 from ...estimation.repair_practice import Practice
 from ...models.arrays import Array, floats
@@ -21,25 +22,16 @@ from ...policy.repair_windows import Starts, window_totals
 from ..cohorts import Cohorts
 from ..comparison import paid
 from .base import Prices, Study, Totals
+from .repair_verdicts import Switch, verdict
 
 ModelT = TypeVar("ModelT", BrownProschan, Kijima)
-FALSE_PICKS = 0.01
+_FALSE_PICKS = 0.01
 """The level of the test against the plain models. They lie on the edge of this one, which halves it."""
 _FEWEST_FOLLOWED = 8
 _FEW_ROWS = 32  # the most that the pipeline passes when it wants only a spread
 _LEVELS = 128
 _ROUGH = 0.3
 _SAMPLED_AGES = 32
-_CLOSE_IN_COST, _CLOSE_IN_AGE = 0.01, 0.1
-
-
-@dataclass(frozen=True)
-class Switch:
-    """The age at which a habit turns to a dearer repair, and the range of ages that fit as well."""
-
-    age: float = np.inf
-    lower: float = np.inf
-    upper: float = np.inf
 
 
 def shows_repairs(cohorts: Cohorts) -> Array:
@@ -49,6 +41,14 @@ def shows_repairs(cohorts: Cohorts) -> Array:
     runs_on = failures["age"].to_numpy() < histories.spells["stop"].to_numpy()[failures["spell"].to_numpy()]
     followed = total(failures["cohort"].to_numpy(), runs_on, cohorts.size)
     return np.asarray((followed >= _FEWEST_FOLLOWED) & ~histories.has_lives)
+
+
+def clear_gain(parameters: int, near_renewal: bool) -> float:
+    """The gain in log-likelihood that so many parameters seldom make over a plain model by chance.
+
+    The lifetime model needs evidence of its own, and a fit near it must not profit from that.
+    """
+    return float(special.chdtri(parameters, _FALSE_PICKS)) / 2 + CLEAR_EVIDENCE * near_renewal
 
 
 class RepairedStudy(Study[ModelT, RepairRule]):
@@ -107,10 +107,17 @@ class RepairedStudy(Study[ModelT, RepairRule]):
 
     @cached_property
     def operator_rates(self) -> Array:
-        distinct = {id(rule): rule for rule in self.practice.rules}
-        share = float(np.clip(4 / len(distinct), 0.1, 1.0))
-        rates = {key: self.habit_rate(self.model, self.prices, rule, share) for key, rule in distinct.items()}
-        return floats([rates[id(rule)] for rule in self.practice.rules])
+        """The long-run rate of each operator's habit. Effort goes where the cohort's time was spent."""
+        rules = self.practice.rules
+        _, first, habit = np.unique([id(rule) for rule in rules], return_index=True, return_inverse=True)
+        efforts = np.clip(
+            4 * np.bincount(habit, self.operator_exposure) / self.operator_exposure.sum(), 0.2, 2
+        )
+        rates = [
+            self.habit_rate(self.model, self.prices, rules[one], effort)
+            for one, effort in zip(first, efforts, strict=True)
+        ]
+        return floats(rates)[habit]
 
     @cached_property
     def operator_exposure(self) -> Array:
@@ -132,10 +139,12 @@ class RepairedStudy(Study[ModelT, RepairRule]):
         moved = self.habit_rate(model, prices, self.practice.rule, _ROUGH)
         return moved if mean == pooled else mean * (moved / pooled if 0 < pooled < np.inf else 1.0)
 
-    def _paths(self, members: Array, longest: Array, whole: bool) -> Array:
+    def _paths(self, members: Array, longest: Array, of_all: int) -> Array:
         """How often to simulate each group. More is spent on figures that are shown than on their spread."""
-        logged = int(np.sum(self.log.step != OPEN))
-        budget = np.clip(200 * logged, 800_000, 4_000_000) if whole else np.clip(10 * logged, 80_000, 800_000)
+        logged, whole = int(np.sum(self.log.step != OPEN)), members.sum() == of_all
+        budget = np.clip(5 * logged, 150_000 if whole else 50_000, 800_000)
+        if whole and of_all > _FEW_ROWS:
+            budget = np.clip(100 * logged, 600_000, 4_000_000)
         events = 1 + longest * logged / self.log.watched.sum()
         return np.asarray(np.clip(budget * members / (members @ events), 8 if whole else 2, 200_000), int)
 
@@ -155,12 +164,11 @@ class RepairedStudy(Study[ModelT, RepairRule]):
         owner = np.repeat(np.arange(len(head)), count[head])
         own = stints.iloc[first[head][owner] + ranks(owner)]
         longest = largest(group, windows["length"].to_numpy()[rows], len(head))
-        whole = len(rows) == len(windows) and (len(rows) > _FEW_ROWS or model is self.model)
         starts = Starts(
             effective=ages[by_group[picked], column % ages.shape[1]],
             overhaul=np.full(len(head), np.nan),
             total=total(group, log.age[steps], len(head)) / members,
-            paths=self._paths(members, longest, whole),
+            paths=self._paths(members, longest, len(windows)),
             first_stint=np.append(0, np.cumsum(count[head])),
             stint_end=own["end"].to_numpy(),
             stint_rule=own["operator"].to_numpy() * (rule is None),
@@ -194,12 +202,11 @@ class RepairedStudy(Study[ModelT, RepairRule]):
         self, model: ModelT, prices: Prices, rule: RepairRule | None, rows: Array, lengths: Array
     ) -> Totals:
         steps, rules = self.log.today[rows], self.practice.rules if rule is None else [rule]
-        whole = len(rows) > _FEW_ROWS and len(rows) == len(self.log.today)
         starts = Starts.under_one_rule(
             self.effective_ages(model)[steps],
             self.overhaul_ages(rules[0])[steps],
             self.log.age[steps],
-            self._paths(np.ones(len(rows)), lengths[:, -1], whole) // (1 + whole),
+            self._paths(np.ones(len(rows)), lengths[:, -1], len(self.log.today)) // 2,
             self.practice.operators.of_step[steps] * (rule is None),
         )
         return self._totals(model, prices, rules, starts, np.arange(len(rows)), lengths)
@@ -269,7 +276,7 @@ class RepairedStudy(Study[ModelT, RepairRule]):
         rows = zip(
             table["repairs"] + table["replacements"], excess, switches, table["replace_age"], strict=True
         )
-        return table.assign(verdict=[_verdict(*row, best_switch, best_replace) for row in rows])
+        return table.assign(verdict=[verdict(*row, best_switch, best_replace) for row in rows])
 
     def prices_of(self, events: pd.DataFrame, prices: Prices) -> Array | None:
         """As `event_prices`, for any frame of this cohort's events."""
@@ -283,19 +290,3 @@ def _levels(values: Array) -> Array:
     """A rank for each distinct value; where there are many, for each of a few slices. Zero stays apart."""
     distinct, rank = np.unique(values, return_inverse=True)
     return np.asarray(np.where(values > 0, 1 + rank * min(_LEVELS, len(distinct)) // len(distinct), 0))
-
-
-def _verdict(
-    events: float, excess: float, switch: Switch, replace_age: float, best_switch: float, best_replace: float
-) -> str:
-    if events < FEWEST_REPAIRS:
-        return "too few repairs"
-    if np.isnan(switch.age):
-        return "about right" if excess <= _CLOSE_IN_COST else "ignores age"
-    timings = [(replace_age, best_replace)]
-    if not switch.lower <= best_switch <= switch.upper:
-        timings.insert(0, (switch.age, best_switch))
-    for own, best in timings if excess > _CLOSE_IN_COST else []:
-        if not best * (1 - _CLOSE_IN_AGE) <= own <= best * (1 + _CLOSE_IN_AGE):
-            return "too early" if own < best else "too late"
-    return "about right"
