@@ -39,7 +39,7 @@ class RepairTimeFit:
         rows = [_estimate(f"{prefix}_mean", Measured(self.duration.mean, self.relative_error))]
         if self.positive is not None:
             rows += [replace(row, parameter=f"{prefix}_{row.parameter}") for row in self.positive.estimates]
-        if zeros := float(np.mean(self.lengths == 0)):
+        if zeros := np.count_nonzero(self.lengths == 0) / max(len(self.lengths), 1):
             # Wilson's interval.
             pull, error = Z95**2 / len(self.lengths), np.sqrt(zeros * (1 - zeros) / len(self.lengths))
             half = np.hypot(Z95 * error, pull / 2)

@@ -143,7 +143,7 @@ def _add_plan(tables: Tables, model: str, region: Region, plan: Plan[Any], cauti
         "cost_rate": each(study.cost_rate(study.model, prices, plan.rule), size),
         "current_cost_rate": each(study.cost_rate(study.model, prices, None), size),
     }
-    tables.add("cost_comparison", names, totals | rates)
+    tables.add("cost_comparison", names, totals | rates | {"cost_unit": study.cost_unit})
     tables.add("cost_timeline", names, comparison.timeline(region, plan, bill, totals))
     add_curves(tables, study.histories, study, bill)
 

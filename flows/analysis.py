@@ -39,7 +39,7 @@ def cohorts_in(rows: pd.DataFrame, chunk: Chunk) -> Iterator[Cohorts]:
     settings, histories = chunk.settings, histories_from_sorted(rows)
     own = tuple(settings.for_cohort(name) for name in histories.cohorts)
     whole = Cohorts(histories, own, settings.time_unit)
-    month = np.full(whole.size, np.nan)
+    month, log = np.full(whole.size, np.nan), None
     if "occurred_at" in rows and rows["occurred_at"].notna().any():
         log = Log.of(rows, settings.time_unit)
         month[log.dated] = 365.25 / 12 * DAY / log.unit
@@ -50,7 +50,10 @@ def cohorts_in(rows: pd.DataFrame, chunk: Chunk) -> Iterator[Cohorts]:
         groups.setdefault((key, lives, bool(np.isnan(month[position]))), []).append(position)
     for positions in groups.values():
         group = replace(whole.take(np.array(positions)), month=float(month[positions[0]]))
-        yield replace(group, jobs=_jobs_of(group, chunk.jobs)) if len(chunk.jobs) else group
+        if len(chunk.jobs):
+            jobs = _jobs_of(group, chunk.jobs)
+            group = replace(group, jobs=jobs if log is None else log.on_same_clock(jobs))
+        yield group
 
 
 def _jobs_of(cohorts: Cohorts, jobs: pd.DataFrame) -> pd.DataFrame:

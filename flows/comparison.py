@@ -137,7 +137,7 @@ def add_costs(
             "avoidable_upper": expected.upper,
             "avoidable_adjusted": expected.adjusted,
         }
-    return columns | {"actual_cost_basis": bill.basis}
+    return columns | {"actual_cost_basis": bill.basis, "cost_unit": "money"}
 
 
 def timeline(region: Region, plan: Plan[Any], bill: Paid, totals: dict[str, Any]) -> dict[str, Array]:

@@ -44,8 +44,7 @@ class Log:
         first, unit = np.flatnonzero(new), seconds_per_unit(time_unit) or np.nan
         born = np.full(len(first), np.nan)
         if "occurred_at" in rows:
-            since = rows["occurred_at"].take(first) - pd.Timestamp(0)
-            born = floats(since.dt.total_seconds()) - floats(rows["time"])[first] * unit
+            born = _seconds(rows["occurred_at"].take(first)) - floats(rows["time"])[first] * unit
         last = np.flatnonzero(np.roll(new, -1))
         return cls(
             rows, np.cumsum(new) - 1, first, last, cohort[first], np.asarray(names, object), born, unit
@@ -98,12 +97,27 @@ class Log:
         order = np.argsort(np.concatenate([self.asset[kept], ending]), kind="stable")
         return _stacked(self.rows.take(kept), ends).take(order), cut
 
+    def on_same_clock(self, jobs: pd.DataFrame) -> pd.DataFrame:
+        """Dated jobs with each arrival as a time of its server, or else of its cohort's oldest."""
+        if "arrived_at" not in jobs or not len(jobs):
+            return jobs
+        names = self.rows["asset"].take(self.first).to_numpy(object)
+        born = pd.Series(self.born, pd.MultiIndex.from_arrays([self.names[self.cohort], names]))
+        own = born.reindex(pd.MultiIndex.from_frame(jobs[["cohort", "asset"]].astype(object))).to_numpy()
+        origin = np.where(np.isnan(own), floats(jobs["cohort"].map(born.groupby(level=0).min())), own)
+        arrival = (_seconds(jobs["arrived_at"]) - origin) / self.unit
+        return jobs.assign(arrival=np.where(np.isnan(arrival), jobs["arrival"], arrival))
+
     def end_rows(self, like: pd.DataFrame, time: Array, born: Array) -> pd.DataFrame:
         kept = [name for name in like if name in ("cohort", "asset") or name.startswith("covariate:")]
         occurred_at = pd.to_datetime(np.round(born + time * self.unit, 3), unit="s")
         return like[kept].assign(
             is_life=False, retired=False, time=time, event="end", count=1.0, occurred_at=occurred_at
         )
+
+
+def _seconds(moments: pd.Series) -> Array:
+    return floats((moments - pd.Timestamp(0)).dt.total_seconds())
 
 
 def _stacked(rows: pd.DataFrame, more: pd.DataFrame) -> pd.DataFrame:

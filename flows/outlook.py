@@ -57,7 +57,7 @@ def predicted(region: Region, predictor: Predictor, spread_by: Array) -> dict[st
 
     error = region.variance(rough) * np.minimum(ratio(mean, rough(study.model, region.prices), 1.0), 4.0) ** 2
     failures, replacements, cost = mean
-    planned_price = np.nan_to_num(each(region.prices.get("preventive", 0.0), region.size))[:, None]
+    planned_price = np.nan_to_num(each(study.planned_price(region.prices), region.size))[:, None]
     failure_price = ratio(np.maximum(cost - planned_price * replacements, 0.0), failures, 0.0)
     scatter = [study.dispersion[0] * failures, study.dispersion[1] * replacements]
     scatter.append(failure_price**2 * scatter[0] * (1 + _cost_scatter(study)) + planned_price**2 * scatter[1])

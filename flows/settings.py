@@ -76,6 +76,7 @@ class CohortSettings(Strict):
     inspection_cost: NonNegative | None = None
     optimize_inspection_interval: bool = False
     lost_job_cost: Positive | None = None
+    preventive_duration: Positive | None = None
     duration_family: Literal["auto", "lognormal", "gamma", "weibull", "exponential"] = "auto"
 
 

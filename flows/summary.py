@@ -37,7 +37,8 @@ def money(cohort: dict[str, Any]) -> str:
             "" if None in ends or ends[0] == ends[1] else f" (95%: {figure(ends[0])} to {figure(ends[1])})"
         )
         parts.append(f"avoidable {figure(cohort['avoidable_cost'])}{interval}")
-    return "; ".join(parts) + "." * bool(parts)
+    unit = ", all in lost jobs" * (cohort["cost_unit"] == "lost jobs")
+    return "; ".join(parts) + f"{unit}." * bool(parts)
 
 
 def all_warnings(result: "RunResult", brief: Overview) -> list[str]:

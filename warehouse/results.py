@@ -88,7 +88,8 @@ def overview(path: "Path", most: int = 12) -> Overview:
             "(SELECT * EXCLUDE (cost_rate, current_cost_rate) FROM cost_comparison) USING (cohort)"
         )
         [(cohorts, advised, avoidable)] = connection.execute(
-            f"SELECT count(*), count(*) FILTER (status = 'ok'), sum(avoidable_cost) FROM {both}"
+            f"SELECT count(*), count(*) FILTER (status = 'ok'), "
+            f"sum(avoidable_cost) FILTER (cost_unit = 'money') FROM {both}"
         ).fetchall()
         leading = connection.execute(
             f"FROM {both} ORDER BY avoidable_cost DESC NULLS LAST, cohort LIMIT ?", [most]

@@ -15,7 +15,7 @@ import pandas as pd
 
 from ...estimation.exposure import Exposure
 from ...estimation.likelihood import Estimate
-from ...models.arrays import Array, Numbers
+from ...models.arrays import Array, Numbers, floats
 from ..cohorts import Cohorts
 
 ModelT = TypeVar("ModelT")
@@ -90,6 +90,8 @@ class Study(ABC, Generic[ModelT, RuleT]):
     dispersion: tuple[float, float] = (1.0, 1.0)
     """Variance over mean of the numbers of failures and of planned replacements in a period."""
 
+    cost_unit = "money"
+
     def __init__(self, cohorts: Cohorts, family: str) -> None:
         self.cohorts = cohorts
         self.histories = cohorts.histories
@@ -124,6 +126,10 @@ class Study(ABC, Generic[ModelT, RuleT]):
     @abstractmethod
     def price_keys(self) -> Sequence[str]:
         """The unit costs that the policy needs, as keys for `Cohorts.price`."""
+
+    def planned_price(self, prices: Prices) -> Numbers:
+        """About what one planned replacement costs, for the bounds of forecasts."""
+        return floats(prices.get("preventive", 0.0))
 
     def event_prices(self, prices: Prices) -> Array | None:
         """The cost of each of `histories.events` if none is logged; None for the usual unit costs."""

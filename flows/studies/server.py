@@ -46,8 +46,13 @@ class ServerStudy(Study[Server | None, StoppingRule]):
             service_rate=settings.service_rate,
             inspection_interval=settings.inspection_interval,
         )
-        self._never_stopped = not fit.log.lives["stopped"].any()
-        if self._never_stopped:
+        self._never_stopped = not (settings.preventive_duration or fit.log.lives["stopped"].any())
+        if settings.preventive_duration:
+            given = RepairTime(fixed=settings.preventive_duration)
+            self.fit = self._whole = fit = replace(
+                fit, preventive=RepairTimeFit(given, None, 0.0, floats([]))
+            )
+        elif self._never_stopped:
             # If even a stop that takes no time would not pay, its true length does not matter.
             self._whole = replace(fit, preventive=RepairTimeFit(RepairTime(), None, 0.0, floats([])))
         self.model = None if self._whole.lacks else self._whole.server
@@ -58,6 +63,7 @@ class ServerStudy(Study[Server | None, StoppingRule]):
             "lost_job_cost": settings.lost_job_cost or 1.0,
             "inspection_cost": settings.inspection_cost or 0.0,
         }
+        self.cost_unit = "money" if settings.lost_job_cost else "lost jobs"
         self._discount_rate = settings.discount_rate or 0.0
 
     @classmethod
@@ -101,7 +107,7 @@ class ServerStudy(Study[Server | None, StoppingRule]):
         if self._never_stopped and np.isfinite(policy.threshold):
             raise CannotAdviseError(
                 "Planned stops may pay, but the log does not show how long one takes. Log the downtime of at "
-                "least one preventive row, or try a length with hozen solve.",
+                "least one preventive row, or set preventive_duration.",
                 "no_estimate",
             )
         return policy
@@ -175,6 +181,10 @@ class ServerStudy(Study[Server | None, StoppingRule]):
             words.advice(self.policy, self.fit, self.cohorts),
             words.assumptions(self.fit, self.cohorts),
         )
+
+    def planned_price(self, prices: Prices) -> float:
+        server = self._present[0]
+        return self._prices["lost_job_cost"] * server.arrival_rate * server.preventive_duration.mean
 
     def event_prices(self, prices: Prices) -> Array:
         """Jobs lost, and the inspections of the life that ended. A blank queue is taken at its mean."""

@@ -19,7 +19,9 @@ def note(fit: ServerFit, cohorts: Cohorts) -> str:
     parts = ["The likelihood is that of the lives, in time up without delay and downtime."]
     outages, settings = fit.log.outages, cohorts.settings
     for name, repair in (("after a failure", fit.corrective), ("by plan", fit.preventive)):
-        if repair is not None:
+        if repair is not None and not len(repair.lengths):
+            parts.append(f"Repairs {name} take the length given in the settings.")
+        elif repair is not None:
             law = repair.positive.law.family if repair.positive else "constant"
             zeros = np.count_nonzero(repair.lengths == 0) * bool(repair.positive)
             parts.append(

@@ -2,12 +2,14 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from hozen.flows.frames import analyse
 from hozen.flows.problems.server import EXAMPLE, ServerProblem
 from hozen.models.lifetimes import Weibull
 from hozen.models.server import StoppingRule
+from support.runs import estimates, run_in
 from support.server import losses, make_server, simulated
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "data" / "solved_problems.json").read_text())
@@ -129,3 +131,32 @@ def test_a_huge_table_is_thinned_but_keeps_its_changes(log):
     rules = tables["policy_rules"]
     assert 50_000 < len(rules) <= 100_000 < (rules["inspection"].max() + 1) * (rules["queue"].max() + 1)
     assert rules.query("action == 'repair'")["age"].min() == row["threshold"]
+
+
+def test_a_stop_that_the_log_never_made_can_be_given_its_length():
+    events = simulated(make_server(), StoppingRule.from_age(4.0, np.inf), 10, 4000.0)[0]
+    assert "preventive_duration" in advised(events, **RATES)[1]["advice"]
+    tables, row = advised(events, **RATES, preventive_duration=1.0)
+    assert row["status"] == "ok"
+    assert row["threshold_lower"] <= row["threshold"] <= row["threshold_upper"] < np.inf
+    assert tables["cost_comparison"]["cost_unit"][0] == "lost jobs"
+
+
+def test_dated_jobs_are_put_on_the_clock_of_their_servers(log, tmp_path):
+    events, jobs = log[0], log[1].query("arrival > 150")
+    installs = events.drop_duplicates("asset")[["asset"]].assign(time=0.0, event="install")
+    settings = {"time_unit": "hours", "defaults": {"inspection_interval": 4.0}}
+
+    def dates(frame, column):
+        days_late = frame["asset"].map({name: place for place, name in enumerate(installs["asset"])})
+        hours = frame[column] + 24 * days_late
+        return frame.assign(
+            **{column: pd.Timestamp("2024-01-01") + pd.to_timedelta(hours, "h").dt.round("ms")}
+        )
+
+    by_meter = run_in(tmp_path / "meter", [events, jobs], settings)
+    by_date = run_in(
+        tmp_path / "date", [dates(pd.concat([installs, events]), "time"), dates(jobs, "arrival")], settings
+    )
+    rates = [estimates(result.view("estimates"))["arrival_rate"] for result in (by_meter, by_date)]
+    assert rates[1] == pytest.approx(rates[0], rel=1e-4)

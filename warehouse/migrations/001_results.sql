@@ -38,7 +38,7 @@ CREATE TABLE store.unit_costs (
 CREATE TABLE store.cost_comparison (
     computed_run INTEGER NOT NULL, cohort VARCHAR NOT NULL, actual_cost DOUBLE, expected_current DOUBLE,
     expected_optimal DOUBLE, avoidable_cost DOUBLE, avoidable_lower DOUBLE, avoidable_upper DOUBLE,
-    avoidable_adjusted DOUBLE, actual_cost_basis VARCHAR, exposure DOUBLE, cost_rate DOUBLE,
+    avoidable_adjusted DOUBLE, actual_cost_basis VARCHAR, cost_unit VARCHAR, exposure DOUBLE, cost_rate DOUBLE,
     current_cost_rate DOUBLE
 );
 

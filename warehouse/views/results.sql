@@ -42,7 +42,7 @@ SELECT
     r.run_id,  -- The run.
     t.cohort,  -- The cohort.
     t.policy,  -- age_replacement, repair_choice, periodic_replacement, shock_replacement or server_maintenance.
-    t.status,  -- ok, or a word for why there is no advice, such as no_estimate or no_costs.
+    t.status,  -- ok, or why there is no advice: no_estimate, no_costs, not_converged, too_large or error.
     t.threshold,  -- The policy's headline number. NULL with status ok means that never acting is best.
     t.threshold_lower,  -- Lower end of its 95% interval; NULL if that too is never.
     t.threshold_upper,  -- Upper end of its 95% interval; NULL if the interval reaches never.
@@ -110,6 +110,7 @@ SELECT
     t.avoidable_lower,  -- Lower end of its 95% interval, allowing for the advice being tuned to the same data.
     t.avoidable_upper,  -- Upper end of that interval.
     t.avoidable_adjusted,  -- avoidable_cost less that allowance: the figure to budget on.
+    t.cost_unit,  -- money, or lost jobs for a server with no lost_job_cost. Do not add the two.
     t.actual_cost_basis,  -- logged, unit costs, logged and unit costs, partial (some events have no price) or unknown.
     t.exposure,  -- Total time observed.
     t.cost_rate,  -- The long-run cost of one asset per unit of time under the advice, undiscounted.

@@ -18,8 +18,7 @@ cohorts AS (
         c.* EXCLUDE (cohort, noise, cost_rate, current_cost_rate),
         coalesce(own ->> 'discount_rate', settings ->> '$.defaults.discount_rate')::DOUBLE AS discount_rate,
         -- Such costs are not money, and must not be added to money or ranked against it.
-        coalesce(policy = 'server_maintenance', false)
-            AND coalesce(own ->> 'lost_job_cost', settings ->> '$.defaults.lost_job_cost') IS NULL AS in_jobs,
+        coalesce(cost_unit = 'lost jobs', false) AS in_jobs,
         ends_with(lower(cohort), '(simulated)') AS simulated
     FROM recommendations AS r
     LEFT JOIN costs AS c USING (cohort)
