@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
 
 WAIT_SECONDS = 30.0
 _UNCHANGED = "The warehouse is as it was."
+# Threads share one open database, and DuckDB can hand it to a second before the first has set it up.
+_CONNECTING = threading.Lock()
 
 _Stamp = tuple[int, int, int] | None
 
@@ -67,9 +70,15 @@ def _storage_errors(path: Path) -> Iterator[None]:
 @contextmanager
 def _open_copy(copy: Path, path: Path) -> Iterator[duckdb.DuckDBPyConnection]:
     config = NO_DOWNLOADS | {"storage_compatibility_version": schema.STORAGE_VERSION}
-    with _storage_errors(path), duckdb.connect(copy, config=config) as connection:
-        connection.execute("SET enable_progress_bar = false; SET TimeZone = 'UTC'")
-        yield connection
+    with _storage_errors(path):
+        with _CONNECTING:
+            connection = duckdb.connect(copy, config=config)
+        try:
+            connection.execute("SET enable_progress_bar = false; SET TimeZone = 'UTC'")
+            yield connection
+        finally:
+            with _CONNECTING:
+                connection.close()
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,6 @@ from pathlib import Path
 
 import duckdb
 import pandas as pd
-import pyarrow as pa
 
 from . import ledger, names, outages, overlap, rejections, windows
 from .errors import InputError
@@ -54,7 +53,9 @@ def ingest(
     fingerprint = ledger.digest(f"{_code_digest()} {numbers} {options.reading_key()}".encode())
     if not connection.execute("FROM store.reading WHERE fingerprint = ?", [fingerprint]).fetchall():
         read = read_sources(exports, tables, partial(ledger.content, connection), options, run_id)
-        _rebuild(Pool(connection, read, options), run_id, fingerprint)
+        # A transaction keeps alive every table that it has seen, so the pool is inspected outside it.
+        with connection.cursor() as scratch:
+            _rebuild(connection, Pool(scratch, read, options), run_id, fingerprint)
     [(rows_read, rows_rejected, rows_added, warnings)] = connection.execute(
         "SELECT rows_read, rows_rejected, if(run_id = ?, rows_added, 0), warnings FROM store.reading",
         [run_id],
@@ -72,9 +73,8 @@ def _code_digest() -> str:
     return ledger.digest(b"".join(file.read_bytes() for file in files))
 
 
-def _rebuild(pool: Pool, run_id: int, fingerprint: str) -> None:
+def _rebuild(connection: duckdb.DuckDBPyConnection, pool: Pool, run_id: int, fingerprint: str) -> None:
     sources, options = pool.sources, pool.options
-    pa.default_memory_pool().release_unused()  # for DuckDB, which has its own allocator
     names.unify_case(pool)
     names.fill_cohorts(pool)
     overlap.reconcile(pool)
@@ -100,15 +100,15 @@ def _rebuild(pool: Pool, run_id: int, fingerprint: str) -> None:
         name: all(source.rows.numeric_covariates.get(name, True) for source in sources)
         for name in options.covariates
     }
-    added = store(pool, run_id, rejected, json.dumps(numeric))
+    added = store(connection, pool, run_id, rejected, json.dumps(numeric))
     warnings = [
         f"{source.name}: {warning}" for source in sources for warning in dict.fromkeys(source.rows.warnings)
     ]
     warnings += rejections.unknown_words(sources) + pool.warnings
     columns = [name for name in OPTIONAL_COLUMNS if pool.has(name)]
     rows_read = sum(source.rows_read for source in sources)
-    pool.connection.execute("DELETE FROM store.reading")
-    pool.connection.execute(
+    connection.execute("DELETE FROM store.reading")
+    connection.execute(
         "INSERT INTO store.reading VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
         [
             fingerprint,
@@ -119,7 +119,7 @@ def _rebuild(pool: Pool, run_id: int, fingerprint: str) -> None:
             *map(json.dumps, (warnings, columns, numeric)),
         ],
     )
-    _describe_loads(pool.connection, sources)
+    _describe_loads(connection, sources)
 
 
 def _describe_loads(connection: duckdb.DuckDBPyConnection, sources: Sequence[Source]) -> None:

@@ -25,6 +25,7 @@ def reconcile(pool: Pool) -> None:
     pool.drop(is_in(pool.column("event"), "ignore"))
     if several:
         _count_once(pool)
+        pool.forget("print")
         _warn_of_doubts(pool)
         if pool.holds(LIFETIME_TABLE):
             pool.drop(positions(pool.ask("grown_lives")))
@@ -144,17 +145,21 @@ def _check_ids(pool: Pool, rows: pa.Table) -> None:
 
 def _count_once(pool: Pool) -> None:
     kept = pool.ask("overlap")
+    rows = positions(kept)
     for name in ("first_source", "last_source", "place"):
-        pool.update(name, positions(kept), kept[name])
-    pool.drop(np.delete(np.arange(len(pool)), positions(kept)))
+        values = np.zeros(len(pool), np.int32)
+        values[rows] = kept[name].to_numpy()
+        pool.set(name, values)
+    pool.drop(np.bincount(rows, minlength=len(pool)) == 0)
 
 
 def _warn_of_doubts(pool: Pool) -> None:
     for doubt in pool.ask("possible_corrections").to_pylist():
         if doubt["rows"]:
+            source, line = (pool.table[name][doubt["row"]].as_py() for name in ("source", "line"))
             pool.warnings.append(
                 f"{counted(doubt['rows'], 'event')} in a later export have the asset and time of an earlier "
-                f"one but other details, such as {pool.sources[doubt['source']].name} line {doubt['line']}. "
+                f"one but other details, such as {pool.sources[source].name} line {line}. "
                 "Both count. If they are corrections, map `id` under [columns], or withdraw the earlier load."
             )
     if pool.holds(LIFETIME_TABLE) and pool.options.overlapping:

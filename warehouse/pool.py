@@ -1,6 +1,6 @@
 """The records of all sources in one Arrow table, which SQL inspects as the view `pool`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import duckdb
@@ -73,7 +73,7 @@ class Pool:
             "has_ids": ["id" in source.fields for source in sources],
             "is_register": [source.is_register for source in sources],
         }
-        connection.register("sources", pa.table(facts))
+        self._facts = pa.table(facts)
 
     def __len__(self) -> int:
         return len(self.table)
@@ -98,8 +98,11 @@ class Pool:
 
     def set(self, name: str, values: Any) -> None:
         values = pa.array(values, from_pandas=True) if isinstance(values, np.ndarray) else values
-        self.table = self.table.select([other for other in self.table.column_names if other != name])
+        self.forget(name)
         self.table = self.table.append_column(name, values)
+
+    def forget(self, name: str) -> None:
+        self.table = self.table.select([other for other in self.table.column_names if other != name])
 
     def update(self, name: str, rows: Integers, values: Any) -> None:
         column = self.column(name)
@@ -112,20 +115,21 @@ class Pool:
         kept = np.ones(len(self), bool)
         kept[rows if isinstance(rows, np.ndarray) else list(rows)] = False
         if not kept.all():
-            self._take(np.flatnonzero(kept))
+            self._rebuild(lambda column: column.filter(kept))
 
     def sort_by(self, name: str) -> None:
         """For storing only: the rows lose the order in which they were loaded."""
         keys = self.column(name).to_numpy()
         if (np.diff(keys) < 0).any():
-            self._take(np.argsort(keys, kind="stable"))
+            order = np.argsort(keys, kind="stable")
+            self._rebuild(lambda column: column.take(order))
 
-    def _take(self, rows: Integers) -> None:
+    def _rebuild(self, change: Callable[[pa.ChunkedArray], pa.ChunkedArray]) -> None:
         """A column at a time, so that the table is never in memory twice."""
         self.connection.unregister("pool_rows")
         columns = dict(zip(self.table.column_names, self.table.columns, strict=True))
         self.table = pa.table({})
-        self.table = pa.table({name: columns.pop(name).take(rows) for name in list(columns)})
+        self.table = pa.table({name: change(columns.pop(name)) for name in list(columns)})
 
     def reject(self, rows: Sequence[int], reasons: Sequence[str], *, counts: bool = True) -> None:
         """Note these rows as set aside. The caller drops them, since that moves the others."""
@@ -133,24 +137,26 @@ class Pool:
         for source, line, reason in zip(places["source"], places["line"], reasons, strict=True):
             self.sources[source].rows.rejections.append(Rejection(line, reason, counts))
 
-    def show(self) -> None:
-        """Make the view `pool` show the rows as they are now."""
+    def show(self, connection: duckdb.DuckDBPyConnection) -> None:
+        """Make the views `pool` and `sources` show the rows as they are now."""
+        connection.register("sources", self._facts)
         table = self.table.append_column("row", pa.array(np.arange(len(self))))
         # DuckDB scans one batch on one thread.
-        self.connection.register("pool_rows", pa.Table.from_batches(table.to_batches(2**17), table.schema))
+        connection.register("pool_rows", pa.Table.from_batches(table.to_batches(2**17), table.schema))
+        pa.default_memory_pool().release_unused()  # for DuckDB, which has its own allocator
         absent = {name: f"NULL::{_SQL_TYPES[str(kind)]}" for name, kind in self._types.items()}
         absent |= {"first_source": "source", "last_source": "source"}
         added = "".join(
             f", {value} AS {name}" for name, value in absent.items() if name not in table.column_names
         )
-        self.connection.execute(
+        connection.execute(
             "CREATE OR REPLACE TEMPORARY VIEW pool AS SELECT * REPLACE "
             f"(CASE kind WHEN 0 THEN 'event' WHEN 1 THEN 'life' ELSE 'job' END AS kind){added} FROM pool_rows"
         )
 
     def ask(self, name: str, /, **parts: object) -> pa.Table:
         """Run one of `queries/records/`. The parts are our own SQL or numbers, never users' text."""
-        self.show()
+        self.show(self.connection)
         return self.connection.sql(statement(name).format(**parts)).to_arrow_table()
 
 

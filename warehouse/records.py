@@ -38,13 +38,14 @@ class Records:
     jobs: pd.DataFrame
 
 
-def store(pool: Pool, run_id: int, rejected: pa.Table, covariate_kinds: str) -> int:
+def store(
+    connection: duckdb.DuckDBPyConnection, pool: Pool, run_id: int, rejected: pa.Table, covariate_kinds: str
+) -> int:
     """Make the stored rows equal the pool's, and return how many records are new."""
-    connection = pool.connection
     pairs = zip(map(literal, pool.options.covariates), pool.covariates, strict=True)
     covariates = f"json_object({', '.join(map(', '.join, pairs))})" if pool.covariates else "NULL"
-    _cluster(pool)
-    pool.show()
+    _cluster(connection, pool)
+    pool.show(connection)
     connection.register("new_rejections", rejected)
     unit = repr(pool.microseconds_per_unit)
     added = _synchronise(
@@ -57,12 +58,12 @@ def store(pool: Pool, run_id: int, rejected: pa.Table, covariate_kinds: str) -> 
     return added
 
 
-def _cluster(pool: Pool) -> None:
+def _cluster(connection: duckdb.DuckDBPyConnection, pool: Pool) -> None:
     """Number the cohorts, new ones in order of name, and put each one's rows together."""
     cohorts = pc.dictionary_encode(pool.column("cohort"))
-    pool.connection.register("present", pa.table({"cohort": cohorts.dictionary}))
-    pool.connection.execute(statement("number_cohorts"))
-    known = pool.connection.sql("FROM store.cohort_numbers").to_arrow_table()
+    connection.register("present", pa.table({"cohort": cohorts.dictionary}))
+    connection.execute(statement("number_cohorts"))
+    known = connection.sql("FROM store.cohort_numbers").to_arrow_table()
     numbers = whole(known["cohort_number"]).take(pc.index_in(cohorts.dictionary, known["cohort"]))
     pool.set("cohort_number", numbers.take(cohorts.indices))
     pool.sort_by("cohort_number")

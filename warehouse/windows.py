@@ -134,7 +134,8 @@ def _after_opening(history: list[_Row], verdicts: _Verdicts) -> list[_Row]:
 def _in_turn(history: list[_Row], verdicts: _Verdicts) -> list[_Row]:
     """Order each instant's rows. What happens as a window or unit gives way belongs to the old one."""
     is_open = False
-    for t, group in groupby(history, attrgetter("t")):
+    instants = {history[0].t, *(row.t for row in history if row.event in _BOUNDS)}
+    for t, group in groupby((row for row in history if row.t in instants), attrgetter("t")):
         rows = list(group)
         events = [row.event for row in rows]
         if "end" in events and t == history[0].t and t < history[-1].t:

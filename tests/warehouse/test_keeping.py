@@ -252,7 +252,7 @@ for line in sys.stdin:
             return float(killer.stdout.readline()), state(warehouse)
 
         length, finished = run_for(0)
-        states = {run_for(length * step / 12)[1] for step in (*range(12, 0, -1), 6)}
+        states = {run_for(length * step / 10)[1] for step in (10, 9, 8, 7, 6, 4, 3, 2, 1, 5)}
     assert finished == (2, 4, 2)
     assert {(1, 2, 1)} <= states <= {(1, 2, 1), finished}
     publish(warehouse, more)

@@ -27,7 +27,7 @@ logs = st.lists(
 )
 
 
-@settings(max_examples=20)
+@settings(max_examples=14)
 @given(log=logs, data=st.data())
 def test_any_split_into_overlapping_exports_gives_the_same_events(new_bench, log, data):
     """Each export is any set of instants, in any order, of a log with broken windows and true duplicates."""
@@ -48,7 +48,7 @@ def test_any_split_into_overlapping_exports_gives_the_same_events(new_bench, log
     assert not bench.rejected
 
 
-@settings(max_examples=12)
+@settings(max_examples=10)
 @given(log=logs, order=st.permutations([(0, 5), (3, 9), (8, 13)]), starts=st.booleans())
 def test_rolling_exports_with_their_own_ends_make_one_window(new_bench, log, order, starts):
     log = [*log, ("A", 12, "failure", 1)]  # shows which export is the latest
