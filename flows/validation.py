@@ -8,6 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from pydantic_core import ErrorDetails
 
 from ..warehouse.errors import InputError
+from ..warehouse.reading.decoding import decode_text
 from ..warehouse.text import listed, suggestion
 
 Checked = TypeVar("Checked", bound=BaseModel)
@@ -51,15 +52,13 @@ def one_of(*choices: str) -> Callable[[str], str]:
 
 
 def read_text(path: Path) -> str:
-    """A small text file in UTF-8, or in UTF-16 with its mark."""
+    """A small text file, in any encoding that its bytes make clear."""
     try:
-        content = path.read_bytes()
-        return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return decode_text(path.read_bytes())
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}, is not UTF-8. Save the file as UTF-8.") from error
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
 
 
 def validated(schema: type[Checked], table: Any, source: str) -> Checked:

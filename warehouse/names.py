@@ -18,7 +18,9 @@ def unify_case(pool: Pool) -> None:
         text = pool.column(name)
         if pc.utf8_lower(text).equals(text) or pc.utf8_upper(text).equals(text):
             continue
-        respelt = pool.ask("spellings", name=name)
+        # Gaps have already been summed over all spellings of an asset.
+        may_differ = name == "asset" and not any("gap" in source.fields for source in pool.sources)
+        respelt = pool.ask("spellings", name=name, may_differ=may_differ)
         if len(respelt):
             usual = whole(respelt["usual"]).take(pc.index_in(text, respelt["spelling"]))
             pool.set(name, pc.coalesce(usual, text))

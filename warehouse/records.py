@@ -117,8 +117,8 @@ def fetch(connection: duckdb.DuckDBPyConnection, cohorts: Sequence[str]) -> Reco
         f"ORDER BY cohort, asset, is_life, CASE WHEN NOT is_life THEN time END, turn{ties}"
     ).to_arrow_table()
     jobs = connection.sql(
-        f"SELECT cohort, asset, arrival, service FROM store.jobs {chosen} ORDER BY cohort, arrival, asset, "
-        "service"
+        f"SELECT cohort, asset, arrival, service, arrived_at FROM store.jobs {chosen} "
+        "ORDER BY cohort, arrival, asset, service"
     ).to_arrow_table()
     return Records(_frame(events.rename_columns([*names, *optional])), _frame(jobs))
 

@@ -36,7 +36,7 @@ def test_a_cohort_overrides_the_defaults_key_by_key(tmp_path):
     assert settings.for_cohort("Pumps").failure_cost == 5
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_settings_are_read_as_windows_saves_them_with_paths_from_their_folder(tmp_path, encoding):
     settings = settings_from(tmp_path, 'inputs = "Küche/*.csv"\r\n[defaults]\r\nmodel = "NHPP"\r\n', encoding)
     assert settings.inputs == [str(tmp_path / "Küche/*.csv")]

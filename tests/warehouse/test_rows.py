@@ -159,6 +159,10 @@ def test_spellings_of_one_name_are_one_asset(bench):
     assert len(set(bench.load(match_case=True).rows("asset"))) == 2
 
 
+def test_names_that_differ_in_case_are_two_assets_if_each_has_its_own_end(bench):
+    assert len(set(bench.load(LOG + "aB,1,failure\naB,5,end\nAb,2,failure\nAb,7,end\n").rows("asset"))) == 2
+
+
 def test_gaps_two_column_assets_a_filter_and_no_event_column(bench):
     text = "Site,No,TBF,Status\nN,1,10,ok\nS,1,7,ok\nN,1,5,void\nN,1,1,OK\n"
     text += "S,1,x,ok\nS,1,2,ok\nN,2,4,ok\nTotal,,29,ok\n"
