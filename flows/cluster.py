@@ -4,11 +4,12 @@ A worker gets a chunk's records as bytes and returns its tables as bytes. It ope
 Prefect, so it needs a route to neither the warehouse nor the Prefect API.
 """
 
+import asyncio
 import logging
 import pickle
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache
@@ -122,6 +123,7 @@ def check_cluster_request(address: str) -> None:
     switch_analytics_off()
     try:
         import prefect_dask  # noqa: F401
+        from distributed import Security
         from distributed.comm import get_address_host_port
     except ImportError as error:
         raise InputError(
@@ -129,11 +131,29 @@ def check_cluster_request(address: str) -> None:
             "clone, or leave --dask out to use this machine's cores."
         ) from error
     try:
-        get_address_host_port(address, strict=True)
+        _, port = get_address_host_port(address)
+        if not 0 < port < 65536:
+            raise ValueError(f"there is no port {port}")
     except ValueError as error:
         raise InputError(
             f"{printable(address)} is not a Dask scheduler's address. Give one as tcp://HOST:PORT."
         ) from error
+    if address.startswith("tls://") and Security().get_connection_args("client")["ssl_context"] is None:
+        raise InputError("A tls:// address needs certificates. Set distributed.comm.tls in Dask's settings.")
+
+
+async def _greet(address: str) -> None:
+    """Dask's client would wait for ever on a port that accepts a connection and then says nothing."""
+    from distributed import Security
+    from distributed.comm import connect
+
+    comm = await connect(address, **Security().get_connection_args("client"))
+    try:
+        await comm.write({"op": "identity"})
+        if (kind := (await comm.read()).get("type")) != "Scheduler":
+            raise ConnectionError(f"it is a {kind}")
+    finally:
+        comm.abort()
 
 
 def _refuse_other_versions(client: Any) -> None:
@@ -157,18 +177,20 @@ def on_cluster(address: str) -> Iterator[ClusterExecutor]:
     from prefect_dask import DaskTaskRunner
 
     with ExitStack() as stack:
-        if not debugging():
-            logger = logging.getLogger("distributed")
+        for name in () if debugging() else ("distributed", "distributed.client"):
+            logger = logging.getLogger(name)
             stack.callback(logger.setLevel, logger.level)
             logger.setLevel(logging.CRITICAL)
-        runner = DaskTaskRunner(address=address, client_kwargs={"timeout": ANSWER_SECONDS})
-        stack.enter_context(runner)
         try:
-            client = runner.client
-        except (OSError, RuntimeError, TypeError) as error:  # the last two are from TLS without its keys
+            with ThreadPoolExecutor(1) as thread:  # a notebook's own thread already has an event loop
+                thread.submit(asyncio.run, asyncio.wait_for(_greet(address), ANSWER_SECONDS)).result()
+            runner = DaskTaskRunner(address=address, client_kwargs={"timeout": ANSWER_SECONDS})
+            client = stack.enter_context(runner).client
+        except Exception as error:
             raise ConnectionError(
-                f"No Dask scheduler answered at {printable(address)} ({printable(error)}). Check the "
-                "address, start one with `dask scheduler`, or leave --dask out to use this machine's cores."
+                f"No Dask scheduler answered at {printable(address)} ({printable(error) or 'timed out'}). "
+                "Check the address, which is not the dashboard's; start one with `dask scheduler`; or leave "
+                "--dask out to use this machine's cores."
             ) from error
         _refuse_other_versions(client)
         yield ClusterExecutor(client, address)

@@ -214,13 +214,15 @@ def test_a_schedule_retries_rereads_and_never_overlaps(folder, api):
     def tries():
         return [task["run_count"] for task in read(url, "task_runs", sort="EXPECTED_START_TIME_ASC", **mine)]
 
+    run_in(folder, folder / "lives.csv", folder / "hozen.toml")
+    before = tables(folder)
     lock = FileLock(folder / ".fleet.duckdb.lock")
     lock.acquire()
     with started([*command, "--retries", "1000", "--workers", "1"], folder, "schedule", api) as schedule:
         until(lambda: max(tries(), default=0) > 1)
         lock.release()
-        until(lambda: "Run 1:" in schedule.out())
-        before = tables(folder)
+        until(lambda: "Run 2:" in schedule.out())
+        assert "0 new. 6 cohorts, 0 refitted" in schedule.out()
 
         (folder / "hozen.toml").write_text("[defaults]\nfailure_costs = 5\n")
         until(lambda: "Error:" in schedule.err())
@@ -232,7 +234,6 @@ def test_a_schedule_retries_rereads_and_never_overlaps(folder, api):
 
         write_fleet(folder, ["g"], "week2.csv")
         until(lambda: "30 new. 7 cohorts, 1 refitted" in schedule.out())
-        until(lambda: "0 new. 7 cohorts, 0 refitted" in schedule.out())
         family = schedule.process.children(recursive=True)
         schedule.process.terminate()
         assert schedule.process.wait(90) == 0
@@ -245,7 +246,7 @@ def test_a_schedule_retries_rereads_and_never_overlaps(folder, api):
         url, "flow_runs", flow_runs={"start_time": {"is_null_": False}}, sort="START_TIME_ASC", **mine
     )
     runs = [run for run in runs if run["run_count"]]
-    assert len(runs) >= 4
+    assert len(runs) >= 3
     times = pd.to_datetime(
         [run[end] for run in runs[:-1] for end in ("start_time", "end_time")], format="ISO8601"
     )
@@ -255,7 +256,7 @@ def test_a_schedule_retries_rereads_and_never_overlaps(folder, api):
     assert [deployment["paused"] for deployment in read(url, "deployments", **mine)] == [True]
 
 
-# Notes each chunk that a worker finishes. A worker that finds the file `die` is killed within a chunk.
+# Notes each chunk that a worker finishes. The first to find the file `die` is killed within a chunk.
 PRELOAD = """
 import os, signal, sys, threading
 from pathlib import Path
@@ -263,7 +264,11 @@ from distributed import WorkerPlugin
 
 class Witness(WorkerPlugin):
     def transition(self, key, start, finish, **_):
-        if finish == "executing" and Path("die").exists():
+        if finish == "executing":
+            try:
+                Path("../die").unlink()
+            except FileNotFoundError:
+                return
             threading.Timer(0.005, os.kill, [os.getpid(), signal.SIGKILL]).start()
         if finish == "memory":
             print("chunk", "prefect" in sys.modules, flush=True)
@@ -293,7 +298,7 @@ def cluster(tmp_path_factory, no_api):
         until(lambda: all("Registered to" in each.err() for each in workers))
         assert all(listening_on(each.process) == {"127.0.0.1"} for each in (scheduler, *workers))
         address = json.loads(card.read_text())["address"]
-        yield SimpleNamespace(address=address, workers=workers, worker=worker, home=home)
+        yield SimpleNamespace(address=address, scheduler=scheduler, workers=workers, worker=worker, home=home)
 
 
 def test_a_cluster_gives_the_same_tables_even_when_a_worker_is_killed(tmp_path, api, cluster, direct):
@@ -313,9 +318,9 @@ def test_a_cluster_gives_the_same_tables_even_when_a_worker_is_killed(tmp_path, 
     assert second.out()
     assert not first.process.children() + second.process.children()
 
-    (cluster.home / "first" / "die").touch()
+    (cluster.home / "die").touch()
     run("wounded")
-    assert first.process.poll() == -signal.SIGKILL
+    assert {first.process.poll(), second.process.poll()} == {-signal.SIGKILL, None}
 
 
 def test_a_worker_with_another_version_is_refused(folder, api, cluster):
@@ -330,10 +335,36 @@ def test_a_worker_with_another_version_is_refused(folder, api, cluster):
     assert not (folder / "fleet.duckdb").exists()
 
 
-def test_a_scheduler_that_does_not_answer_is_reported(folder, api, closed_port):
+def test_a_scheduler_that_does_not_answer_is_reported(folder, api):
     script = "from hozen.flows import cli, cluster; cluster.ANSWER_SECONDS = 1; cli.main()"
-    command = [sys.executable, "-c", script, *RUN, "--dask", f"tcp://127.0.0.1:{closed_port}"]
-    done = subprocess.run(command, cwd=folder, env=api, capture_output=True, text=True, check=False)
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        command = [sys.executable, "-c", script, *RUN, "--dask", f"127.0.0.1:{mute.getsockname()[1]}"]
+        done = subprocess.run(command, cwd=folder, env=api, capture_output=True, text=True, timeout=300)
     assert (done.returncode, done.stdout) == (1, "")
     assert "No Dask scheduler answered" in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+def test_another_build_and_a_lost_scheduler_are_reported(api, cluster):
+    """It ends the cluster, so it comes last."""
+    script = """
+import sys, time, psutil, pytest
+from hozen.flows import cluster
+from hozen.warehouse import InputError
+
+with cluster.on_cluster(sys.argv[1]) as executor:
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(InputError, match="but this is other code"):
+        patch.setattr(cluster, "_build", lambda: "other code")
+        list(executor.map(abs, [1], 0))
+
+    def then_lost():
+        yield 60
+        psutil.Process(int(sys.argv[2])).kill()
+
+    with pytest.raises(ConnectionError, match="was lost"):
+        list(executor.map(time.sleep, then_lost(), 0))
+"""
+    command = [sys.executable, "-c", script, cluster.address, str(cluster.scheduler.process.pid)]
+    done = subprocess.run(command, env=api, capture_output=True, text=True, timeout=300, check=False)
+    assert done.returncode == 0, done.stderr
     assert "Traceback" not in done.stderr

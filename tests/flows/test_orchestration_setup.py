@@ -87,6 +87,7 @@ with temporary_settings({"PREFECT_API_URL": "http://127.0.0.1:1/api"}):
         (["--cron", "@daily", "a.csv", "--report", "fleet.duckdb"], "overwrite"),
         (["--cron", "@daily", "a.csv", "--name", "a/b"], "--name"),
         (["--cron", "@daily", "a.csv", "--dask", "127.0.0.1"], "tcp://HOST:PORT"),
+        (["--cron", "@daily", "a.csv", "--dask", "tls://127.0.0.1:1"], "certificates"),
         (["--cron", "@daily"], "inputs"),
     ],
 )
