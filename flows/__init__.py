@@ -8,15 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .frames import analyse
+    from .orchestration import fleet_flow
     from .pipeline import RunResult, run
     from .settings import Settings, load_settings
     from .solving import simulate, solve
 
-__all__ = ["RunResult", "Settings", "analyse", "load_settings", "run", "simulate", "solve"]
+__all__ = ["RunResult", "Settings", "analyse", "fleet_flow", "load_settings", "run", "simulate", "solve"]
 _HOMES = {
     "RunResult": "pipeline",
     "Settings": "settings",
     "analyse": "frames",
+    "fleet_flow": "orchestration",
     "load_settings": "settings",
     "run": "pipeline",
     "simulate": "solving",

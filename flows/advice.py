@@ -65,6 +65,20 @@ def _missing_prices(prices: Mapping[str, Price], size: int) -> list[str]:
     ]
 
 
+def _unlike_prices(prices: Mapping[str, Price], size: int) -> list[str]:
+    """Settings may rightly count more than the invoices do, but then paid and expected do not compare."""
+    cautions = [""] * size
+    for key, price in prices.items():
+        logged = each(price.logged_mean, size)
+        for cohort in np.flatnonzero((logged > 0) & (np.abs(np.log(logged / price.value)) > np.log(1.5))):
+            cautions[cohort] = (
+                f"The settings price {key.replace('_', ' ').replace(':', ' ')} at {figure(price.value[cohort])} "
+                f"and the log at {figure(logged[cohort])} on average, so the cost paid and the expected costs "
+                "are not on one footing."
+            )
+    return cautions
+
+
 def _require(reasons: list[str]) -> bool:
     """Whether every cohort can go on. If only some can, the batch must be split."""
     blocked = np.array([bool(reason) for reason in reasons])
@@ -107,7 +121,10 @@ def add_advice(tables: Tables, model: str, study: Study[Any, Any], doubts: Seque
             names,
             {"item": key, "cost": price.value, "source": source, "standard_error": errors},
         )
-    cautions = [sentences(*parts) for parts in zip(faults, _own_cautions(study), doubts, strict=True)]
+    cautions = [
+        sentences(*parts)
+        for parts in zip(faults, _own_cautions(study), _unlike_prices(prices, size), doubts, strict=True)
+    ]
     if plan is not None:
         _add_plan(tables, model, region, plan, cautions)
         return faults

@@ -62,7 +62,7 @@ def main(arguments: list[str] | None = None) -> None:
         message = "\n".join(map(printable, str(error).split("\n")))
         if debug:
             logging.getLogger("hozen").exception("Stopped")
-        elif not isinstance(error, InputError | WarehouseError | ArithmeticError):
+        elif not isinstance(error, InputError | WarehouseError | ArithmeticError | ConnectionError):
             message = f"{type(error).__name__}: {message}\nRun again with --debug to see where."
         print(f"Error: {message}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

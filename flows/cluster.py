@@ -32,9 +32,9 @@ _SAME_HOZEN = "Install the same Hozen on the scheduler and every worker, and res
 @cache
 def _build() -> str:
     """The version alone would not tell two commits apart."""
-    from .workload import _code_digest
+    from .workload import code_digest
 
-    return f"{version('hozen')} (build {_code_digest()[:8]})"
+    return f"{version('hozen')} (build {code_digest()[:8]})"
 
 
 def _work(build: str, payload: bytes) -> bytes:

@@ -23,6 +23,8 @@ class Price:
     relative_error: Array
     """The standard error of its logarithm: zero unless it is a mean of logged costs."""
     logged: Array | bool = False
+    """Whether it is such a mean."""
+    logged_mean: Array | float = np.nan
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ class Cohorts:
         """
         given = floats([_given_price(settings, key) for settings in self.own_settings])
         events = self.histories.events
-        if "cost" not in events or not np.isnan(given).any():
+        if "cost" not in events:
             return Price(given, np.zeros(self.size))
         rows = events[charged_as(events, key) & events["cost"].notna() & (events["count"] > 0)]
         cohort, count, cost = rows["cohort"].to_numpy(), floats(rows["count"]), floats(rows["cost"])
@@ -85,9 +87,8 @@ class Cohorts:
         scatter = total(cohort, (cost - count * mean[cohort]) ** 2, self.size)
         priced_rows = floats(np.bincount(cohort, minlength=self.size))
         error = ratio(np.sqrt(scatter * ratio(priced_rows, priced_rows - 1, 0.0)), events_priced * mean, 0.0)
-        return Price(
-            np.where(np.isnan(given), mean, given), np.where(np.isnan(given), error, 0.0), np.isnan(given)
-        )
+        logged = np.isnan(given)
+        return Price(np.where(logged, mean, given), np.where(logged, error, 0.0), logged, mean)
 
 
 def _given_price(settings: CohortSettings, key: str) -> float | None:

@@ -18,7 +18,8 @@ SHARED_JOBS = "all"
 # Rough costs in seconds, used only to size chunks and to decide whether other processes would pay.
 _CHUNK_SECONDS = 2.0
 _BATCHED = (4e-4, 5e-6)  # for each cohort, and for each row
-_ONE_BY_ONE = (1.0, 5e-5)
+_PLAIN = (0.15, 2e-5)
+_RICH = (1.0, 5e-5)
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Workload:
 
 
 @cache
-def _code_digest() -> str:
+def code_digest() -> str:
     """Changes with any release that might analyse the same records differently."""
     root, digest = Path(__file__).parent.parent, hashlib.sha256()
     for folder in ("models", "estimation", "policy", "flows"):
@@ -46,7 +47,7 @@ def _code_digest() -> str:
 def plan_workload(states: pd.DataFrame, settings: Settings, run_id: int, *, reuse: bool = True) -> Workload:
     """Reuses each cohort whose records and settings are unchanged. `states` is from `cohort_states`."""
     shared = (states["cohort"] == SHARED_JOBS) & (states["events"] == 0) & (len(states) > 1)
-    common = [_code_digest(), settings.time_unit, settings.covariates, states["digest"][shared].tolist()]
+    common = [code_digest(), settings.time_unit, settings.covariates, states["digest"][shared].tolist()]
     states, default = states[~shared], settings.defaults.model_dump_json()
     batched_models = {name for name, model in MODELS.items() if model.batched}
     fingerprints, computed, seconds = [], [], 0.0
@@ -62,7 +63,7 @@ def plan_workload(states: pd.DataFrame, settings: Settings, run_id: int, *, reus
         computed.append(run_id)
         plain = own.model in batched_models or (own.model == "auto" and state.only_lives)
         batched = plain and own.family == "weibull" and not settings.covariates
-        for_cohort, for_row = _BATCHED if batched else _ONE_BY_ONE
+        for_cohort, for_row = _BATCHED if batched else _PLAIN if plain else _RICH
         if filled >= _CHUNK_SECONDS:
             chunks.append([])
             filled = 0.0

@@ -138,6 +138,8 @@ def test_costs_averaged_from_the_log_widen_the_interval():
         log, model="lifetime", failure_cost=means["failure"], preventive_cost=means["preventive"]
     )
     assert logged["threshold"] == pytest.approx(fixed["threshold"])
+    assert "one footing" not in fixed["advice"]
+    assert "one footing" in advice_of(log, model="lifetime", failure_cost=5000)["advice"]
     assert (
         logged["threshold_lower"]
         < fixed["threshold_lower"]
