@@ -1,8 +1,8 @@
 """The search for the branching likelihood's maximum, and its test against the plain Poisson process.
 
 Without follow-ups the probability of one is on its boundary, and the gap and the repeat probability drop
-out. So twice the gain in log-likelihood, x, is the peak of a random field and not chi-squared. Following
-Davies ("Hypothesis testing when a nuisance parameter is present only under the alternative"),
+out. So twice the gain in log-likelihood, x, is the peak of a random field and not chi-squared. By Davies's
+bound on the number of its upcrossings,
 
     p = P(chi-squared with 1 degree > x) / 2 + length / (2 pi) * exp(-x / 2) * (1 + c sqrt(x)),
 

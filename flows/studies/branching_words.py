@@ -46,7 +46,7 @@ def cautions(fit: BranchingFit) -> str:
 
 def action(process: BranchingProcess, interval: float, unit: str) -> str:
     if interval < float("inf"):
-        return f"Replace or renew every {figure(interval)} {unit}, and repair failures in between."
+        return f"Replace every {figure(interval)} {unit}, and repair failures in between."
     fades = "The fitted rate falls with age, so its long-run limit is zero; budget from the forecasts."
     return sentences(
         "Never replace by plan: failures do not grow frequent enough with age for it to pay.",
