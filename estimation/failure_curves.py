@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize, special
 
 from ..models.arrays import Array, floats
-from ..models.failure_curves import FailureCurve, LogisticCurve, TabulatedCurve, WeibullCurve
+from ..models.failure_curves import BlendedCurve, FailureCurve, LogisticCurve, TabulatedCurve, WeibullCurve
 from .groups import ratio
 from .laws import CLEAR_EVIDENCE
 from .likelihood import Z95, Estimate, Maximum, NoEstimateError, maximise
@@ -15,11 +15,13 @@ from .shock_sizes import Piece, best_piece, plain_estimate
 from .shock_trials import Trials
 
 FEWEST_FAILURES = 4
+_PLAIN = ("logistic", "weibull")
 Builder = Callable[[Array], FailureCurve]
 
 
 def fit_failure_curve(trials: Trials, known: FailureCurve, only: str = "") -> Piece[FailureCurve]:
     """The best family by AIC. `known` holds the failure level, if one was given.
+    `only` narrows the search to the family found before.
 
     The plain families are a step, a logistic curve and a Weibull curve. A curve with a floor and a ceiling,
     one of straight pieces, or a staircase needs many failures and clear evidence.
@@ -51,7 +53,8 @@ def fit_failure_curve(trials: Trials, known: FailureCurve, only: str = "") -> Pi
         "staircase": (200, _stairs),
     }
     for family, (fewest, fit) in families.items():
-        if trials.failures >= fewest and only in ("", family) and trials.survived.any():
+        wanted = only in ("", family) or (only in _PLAIN and family in _PLAIN)
+        if trials.failures >= fewest and wanted and trials.survived.any():
             try:
                 pieces.append(fit(trials, known))
             except NoEstimateError:
@@ -60,7 +63,30 @@ def fit_failure_curve(trials: Trials, known: FailureCurve, only: str = "") -> Pi
         raise NoEstimateError(
             "The totals at which shocks struck do not vary enough to fit a chance of failure."
         )
-    return best_piece(pieces)
+    best = best_piece(pieces)
+    plain = [piece for piece in pieces if piece.family in _PLAIN and piece.converged]
+    if len(plain) == 2 and best in plain:
+        return _with_rival(best, plain[best is plain[0]])
+    return best
+
+
+def _with_rival(best: Piece[FailureCurve], rival: Piece[FailureCurve]) -> Piece[FailureCurve]:
+    """Add the doubt between two families as one more direction of the 95% region.
+
+    They can fit equally well and yet differ at low totals, where the threshold lies. That adds a variance of
+    the rival's share of the likelihood times the square of the difference.
+    """
+    weight = float(special.expit(rival.log_likelihood - best.log_likelihood))
+    if weight < 0.005:
+        return best
+
+    def at(direction: Array) -> FailureCurve:
+        curve, share = best.at(direction[:-1]), Z95 * float(np.sqrt(weight) * direction[-1])
+        if not share:
+            return curve
+        return BlendedCurve(curve, rival.at(direction[:-1]), share, level=curve.level, noise=curve.noise)
+
+    return replace(best, at=at, dimension=best.dimension + 1)
 
 
 def _piece(family: str, build: Builder, maximum: Maximum, estimates: list[Estimate]) -> Piece[FailureCurve]:

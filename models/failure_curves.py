@@ -80,3 +80,20 @@ class TabulatedCurve(FailureCurve):
 
     def _risk(self, totals: Array) -> Array:
         return floats(np.interp(totals, self.totals, self.chances))
+
+
+@dataclass(frozen=True, eq=False)
+class BlendedCurve(FailureCurve):
+    """One curve moved a `share` of the way to another in log odds; for a share below zero, away from it."""
+
+    first: FailureCurve
+    second: FailureCurve
+    share: float
+
+    def _risk(self, totals: Array) -> Array:
+        first, second = (
+            np.clip(curve._risk(totals), 1e-300, 1 - 1e-15) for curve in (self.first, self.second)
+        )
+        # The limit keeps the blend near the first curve where either is all but 0 or 1.
+        apart = np.clip(special.logit(second) - special.logit(first), -2.0, 2.0)
+        return floats(special.expit(special.logit(first) + self.share * apart))

@@ -100,6 +100,16 @@ def test_times_rounded_to_the_day_change_little():
     )
 
 
+def test_doubt_between_curves_moves_the_threshold_both_ways():
+    fit = fitted(log_of(problem(), 5, 9000))
+    rivalry = np.eye(fit.dimension)[-1]
+    one, best, other = (
+        solve_shock_replacement(fit.model_at(side * rivalry), 8, 1).threshold for side in (-1, 0, 1)
+    )
+    assert fit.dimension == fit.parameter_count + 1
+    assert (one - best) * (other - best) < 0
+
+
 def test_a_fatal_shock_may_have_a_row_of_its_own():
     log = log_of(problem(), 4, 9000)
     doubled = pd.concat([without_fatal_damage(log), log[log["event"] == "failure"].assign(event="shock")])
