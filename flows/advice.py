@@ -138,7 +138,8 @@ def add_advice(tables: Tables, model: str, study: Study[Any, Any], doubts: Seque
 def _own_cautions(study: Study[Any, Any]) -> list[str]:
     assets = study.histories.assets
     unused = assets.columns.str.startswith("covariate:").any() and not study.uses_covariates
-    counts = study.histories.failure_counts.tolist()
+    # Where the level of failure is given, the evidence is in the damage and not in the failures.
+    counts = (study.histories.failure_counts * (study.settings.failure_level is None)).tolist()
     return [
         sentences(
             f"Thin evidence: only {count:.0f} failure{'s' * (count != 1)}." * (0 < count < _THIN_EVIDENCE),
@@ -178,7 +179,11 @@ def _add_plan(tables: Tables, model: str, region: Region, plan: Plan[Any], cauti
 
     beyond = (np.isfinite(threshold) & (threshold > each(study.reach(), size))).tolist()
     cautions = [
-        sentences("The threshold lies beyond the ages observed, so it is an extrapolation." * far, caution)
+        sentences(
+            f"The threshold lies beyond the {study.threshold_scale} observed, so it is an extrapolation."
+            * far,
+            caution,
+        )
         for far, caution in zip(beyond, cautions, strict=True)
     ]
     words = each_text(study.advice(prices, plan), size)

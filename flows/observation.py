@@ -159,7 +159,7 @@ def observed(rows: pd.DataFrame, settings: Settings) -> tuple[pd.DataFrame, Warn
     ageless = ~np.isnan(log.born) & ~log.is_event("install", "preventive")[log.first]
     findings = {
         "no_end": (
-            log.count(open_ended & np.isnan(until)),
+            log.count(open_ended & np.isnan(until) & ~log.is_event("reading")[log.last]),
             "{} assets have no end row, so each is observed only until its last event, which overstates "
             "the failure rate. Add end rows, or set observed_until.",
         ),

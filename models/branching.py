@@ -19,7 +19,7 @@ from scipy.interpolate import CubicSpline
 from .arrays import Array, Numbers, floats
 from .followups import Followups
 from .lifetimes import Lifetime
-from .processes import _check_size, _log
+from .processes import check_log_size, log_frame
 from .quadrature import integrate
 
 _BLOCK = 1000
@@ -114,7 +114,7 @@ def simulate_branching(
     followups, interval = process.followups, min(interval, horizon)
     cycles = int(np.ceil(horizon / interval * (1 - 1e-12)))
     expected = float(process.expected_main_failures(interval)) * (1 + followups.per_failure)
-    _check_size(assets * cycles * (1 + expected))
+    check_log_size(assets * cycles * (1 + expected))
     owner, opened = np.repeat(np.arange(assets), cycles), np.tile(interval * np.arange(cycles), assets)
     length = np.minimum(interval, horizon - opened)
 
@@ -133,7 +133,7 @@ def simulate_branching(
 
     cycle, age, parts = (np.concatenate(column) for column in zip(*found, strict=True))
     renewed = opened > 0
-    log = _log(
+    log = log_frame(
         assets,
         horizon,
         np.append(owner[cycle], owner[renewed]),

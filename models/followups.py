@@ -18,7 +18,7 @@ from scipy.interpolate import make_interp_spline
 
 from .arrays import Array, Numbers, floats
 from .lifetimes import LIFETIME_FAMILIES, Exponential, Lifetime
-from .quadrature import _NODES, _WEIGHTS, integrate
+from .quadrature import NODES, WEIGHTS, integrate
 
 _FAR = 30.0  # a cumulative hazard past which nothing is left to happen
 _STENCIL = 6
@@ -180,11 +180,11 @@ def _convolution(gap: Lifetime, grid: Array, discount_rate: float) -> Array:
     """
     size, times = len(grid), np.exp(grid)[:, None]
     within = gap.failure_probability(times)
-    hazards = -np.log1p(-np.minimum(within * _NODES, 1 - 1e-16))
+    hazards = -np.log1p(-np.minimum(within * NODES, 1 - 1e-16))
     knots = np.linspace(np.log(1e-12), np.log(40.0), 400)
     quantile = make_interp_spline(knots, np.log(np.maximum(gap.age_at(np.exp(knots)), 1e-300)), k=3)
     gaps = np.minimum(np.exp(quantile(np.log(np.maximum(hazards, 1e-12)))), times)
-    weights = within * _WEIGHTS * np.exp(-discount_rate * gaps)
+    weights = within * WEIGHTS * np.exp(-discount_rate * gaps)
     place = (np.log(np.maximum(times - gaps, times[0])) - grid[0]) / (grid[1] - grid[0])
     left = np.clip(place.astype(int) - _STENCIL // 2 + 1, 0, size - _STENCIL)
     offsets = [place - left - node for node in range(_STENCIL)]

@@ -13,7 +13,7 @@ def simulate_renewals(
     law: Lifetime, assets: int, horizon: float, rng: np.random.Generator, replace_age: float = np.inf
 ) -> pd.DataFrame:
     """A log of new assets watched until `horizon`, each replaced on failure or at `replace_age`."""
-    _check_size(assets * horizon / float(law.restricted_mean(replace_age)))
+    check_log_size(assets * horizon / float(law.restricted_mean(replace_age)))
     asset, clock = np.arange(assets), np.zeros(assets)
     steps = []
     while len(asset):
@@ -22,7 +22,7 @@ def simulate_renewals(
         seen = clock < horizon
         steps.append((asset[seen], clock[seen], life[seen] > replace_age))
         asset, clock = asset[seen], clock[seen]
-    return _log(assets, horizon, *(np.concatenate(column) for column in zip(*steps, strict=True)))
+    return log_frame(assets, horizon, *(np.concatenate(column) for column in zip(*steps, strict=True)))
 
 
 def simulate_minimal_repair(
@@ -30,7 +30,7 @@ def simulate_minimal_repair(
 ) -> pd.DataFrame:
     """A log of new assets watched until `horizon`, replaced every `interval` and patched in between."""
     interval = min(interval, horizon)
-    _check_size(assets * horizon / interval * (1 + float(intensity.cumulative_hazard(interval))))
+    check_log_size(assets * horizon / interval * (1 + float(intensity.cumulative_hazard(interval))))
     births = np.arange(0, horizon * (1 - 1e-12), interval)
     asset, birth = np.repeat(np.arange(assets), len(births)), np.tile(births, assets)
     expected = intensity.cumulative_hazard(np.minimum(interval, horizon - birth))
@@ -38,17 +38,17 @@ def simulate_minimal_repair(
     time = birth[cycle] + intensity.age_at(expected[cycle] * (1 - rng.random(len(cycle))))
     renewed = birth > 0
     planned = np.repeat([False, True], [len(cycle), renewed.sum()])
-    return _log(
+    return log_frame(
         assets, horizon, np.append(asset[cycle], asset[renewed]), np.append(time, birth[renewed]), planned
     )
 
 
-def _check_size(events: float) -> None:
+def check_log_size(events: float) -> None:
     if not events <= MOST_EVENTS:
         raise ValueError(f"that would be over {MOST_EVENTS:,} events: use fewer assets or a shorter horizon")
 
 
-def _log(assets: int, horizon: float, asset: Array, time: Array, planned: Array) -> pd.DataFrame:
+def log_frame(assets: int, horizon: float, asset: Array, time: Array, planned: Array) -> pd.DataFrame:
     asset, time = np.append(asset, np.arange(assets)), np.append(time, np.full(assets, float(horizon)))
     kind = np.append(planned.astype(int), np.full(assets, 2))
     order = np.lexsort((kind, time, asset))

@@ -8,8 +8,8 @@ from .arrays import Array, Numbers, floats
 
 _STEP = 1 / 32
 _POINTS = np.arange(-120, 101) * _STEP
-_NODES = 1 / (1 + np.exp(-np.pi * np.sinh(_POINTS)))
-_WEIGHTS = _STEP * np.pi / 4 * np.cosh(_POINTS) / np.cosh(np.pi / 2 * np.sinh(_POINTS)) ** 2
+NODES = 1 / (1 + np.exp(-np.pi * np.sinh(_POINTS)))
+WEIGHTS = _STEP * np.pi / 4 * np.cosh(_POINTS) / np.cosh(np.pi / 2 * np.sinh(_POINTS)) ** 2
 
 
 def integrate(function: Callable[[Array], Array], upper: Numbers) -> Array:
@@ -19,4 +19,4 @@ def integrate(function: Callable[[Array], Array], upper: Numbers) -> Array:
     """
     upper = floats(upper)
     shape = (-1,) + (1,) * upper.ndim
-    return floats(upper * np.sum(_WEIGHTS.reshape(shape) * function(_NODES.reshape(shape) * upper), axis=0))
+    return floats(upper * np.sum(WEIGHTS.reshape(shape) * function(NODES.reshape(shape) * upper), axis=0))

@@ -91,6 +91,7 @@ class Study(ABC, Generic[ModelT, RuleT]):
     """Variance over mean of the numbers of failures and of planned replacements in a period."""
 
     cost_unit = "money"
+    threshold_scale = "ages"
 
     def __init__(self, cohorts: Cohorts, family: str) -> None:
         self.cohorts = cohorts

@@ -33,6 +33,7 @@ from .base import CannotAdviseError, Plan, Prices, Study, Totals
 
 class ShockStudy(Study[ShockModel, ShockRule]):
     decisive = True
+    threshold_scale = "levels of damage"
     families = ("weibull",)
     curve = "survival"
 

@@ -1,0 +1,15 @@
+"""Further simulated fleets for the calibration of age replacement."""
+
+from dataclasses import replace
+
+from hozen.flows.problems.age import EXAMPLE
+
+SCENARIOS = [
+    replace(
+        EXAMPLE,
+        cohort="Few failures, run to failure",
+        problem=EXAMPLE.problem | {"lifetime": {"shape": 2.0, "scale": 9000}, "practice": {}},
+        assets=15,
+        horizon=30000,
+    )
+]
