@@ -54,6 +54,8 @@ def note(fit: BrownProschanFit, settings: CohortSettings, alike: Pairs) -> str:
     logged = float(np.mean(fit.outcome[log.failed] >= 0))
     outcomes = {0.0: "not logged", 1.0: "logged"}.get(logged) or f"logged for {percent(logged)} of repairs"
     unmatched = [name for name in settings.repairs if kinds.find(name) < 0]
+    impossible = (fit.outcome >= 0) & (fit.model.renewing[fit.repair] == 1 - fit.outcome)
+    denied = [kinds.names[kind] for kind in np.unique(fit.repair[impossible])]
     added = [name for name, count in zip(kinds.names, kinds.counts, strict=True) if not count]
     return sentences(
         f"Brown-Proschan model, with outcomes {outcomes}.",
@@ -64,6 +66,7 @@ def note(fit: BrownProschanFit, settings: CohortSettings, alike: Pairs) -> str:
         f"Rare actions share one probability, as {POOLED}: {_listed(kinds.pooled)}." * bool(kinds.pooled),
         f"Warning: the settings name {_listed(unmatched)}, which no failure has as its action; check the "
         "spelling, or give both cost and renewal_probability to offer a new repair." * bool(unmatched),
+        f"Warning: logged outcomes contradict the probability set for {_listed(denied)}." * bool(denied),
         f"Not in the log, and offered as the settings describe: {_listed(added)}." * bool(added),
         "Failures while an asset was not watched are taken to have renewed it with one probability, "
         f"estimated at {fit.maximum.parameters[-1]:.2f}." * bool(log.unseen.any()),

@@ -140,11 +140,16 @@ def test_one_kind_of_repair_needs_a_price_for_replacement():
 
 
 def test_settings_can_offer_a_new_repair_and_a_misspelt_one_is_reported():
-    repairs = {"Patch": {"cost": 1}, "swap": {"cost": 3, "renewal_probability": 1}, "ovrhaul": {"cost": 4}}
+    repairs = {
+        "Patch": {"cost": 1, "renewal_probability": 0},
+        "swap": {"cost": 3, "renewal_probability": 1},
+        "ovrhaul": {"cost": 4},
+    }
     log = log_of(BrownProschan(ENGINE.lifetime, {"patch": 0.1}), RepairRule(), 30, 5000.0)
     tables = analysed(log, repairs=repairs, discount_rate=1e-5)
     assert list(tables["policy_rules"]["action"]) == ["patch", "swap"]
     assert 'the settings name "ovrhaul"' in tables["fits"].query("chosen")["note"].iloc[0]
+    assert 'contradict the probability set for "patch"' in tables["fits"].query("chosen")["note"].iloc[0]
     assert "discount_rate is not applied" in first(tables)["cautions"]
 
 
