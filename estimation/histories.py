@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..models.arrays import Array, floats
 from .exposure import Exposure
-from .groups import firsts, lasts, latest, ranks, representatives, total
+from .groups import firsts, latest, ranks, representatives, total
 
 
 @dataclass(frozen=True)
@@ -174,27 +174,37 @@ class Histories:
 
     @cached_property
     def untied(self) -> Self:
-        """The same event log with one row for each failure, and no two failures of an asset at one age.
+        """The same event log with no two failures of an asset at one age, so that likelihoods compare."""
+        return self.unrounded(np.full(self.size, True))
 
-        Failures logged together are spread evenly over the step of rounding that ends at their logged
-        age, and share the row's cost. The others stay where they are, so likelihoods of different models
-        can be compared on the result.
+    def unrounded(self, wanted: Array) -> Self:
+        """The same log with the rounding undone in those wanted cohorts that have tied failures.
+
+        There each failure gets a row of its own, with its share of the cost, at a point of its step of
+        rounding that looks random but is fixed by its rank. Spacing ties evenly instead would leave no
+        short gaps, and make a Poisson process look like wear. Ties among exact times move only slightly.
         """
-        events = self.events
-        is_life = self.windows["is_life"].to_numpy()[events["window"].to_numpy()]
-        failing = ((events["event"] == "failure") & events["fitted"]).to_numpy() & ~is_life
-        copies = np.where(failing, np.maximum(np.rint(events["count"].to_numpy()), 1), 1).astype(int)
-        row = np.repeat(np.arange(len(events)), copies)
-        events, moved = events.take(row).reset_index(drop=True), np.flatnonzero(failing[row])
-        spell, age = events["spell"].to_numpy()[moved], events["age"].to_numpy()[moved]
-        tie = np.cumsum(firsts(spell, age)) - 1
-        if lasts(tie).all():
+        failures, spells = self.failures, self.spells
+        distinct = firsts(failures["spell"].to_numpy(), failures["age"].to_numpy())
+        tied = self.failure_counts > total(failures["cohort"].to_numpy(), distinct, self.size)
+        wanted = wanted & tied & ~self.has_lives
+        if not wanted.any():
             return self
-        head = latest(firsts(tie))
-        room = age - np.where(firsts(spell), self.spells["start"].to_numpy()[spell], np.roll(age, 1))[head]
-        step = self.resolution[events["cohort"].to_numpy()[moved]]
-        width, members = np.where(step > 0, np.minimum(step, room), 1e-3 * room), np.bincount(tie)[tie]
-        events.loc[moved, "age"] = age - width * (members - 1 - ranks(tie)) / members
+        failing = np.full(len(self.events), False)
+        failing[failures.index] = wanted[failures["cohort"].to_numpy()]
+        copies = np.where(failing, np.maximum(np.rint(self.events["count"].to_numpy()), 1), 1).astype(int)
+        row = np.repeat(np.arange(len(copies)), copies)
+        events, moved = self.events.take(row).reset_index(drop=True), np.flatnonzero(failing[row])
+        cohort, spell, age = (events[key].to_numpy()[moved] for key in ("cohort", "spell", "age"))
+        start, stop = spells["start"].to_numpy()[spell], spells["stop"].to_numpy()[spell]
+        heads = firsts(spell, age)
+        tie, step = np.cumsum(heads) - 1, self.resolution[cohort]
+        room = age - np.where(firsts(spell), start, np.roll(age, 1))[latest(heads)]
+        slight = 1e-3 * room * (np.bincount(tie)[tie] > 1)
+        low = np.maximum(age - np.where(step > 0, step / 2, slight), start)
+        high = np.minimum(age + step / 2, stop)
+        share = np.random.default_rng(0).uniform(1e-6, 1, len(moved))[ranks(cohort)]
+        events.loc[moved, "age"] = low + (high - low) * share[np.lexsort((share, tie))]
         events.loc[moved, "count"] = 1.0
         if "cost" in events:
             events["cost"] = events["cost"] / copies[row]

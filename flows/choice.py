@@ -47,6 +47,10 @@ class Candidate:
     chosen: bool = False
     doubt: str = ""
 
+    @property
+    def head_start(self) -> float | None:
+        return None if self.attempt.study is None else self.attempt.study.head_start
+
 
 def unexpected(error: Exception) -> str:
     logger.debug("A cohort failed", exc_info=error)
@@ -145,6 +149,10 @@ def _choose(candidates: list[Candidate]) -> None:
         return
     finalists = [_best_family(fits) for fits in by_model.values()]
     best = max(finalists, key=lambda finalist: (finalist.score, finalist.log_likelihood))
+    bar = best.score
+    if best.head_start is not None:  # no richer model beat the better of the plain ones
+        plain = (finalist for finalist in finalists if finalist.head_start is not None)
+        best = max(plain, key=lambda finalist: finalist.score + (finalist.head_start or 0.0))
     best.chosen = True
 
     rivals = [finalist for finalist in finalists if finalist is not best]
@@ -155,7 +163,8 @@ def _choose(candidates: list[Candidate]) -> None:
         why = f"Chosen: its log-likelihood is {', '.join(leads)}, and a rival needs clear evidence."
         best.note = sentences(why, best.note)
     for rival in rivals:
-        short = best.score - rival.score
+        short = (bar if rival.head_start is None else best.score + (best.head_start or 0.0)) - rival.score
+        short -= (rival.head_start or 0.0) * (best.head_start is not None)
         why = f"Passed over: its log-likelihood is {_standing(rival, best)} {best.attempt.model}"
         ending = f", which leaves it {short:.1f} short of being chosen." if np.isfinite(short) else "."
         rival.note = sentences(why + ending, rival.note)

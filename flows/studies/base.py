@@ -67,6 +67,8 @@ class Study(ABC, Generic[ModelT, RuleT]):
     uses_covariates: ClassVar[bool] = False
     discounts: ClassVar[bool] = True
     """Whether `objective` heeds `discount_rate`."""
+    head_start: ClassVar[float | None] = None
+    """For the plain models, against which the others are tested: its lead over the other plain ones."""
     decisive: ClassVar[bool] = False
     """Whether a log that suits this model rules out the others, whose likelihoods are of other data."""
     families: ClassVar[tuple[str, ...]] = ("weibull", "gamma", "lognormal", "loglogistic", "gompertz")
@@ -76,7 +78,7 @@ class Study(ABC, Generic[ModelT, RuleT]):
 
     model: ModelT
     log_likelihood: Numbers
-    """Unless the study is decisive, this is the log density of `histories.untied.failures`' ages."""
+    """Unless the study is decisive, this is the log density of the failure ages, comparable between models."""
     parameter_count: int
     dimension: int
     """The length of a direction for `model_at`."""

@@ -29,6 +29,7 @@ _CURVE = 2.0 ** (np.array([-12, -9, -7, *range(-5, 6), 7, 9, 12]) / 5)
 
 class ByAgeStudy(Study[Lifetime, Array]):
     batched = True
+    head_start = 0.0
     needs_event_log = False
     uses_covariates = True
 

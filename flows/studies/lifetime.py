@@ -5,8 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ...estimation.exposure import Exposure
-from ...estimation.groups import firsts
-from ...estimation.laws import CLEAR_EVIDENCE
+from ...estimation.groups import firsts, total
 from ...estimation.likelihood import NoEstimateError
 from ...estimation.product_limit import planned_ages
 from ...models.arrays import Array, floats
@@ -43,7 +42,7 @@ class LifetimeStudy(ByAgeStudy):
             )
             for ties, starts in zip(tied.tolist(), late.tolist(), strict=True)
         ]
-        if self.settings.model == "auto" and tied.any() and histories.untied is not histories:
+        if self.settings.model == "auto" and tied.any():
             # To be compared with other models, this one must account for the tied failures too.
             explicit = (self.settings.model_copy(update={"model": "lifetime"}),) * cohorts.size
             self.log_likelihood = LifetimeStudy(Cohorts(histories.untied, explicit), family).log_likelihood
@@ -52,13 +51,18 @@ class LifetimeStudy(ByAgeStudy):
     def suits(cls, cohorts: Cohorts) -> Array:
         return np.full(cohorts.size, True)
 
-    def evidence_needed(self) -> float:
-        """A log of repairs is read as minimal repair unless renewal is clearly better."""
-        return super().evidence_needed() + CLEAR_EVIDENCE
-
-    @property
+    @cached_property
     def exposure(self) -> Exposure:
-        return self.histories.life_exposure
+        """Ties are short lives where lives of a step or two are common as well, and else repeated orders."""
+        histories, lives = self.histories, self.histories.life_exposure
+        ties = histories.failure_counts - lives.failures
+        if not ties.any():
+            return lives
+        short = lives.failure_age < 2.5 * histories.resolution[lives.failure_cohort]
+        return histories.unrounded(total(lives.failure_cohort, short, lives.size) >= ties / 2).life_exposure
+
+    def observed_lives(self) -> Exposure:
+        return self.exposure
 
     @cached_property
     def practice(self) -> ReplacementAges:

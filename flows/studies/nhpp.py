@@ -7,6 +7,7 @@ import numpy as np
 from ...estimation.exposure import Exposure
 from ...estimation.groups import firsts, total
 from ...estimation.histories import Histories
+from ...estimation.laws import CLEAR_EVIDENCE
 from ...estimation.product_limit import planned_ages
 from ...models.arrays import Array, floats
 from ...models.lifetimes import Lifetime
@@ -36,6 +37,7 @@ def closed_tail(practice: ReplacementAges, oldest: Array) -> ReplacementAges:
 
 class NhppStudy(ByAgeStudy):
     families = ("weibull", "loglinear")
+    head_start = CLEAR_EVIDENCE  # a log of repairs is read as minimal repair unless renewal is clearly better
     dispersion = (1.0, 0.0)
     _cycle = staticmethod(periodic_replacement_cycle)
 

@@ -58,7 +58,9 @@ def test_lives_run_on_across_a_gap_and_restart_at_each_renewal():
 
 def test_ties_are_spread_over_the_step_of_rounding():
     histories = history("failure 3 failure 7 failure 7 failure 7 failure 7 end 9")
-    assert list(histories.untied.failures["age"]) == [3, 6.25, 6.5, 6.75, 7]
+    ages = histories.untied.failures["age"].to_numpy()
+    assert list(ages.round()) == [3, 7, 7, 7, 7]
+    assert np.all(np.diff(ages) > 0)
 
 
 @given(st.sampled_from([1.0, 24.0, 0.25, 1 / 365.25]), st.integers(0, 100))

@@ -184,6 +184,19 @@ def test_the_log_linear_intensity_is_told_from_the_power_law():
     )
 
 
+def test_rounding_to_the_day_does_not_pass_for_wear():
+    log = simulate_renewals(Exponential(5), 60, 400, np.random.default_rng(8))
+    tables = tables_of(log.assign(time=np.ceil(log["time"])), model="lifetime")
+    assert estimates(tables["estimates"]) == pytest.approx({"shape": 1, "scale": 5}, rel=0.03)
+
+
+def test_a_repeated_order_is_not_a_life_of_no_length():
+    log = simulate_renewals(Weibull(4, 100.0), 30, 600, np.random.default_rng(9)).round()
+    clean, doubled = (tables_of(rows, model="lifetime") for rows in (log, pd.concat([log, log.head(3)])))
+    assert estimates(doubled["estimates"]) == pytest.approx(estimates(clean["estimates"]))
+    assert doubled["fits"]["note"][0].startswith("3 failures at the same time")
+
+
 def test_a_wrong_model_is_called_a_poor_fit():
     log = simulate_renewals(Weibull(4, 100.0), 60, 600, np.random.default_rng(7))
     assert "Poor fit" in advice_of(log, model="nhpp")["advice"]
