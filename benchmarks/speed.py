@@ -13,7 +13,14 @@ def main():
         for row in importlib.import_module(f"speed_{part}").measure():
             ours, theirs = row["hozen_seconds"], row["peer_seconds"]
             target = f"{row['target']}×" if row["target"] else ""
-            cells = row["work"], row["peer"], f"{ours:.3g} s", f"{theirs:.3g} s", f"{theirs / ours:,.1f}×", target
+            cells = (
+                row["work"],
+                row["peer"],
+                f"{ours:.3g} s",
+                f"{theirs:.3g} s",
+                f"{theirs / ours:,.1f}×",
+                target,
+            )
             print("|", " | ".join([*cells, row["agreement"]]), "|", flush=True)
 
 

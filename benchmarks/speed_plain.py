@@ -72,7 +72,11 @@ def measure():
 
     seconds, fit = timed(lambda: fit_weibull(Exposure.from_lives(duration, failed, cohort=cohort)), 3)
     ours, work = np.stack([fit.shape, fit.scale], axis=1), "Weibull fits with errors, 10,000 cohorts of 200"
-    peers = [("ReLife", relife_fit, 100, 500), ("SurPyval", surpyval_fit, None, 100), ("lifelines", lifelines_fit, None, 50)]
+    peers = [
+        ("ReLife", relife_fit, 100, 500),
+        ("SurPyval", surpyval_fit, None, 100),
+        ("lifelines", lifelines_fit, None, 50),
+    ]
     rows = [
         versus(work, name, target, seconds, ours, lambda at, peer=peer: peer(*by_cohort[at]), sample, 1e-2)
         for name, peer, target, sample in peers
@@ -97,7 +101,9 @@ def measure():
         return repyability_policy(*relife_fit(*by_cohort[at]))
 
     work = "All of `hozen run --no-report`, 2 million rows"
-    rows.append(versus(work, "ReLife's fit, RePyability's policy", 25, seconds, thresholds, fit_and_solve, 200, 1e-2))
+    rows.append(
+        versus(work, "ReLife's fit, RePyability's policy", 25, seconds, thresholds, fit_and_solve, 200, 1e-2)
+    )
 
     log = event_log(1000, 20, 50)
     seconds, fit = timed(lambda: fit_weibull(histories_from_events(log).exposure), 3)
@@ -106,4 +112,7 @@ def measure():
         for _, part in log.groupby("cohort", observed=True)
     ]
     ours, work = np.stack([fit.scale, fit.shape], axis=1), "NHPP fits, 1,000 cohorts of 1,000 events"
-    return [*rows, versus(work, "SurPyval", 20, seconds, ours, lambda at: CrowAMSAA.fit(*logs[at]).params, 50, 1e-2)]
+    return [
+        *rows,
+        versus(work, "SurPyval", 20, seconds, ours, lambda at: CrowAMSAA.fit(*logs[at]).params, 50, 1e-2),
+    ]

@@ -24,7 +24,9 @@ def timed_run(folder, *arguments):
     process = psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while process.poll() is None:
         try:
-            peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
+            peak = max(
+                peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)])
+            )
         except psutil.Error:  # a worker ended between listing and asking
             continue
         time.sleep(0.1)

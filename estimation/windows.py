@@ -107,8 +107,10 @@ def histories_from_sorted(rows: pd.DataFrame) -> Histories:
         }
     )
 
-    # An `end` row is kept only for what it carries: a cost, or a last reading of wear.
+    # An `end` row is kept only for what it carries: a cost, a last reading of wear, or an operator.
     carries = (column("cost", 0.0) != 0) | ~np.isnan(column("wear", np.nan))
+    if "operator" in rows:
+        carries |= rows["operator"].notna().to_numpy()
     kept = np.flatnonzero((kind > _START) & (((kind < _END) & (count > 0)) | carries))
     spell = np.searchsorted(2 * opener + ~opens_window, 2 * kept, side="right") - 1
     age = time[kept] - spell_origin[spell]

@@ -149,7 +149,6 @@ def _choose(candidates: list[Candidate]) -> None:
         return
     finalists = [_best_family(fits) for fits in by_model.values()]
     best = max(finalists, key=lambda finalist: (finalist.score, finalist.log_likelihood))
-    bar = best.score
     if best.head_start is not None:  # no richer model beat the better of the plain ones
         plain = (finalist for finalist in finalists if finalist.head_start is not None)
         best = max(plain, key=lambda finalist: finalist.score + (finalist.head_start or 0.0))
@@ -163,11 +162,9 @@ def _choose(candidates: list[Candidate]) -> None:
         why = f"Chosen: its log-likelihood is {', '.join(leads)}, and a rival needs clear evidence."
         best.note = sentences(why, best.note)
     for rival in rivals:
-        short = (bar if rival.head_start is None else best.score + (best.head_start or 0.0)) - rival.score
-        short -= (rival.head_start or 0.0) * (best.head_start is not None)
         why = f"Passed over: its log-likelihood is {_standing(rival, best)} {best.attempt.model}"
-        ending = f", which leaves it {short:.1f} short of being chosen." if np.isfinite(short) else "."
-        rival.note = sentences(why + ending, rival.note)
+        ahead = rival.log_likelihood > best.log_likelihood + 0.05
+        rival.note = sentences(why + ", which is not clear evidence" * ahead + ".", rival.note)
         if (
             rival.parameters <= best.parameters
             and best.log_likelihood - rival.log_likelihood < CLEAR_EVIDENCE

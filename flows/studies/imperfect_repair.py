@@ -65,8 +65,7 @@ class ImperfectRepairStudy(RepairedStudy[BrownProschan]):
         described = np.any(fit.fixed & (fit.kinds.counts > 0)) or self.offer.priced_in_settings > 1
         if described or (np.any(fit.outcome == 1) and np.any(fit.outcome == 0)):
             return -np.inf
-        renewing = float(np.average(self.model.renewing, weights=fit.kinds.counts))
-        return clear_gain(self.parameter_count - fit.surface.coordinates.size, renewing > 0.6)
+        return clear_gain(self.parameter_count - fit.surface.coordinates.size)
 
     def estimates(self) -> Sequence[Estimate]:
         return self.fit.estimates

@@ -67,7 +67,7 @@ class KijimaStudy(RepairedStudy[Kijima]):
         return shows_repairs(cohorts)
 
     def evidence_needed(self) -> float:
-        return clear_gain(self.parameter_count - self.fit.coordinates.size, self.model.age_factor < 0.2)
+        return clear_gain(self.parameter_count - self.fit.coordinates.size)
 
     def estimates(self) -> Sequence[Estimate]:
         return _estimates(self.fit)

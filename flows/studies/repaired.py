@@ -11,7 +11,6 @@ from scipy import special
 
 from ...estimation.exposure import Exposure
 from ...estimation.groups import firsts, largest, ranks, ratio, total
-from ...estimation.laws import CLEAR_EVIDENCE
 from ...estimation.likelihood import NoEstimateError
 from ...estimation.repair_log import OPEN, RepairLog
 from ...estimation.repair_practice import Practice
@@ -43,12 +42,9 @@ def shows_repairs(cohorts: Cohorts) -> Array:
     return np.asarray((followed >= _FEWEST_FOLLOWED) & ~histories.has_lives)
 
 
-def clear_gain(parameters: int, near_renewal: bool) -> float:
-    """The gain in log-likelihood that so many parameters seldom make over a plain model by chance.
-
-    The lifetime model needs evidence of its own, and a fit near it must not profit from that.
-    """
-    return float(special.chdtri(parameters, _FALSE_PICKS)) / 2 + CLEAR_EVIDENCE * near_renewal
+def clear_gain(parameters: int) -> float:
+    """The gain in log-likelihood that so many parameters seldom make over a plain model by chance."""
+    return float(special.chdtri(parameters, _FALSE_PICKS)) / 2
 
 
 class RepairedStudy(Study[ModelT, RepairRule]):
