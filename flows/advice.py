@@ -72,9 +72,8 @@ def _unlike_prices(prices: Mapping[str, Price], size: int) -> list[str]:
         logged = each(price.logged_mean, size)
         for cohort in np.flatnonzero((logged > 0) & (np.abs(np.log(logged / price.value)) > np.log(1.5))):
             cautions[cohort] = (
-                f"The settings price {key.replace('_', ' ').replace(':', ' ')} at {figure(price.value[cohort])} "
-                f"and the log at {figure(logged[cohort])} on average, so the cost paid and the expected costs "
-                "are not on one footing."
+                f"The cost of {key!r} is {figure(price.value[cohort])} in the settings but averages "
+                f"{figure(logged[cohort])} in the log, so paid and expected costs are not on one footing."
             )
     return cautions
 

@@ -17,7 +17,9 @@ def printable(text: object) -> str:
 def quoted(text: object, limit: int = 60) -> str:
     """A value as a message shows it: printable, shortened and in quotes."""
     shown = printable(text)
-    return f'"{shown[: limit - 1]}…"' if len(shown) > limit else f'"{shown}"'
+    if len(shown) > limit:  # the end of a path says more than its middle
+        shown = f"{shown[: limit // 2]}…{shown[limit // 2 + 1 - limit :]}"
+    return f'"{shown}"'
 
 
 def listed(values: Iterable[object], limit: int = 12) -> str:

@@ -78,7 +78,7 @@ class Study(ABC, Generic[ModelT, RuleT]):
 
     model: ModelT
     log_likelihood: Numbers
-    """Unless the study is decisive, this is the log density of the failure ages, comparable between models."""
+    """Unless the study is decisive, the log density of the failure ages, so that models compare."""
     parameter_count: int
     dimension: int
     """The length of a direction for `model_at`."""

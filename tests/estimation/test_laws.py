@@ -110,7 +110,7 @@ def test_a_profile_interval_holds_at_a_bound(successes):
 
 
 def inspected(rng, size=400):
-    """Lives seen only at inspections 25 apart, up to 150. Those that fail before the first are left-censored."""
+    """Lives seen only at inspections 25 apart, up to 150. The earliest failures are left-censored."""
     life = 100 * rng.weibull(2, size)
     before = np.floor(life / 25) * 25
     failed = life < 150

@@ -17,12 +17,15 @@ CONTRACT = {
     "rejected_rows": "source_file source_line reason raw",
     "fits": "cohort model family chosen status log_likelihood aic assets failures note",
     "estimates": "cohort model family parameter estimate lower upper",
-    "recommendations": "cohort policy status threshold threshold_lower threshold_upper cost_rate current_cost_rate advice",
+    "recommendations": "cohort policy status threshold threshold_lower threshold_upper "
+    "cost_rate current_cost_rate advice",
     "policy_rules": "cohort policy action",
-    "cost_comparison": "cohort actual_cost expected_current expected_optimal avoidable_cost avoidable_lower avoidable_upper",
+    "cost_comparison": "cohort actual_cost expected_current expected_optimal "
+    "avoidable_cost avoidable_lower avoidable_upper",
     "asset_costs": "asset cohort actual_cost expected_current expected_optimal avoidable_cost",
     "next_actions": "asset cohort action due_in failure_probability",
-    "forecasts": "cohort period failures replacements cost failures_lower failures_upper cost_lower cost_upper",
+    "forecasts": "cohort period failures replacements cost "
+    "failures_lower failures_upper cost_lower cost_upper",
     "runs": "run_id started_at finished_at version settings rows_read rows_rejected",
 }
 

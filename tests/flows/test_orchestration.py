@@ -26,7 +26,7 @@ from support.runs import COMMAND, hozen, run_in
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="these tests send POSIX signals")
 
 # A family that is fitted one cohort at a time, so that six cohorts make three chunks.
-SETTINGS = '[defaults]\nmodel = "lifetime"\nfamily = "gamma"\nfailure_cost = 5\npreventive_cost = 1\n'
+SETTINGS = '[defaults]\nmodel = "lifetime"\nfamily = "auto"\nfailure_cost = 5\npreventive_cost = 1\n'
 COHORTS = ["<b>Pumps</b> | *east*", "b", "c", "d", "e", "f"]
 VIEWS = [
     *("events", "fits", "estimates", "recommendations"),

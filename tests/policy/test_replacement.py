@@ -24,7 +24,9 @@ laws = st.one_of(
 @pytest.mark.parametrize("case", reference_problems("age_replacement"), ids=lambda case: case["name"])
 def test_reference_problems(case):
     answer = solve(case["problem"])
-    assert answer["replace_age"] == pytest.approx(case["expect"]["replace_age"], rel=1e-7)
+    assert (answer["replace_age"] or np.inf) == pytest.approx(
+        case["expect"]["replace_age"] or np.inf, rel=1e-7
+    )
     assert answer["cost_rate"] == pytest.approx(case["expect"]["cost_rate"], rel=1e-9)
 
 
@@ -81,7 +83,7 @@ def test_discounted_costs_agree_with_simulation_and_quadrature():
     assert best.discounted_cost == pytest.approx((repairs + 3 * discount) / (1 - discount), rel=1e-8)
 
 
-def simulated_counts(law, planned, start, length, renews, paths=60_000):
+def simulated_counts(law, planned, start, length, renews, paths=100_000):
     """Event by event, with nothing in common with the renewal equation."""
     rng, ages, chances = np.random.default_rng(1), planned.ages[0], planned.chances[0]
     allowed = chances * ((ages > start) | planned.overdue_at_once)
@@ -114,7 +116,7 @@ def test_window_totals_agree_with_simulation(renews, plan, shape, start, length)
         totals = renewal_totals(law, *window)
     else:
         totals = minimal_repair_totals(lambda ages, _: law.cumulative_hazard(ages), *window)
-    simulated = simulated_counts(law, planned, float(start), length, renews, int(120_000 / length))
+    simulated = simulated_counts(law, planned, float(start), length, renews)
     assert np.ravel(totals) == pytest.approx(simulated, rel=0.015, abs=0.003)
 
 

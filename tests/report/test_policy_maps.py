@@ -30,8 +30,7 @@ SERVER = (
 
 
 def test_a_large_server_table_keeps_its_exact_boundaries_in_a_small_map(ruled):
-    priced = """UPDATE store.runs SET settings = '{"defaults": {"lost_job_cost": 9}}'"""
-    data = ruled("server_maintenance", 100, SERVER, priced)
+    data = ruled("server_maintenance", 100, SERVER)
     lines = stretches(data.sections[0].views["rule_edges"], 800)
     assert lines == {queue: [(100 + 50 * queue, 800, "repair")] * (queue < 14) for queue in range(100)}
     page = render(data)
@@ -40,7 +39,8 @@ def test_a_large_server_table_keeps_its_exact_boundaries_in_a_small_map(ruled):
 
 
 def test_lost_jobs_are_not_added_to_money_or_ranked_against_it(awkward, ruled):
-    page = render(ruled("server_maintenance", 100, SERVER))
+    unpriced = f"UPDATE store.cost_comparison SET cost_unit = 'lost jobs' WHERE cohort = '{JAPANESE}'"
+    page = render(ruled("server_maintenance", 100, SERVER, unpriced))
     costs = awkward.view("cost_comparison").set_index("cohort")["avoidable_cost"]
     money, ranking = words(part(page, "money")), words(part(page, "ranking"))
     assert f"over the records {costs['Thin']:,.0f} " in money and "lost jobs are left out" in money

@@ -113,7 +113,9 @@ def test_three_kinds_share_one_mapping(bench):
         ("servers", "failure"),
         ("servers", "preventive"),
     ]
-    assert bench.records.jobs.to_numpy().tolist() == [["servers", "S", 0, 2], ["servers", "S", 6, 0.5]]
+    jobs = bench.records.jobs
+    assert list(jobs.pop("arrived_at").dt.hour) == [0, 6]
+    assert jobs.to_numpy().tolist() == [["servers", "S", 0, 2], ["servers", "S", 6, 0.5]]
     assert object not in [*bench.records.events.dtypes, *bench.records.jobs.dtypes]
 
 
