@@ -121,7 +121,7 @@ def _step(trials: Trials, known: FailureCurve) -> Piece[FailureCurve]:
 
     estimates = [Estimate("failure_level", level(0), level(-1), level(1))]
     # Its rivals' likelihoods are of rounded totals, so the one that is compared with theirs is too.
-    nearby = np.unique(level(0) + trials.width * np.linspace(-0.5, 0.5, 41)) if len(trials.unlogged) else []
+    nearby = np.unique(level(0) + trials.width * np.linspace(-0.5, 0.5, 41 if len(trials.unlogged) else 0))
     height = max((trials.log_likelihood(replace(known, level=near)) for near in nearby), default=0.0)
     piece = Piece("step", height, 1, 1, lambda to: replace(known, level=level(to[0])), estimates)
     return replace(piece, handicap=-CLEAR_EVIDENCE)

@@ -78,7 +78,7 @@ def followup_log(histories: Histories, resolution: float | None = None) -> Follo
     if not in_steps and np.any((~firsts(spell, age) | (count > 1)) & fitted):
         # Ties have no density, so they are read as closer together than any other failures in the log.
         step = float(apart[apart > 0].min()) if apart.any() else 1e-6 * float(stop.max())
-        in_steps = np.count_nonzero(apart) > 2 and _whole(apart / step)
+        in_steps = int(np.count_nonzero(apart)) > 2 and _whole(apart / step)
     if in_steps:
         age, counted, opens, closes = _in_steps(spell, age, count, histories.spells, step)
     else:

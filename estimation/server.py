@@ -192,8 +192,8 @@ def fit_server(
         life,
         corrective,
         preventive,
-        Measured(arrival_rate) if arrival_rate else rates and rates.arrival_rate,
-        Measured(service_rate) if service_rate else rates and rates.service_rate,
+        Measured(arrival_rate) if arrival_rate else rates.arrival_rate if rates else None,
+        Measured(service_rate) if service_rate else rates.service_rate if rates else None,
         rates,
     )
 

@@ -42,7 +42,8 @@ class Trials:
         if len(before) > 256:
             place, means = pooled(before, 64)
             gap_class, gap_means = pooled(gaps, 12)
-            pairs, unlogged = np.unique(place * 12 + gap_class * damages.depends, return_counts=True)
+            pairs, repeats = np.unique(place * 12 + gap_class * damages.depends, return_counts=True)
+            unlogged = repeats.astype(float)
             before, gaps = means[pairs // 12], gap_means[pairs % 12]
         if len(before):
             least, top = before.min(), float(np.max(before + damages.quantile(1e-4, gaps)))

@@ -132,7 +132,7 @@ class Tally:
         tails[:, -1] = 0
         chances = np.maximum(-np.diff(tails, axis=1, prepend=1.0), 0.0)
         law = TabulatedSize(self.cuts[kept] + self.step / 2, chances, self.bounds[tops[:-1]], step=self.step)
-        return law, len(tops) * max(np.count_nonzero(events.sum(axis=0)) - 1, 0)
+        return law, len(tops) * max(int(np.count_nonzero(events.sum(axis=0))) - 1, 0)
 
     def independence(self) -> float:
         """The p-value of a test, free of any law, for a trend in ranks or a difference between classes."""

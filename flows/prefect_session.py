@@ -42,7 +42,7 @@ def _check(url: str) -> None:
 
     try:
         with (
-            temporary_settings({"PREFECT_CLIENT_MAX_RETRIES": 0}),
+            temporary_settings({"client.max_retries": 0}),
             get_client(httpx_settings={"timeout": _ANSWER_SECONDS}, sync_client=True) as client,
         ):
             client.read_flows(limit=1)
@@ -76,7 +76,7 @@ def session(*, scheduling: bool = False, port: int = 0) -> Iterator[str]:
             if proxies := getproxies():
                 os.environ["no_proxy"] = ",".join(filter(None, (proxies.get("no"), HOST)))
             url = stack.enter_context(own_server(scheduling=scheduling, port=port))
-        stack.enter_context(temporary_settings({"PREFECT_API_URL": url}))
+        stack.enter_context(temporary_settings({"api.url": url}))
         if configured:
             _check(url)
         else:

@@ -56,7 +56,8 @@ class TransientQueue:
         # The chances that Y has reached n, and that it has reached -n, for n from 1.
         up = self._above[:, 1 : cap + 1] + slow / fast * self._damped[:, 2 : cap + 2]
         down = up * self._powers[1 : cap + 1]
-        self.reached, emptied = (up, down) if self._overloaded else (down, up)
+        emptied = down if self._overloaded else up
+        self.reached: Array = up if self._overloaded else down
         """The chance that a queue that began empty holds at least 1, 2, ... jobs."""
         from_empty = highest[:, :1] if self._overloaded else highest[:, 1:]
         self.mean = np.cumsum(np.hstack([from_empty, 1 - emptied]), axis=1)

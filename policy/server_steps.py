@@ -110,7 +110,9 @@ def too_many_inspections(interval: float, most: int) -> TooLargeError:
 def server_steps(server: Server, terms: Terms, inspections: int, cap: int) -> Steps:
     """Steps for inspections 0 to `inspections`, and queues 0 to `cap`."""
     interval, rate, life = terms.inspection_interval, terms.discount_rate, server.lifetime
-    if not np.isfinite([life.mean, server.corrective_duration.mean, server.preventive_duration.mean]).all():
+    if not np.isfinite(
+        [float(life.mean), server.corrective_duration.mean, server.preventive_duration.mean]
+    ).all():
         raise ValueError("the life and both repair times need a finite mean: choose a lighter-tailed family")
     repair, planned = (
         float(duration.restricted_mean(np.inf, rate))

@@ -119,7 +119,7 @@ def _damage_chances(law: SizeLaw, step: float, width: int, given: Array) -> Arra
         count = min(round(ratio), 64) if abs(ratio - round(ratio)) < 1e-6 else 16
         points = (np.arange(count) + 0.5) / count
     tails = law.tail(step * (np.arange(width - 1)[:, None] + points), given[:, None, None]).mean(axis=2)
-    return np.maximum(-np.diff(tails, axis=1, prepend=1.0, append=0.0), 0.0)
+    return np.asarray(np.maximum(-np.diff(tails, axis=1, prepend=1.0, append=0.0), 0.0))
 
 
 def choose_grid(
@@ -174,7 +174,7 @@ def _span(model: ShockModel, mean_damage: float) -> float:
     risks = model.failure.chance(model.new_level + totals)
     with np.errstate(divide="ignore"):
         hazard = np.cumsum(-np.log1p(-risks) * np.diff(totals, prepend=0.0) / mean_damage)
-    return float(totals[min(np.searchsorted(hazard, 12.0), len(totals) - 1)])
+    return float(totals[min(int(np.searchsorted(hazard, 12.0)), len(totals) - 1)])
 
 
 def _damage_step(own: float, given: float | None, span: float, mean: float, fineness: int) -> float:

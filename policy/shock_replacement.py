@@ -135,7 +135,7 @@ def solve_chain(
         objective=objective,
         values=relative,
         error_bound=error,
-        converged=error <= 1e-6 * objective + 1e-9 * failure_cost / shortest,
+        converged=bool(error <= 1e-6 * objective + 1e-9 * failure_cost / shortest),
         iterations=len(seen),
         broken_conditions=broken_conditions(chain),
         grid=grid,
@@ -175,7 +175,7 @@ def rule_cost(
 
 def moved_to(rule: ShockRule, threshold: float) -> ShockRule:
     """The rule made to start at another total. Below its own start it keeps its first waits, or none."""
-    acts = np.isfinite(rule.waits).any(axis=0)
+    acts = np.atleast_1d(np.isfinite(rule.waits).any(axis=0))
     waits = np.zeros_like(rule.waits)
     if acts.any():
         waits = rule.waits[:, np.maximum(np.arange(len(acts)), acts.argmax())]

@@ -66,7 +66,7 @@ def shock_totals(
 
 def first_failure(chain: ShockChain, states: ShockStates, lengths: Array, seed: int = 0) -> Array:
     """The chance that each asset fails within each of its row of `lengths`, if it is left alone."""
-    return np.minimum(_counts(chain, NEVER, states, lengths, 3e6, seed, first_only=True)[1], 1.0)
+    return np.asarray(np.minimum(_counts(chain, NEVER, states, lengths, 3e6, seed, first_only=True)[1], 1.0))
 
 
 def _counts(

@@ -31,8 +31,8 @@ def _band(canvas: Canvas, age: Array, lower: Array, upper: Array) -> None:
 
 
 def _stepped_band(canvas: Canvas, edges: Array, lower: Array, upper: Array, colour: str) -> None:
-    bounds = (np.append(bound, bound[-1]) for bound in (lower, upper))
-    canvas.axes.fill_between(edges, *bounds, step="post", color=colour, linewidth=0)
+    low, high = (np.append(bound, bound[-1]) for bound in (lower, upper))
+    canvas.axes.fill_between(edges, low, high, step="post", color=colour, linewidth=0)
 
 
 def data_against_fit(canvas: Canvas, section: Section) -> Plot | None:

@@ -120,7 +120,7 @@ def advice(fit: ShockFit, best: ShockReplacement, failure_is_dearer: bool, unit:
     first = float(waits[:, 0].min())
     when = f"if {figure(first)} {unit} then pass with no shock" if first else "straight after the shock"
     by_last = len(waits) > 1 and bool(np.any(waits != waits[0]))
-    at_once = np.flatnonzero(np.logical_and.accumulate(~waits.any(axis=0)[::-1])[::-1])
+    at_once = np.flatnonzero(np.logical_and.accumulate(~np.atleast_1d(waits.any(axis=0))[::-1])[::-1])
     falls = bool(np.all(waits[:, 1:] <= waits[:, :-1]))
     return sentences(
         f"Once {measure} reaches {start}, replace {when}{', for some sizes of the last shock' * by_last}.",
