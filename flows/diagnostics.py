@@ -96,7 +96,7 @@ def check_fit(tables: Tables, study: Study[Any, Any]) -> list[str]:
             shown = "p < 0.0001" if chance < 1e-4 else f"p = {chance:.2g}"
             faults[cohort] = faults[cohort] or (
                 f"Poor fit: the residuals ({name}) reject this model ({shown}), so the figures and their "
-                "intervals may be wrong."
+                "intervals may be wrong." + ' Try family = "auto".' * (study.settings.family != "auto")
             )
     if study.curve != "survival" or study.decisive:
         return faults

@@ -54,6 +54,8 @@ POLICIES = {
 
 
 def policy_of(cohort: Row) -> Policy:
+    if cohort["replace_age"] is not None and cohort["replace_age"] == cohort["threshold"]:
+        return Policy("Repair, and replacement by age", "Replacement age")  # no second repair is worth buying
     return POLICIES.get(cohort["policy"]) or Policy(plain(cohort["policy"]), "Threshold", timed=False)
 
 

@@ -1,5 +1,8 @@
 """Public records and awkward inputs, through a whole run, by settings alone."""
 
+import tomllib
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
@@ -139,3 +142,15 @@ def test_the_european_export_has_its_actual_cost_with_no_advice(tmp_path):
     result = run_in(tmp_path, AWKWARD / "european.csv")
     assert result.view("cost_comparison")["actual_cost"][0] == 2214.50
     assert list(result.view("asset_costs")["asset"]) == ["Kühler 1"]
+
+
+def test_the_walkthrough(tmp_path, field_data):
+    page = (Path(__file__).parents[2] / "docs" / "walkthrough.md").read_text(encoding="utf-8")
+    settings = tomllib.loads(page.split("```toml")[1].split("```")[0] + 'family = "auto"')
+    result = run_in(tmp_path, field_data / "offroad-engines/OREngines.csv", settings)
+    advice, costs = result.view("recommendations").iloc[0], result.view("cost_comparison").iloc[0]
+    interval = "{threshold:,.0f} ({threshold_lower:,.0f} to {threshold_upper:,.0f})"
+    assert interval.format(**advice) in page
+    assert (
+        "| {actual_cost:,.0f} | {expected_current:,.0f} | {expected_optimal:,.0f} |".format(**costs) in page
+    )
