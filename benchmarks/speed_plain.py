@@ -7,7 +7,6 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import surpyval
 from fleets import event_log, lifetime_table
 from lifelines import WeibullFitter
@@ -105,14 +104,43 @@ def measure():
         versus(work, "ReLife's fit, RePyability's policy", 25, seconds, thresholds, fit_and_solve, 200, 1e-2)
     )
 
+    return [*rows, *measure_nhpp()]
+
+
+def measure_nhpp():
+    """Both sides start from arrays of times and flags. The second row adds sorting a raw log into windows."""
     log = event_log(1000, 20, 50)
-    seconds, fit = timed(lambda: fit_weibull(histories_from_events(log).exposure), 3)
-    logs = [
-        (part["time"].to_numpy(), pd.factorize(part["asset"])[0], (part["event"] == "end").to_numpy(int))
-        for _, part in log.groupby("cohort", observed=True)
-    ]
-    ours, work = np.stack([fit.scale, fit.shape], axis=1), "NHPP fits, 1,000 cohorts of 1,000 events"
-    return [
-        *rows,
-        versus(work, "SurPyval", 20, seconds, ours, lambda at: CrowAMSAA.fit(*logs[at]).params, 50, 1e-2),
-    ]
+    time, ends = log["time"].to_numpy(), (log["event"] == "end").to_numpy()
+    cohort, asset = (log[name].cat.codes.to_numpy(int) for name in ("cohort", "asset"))
+    by_cohort = list(zip(*(np.split(array, 1000) for array in (time, asset, ends.astype(int))), strict=True))
+
+    def from_arrays():
+        failures, ones = time[~ends], np.ones(ends.sum())
+        return Exposure(
+            failures, np.ones(len(failures)), cohort[~ends], 0 * ones, time[ends], ones, cohort[ends], 1000
+        )
+
+    rows = []
+    for work, target, exposure in (
+        ("NHPP fits, 1,000 cohorts of 1,000 events", 20, from_arrays),
+        (
+            "The same, Hozen starting from an unsorted frame",
+            None,
+            lambda: histories_from_events(log).exposure,
+        ),
+    ):
+        seconds, fit = timed(lambda exposure=exposure: fit_weibull(exposure()), 3)
+        ours = np.stack([fit.scale, fit.shape], axis=1)
+        rows.append(
+            versus(
+                work,
+                "SurPyval",
+                target,
+                seconds,
+                ours,
+                lambda at: CrowAMSAA.fit(*by_cohort[at]).params,
+                200,
+                1e-2,
+            )
+        )
+    return rows

@@ -29,7 +29,7 @@ def timed_run(folder, *arguments):
             )
         except psutil.Error:  # a worker ended between listing and asking
             continue
-        time.sleep(0.1)
+        time.sleep(0.2)
     if process.returncode:
         raise RuntimeError(f"hozen run exited {process.returncode} in {folder}")
     return time.perf_counter() - started, peak

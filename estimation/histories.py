@@ -73,13 +73,19 @@ class Histories:
         return self.spells[self.spells["in_service"]]
 
     @cached_property
+    def running(self) -> Array:
+        """Marks the windows whose asset is still in service."""
+        return np.asarray(
+            np.bincount(self.spells["window"], self.spells["in_service"], len(self.windows)) > 0
+        )
+
+    @cached_property
     def typical_windows(self) -> tuple[Array, Array]:
         """A few windows of each cohort that stand for the rest, and their weights, for rough sums."""
-        windows, spells = self.windows, self.spells
-        running = np.bincount(spells["window"], spells["in_service"], len(windows)) > 0
+        windows = self.windows
         # Lives that ended are costed differently from those that run on, so each kind has its own few.
-        stratum = 2 * windows["cohort"].to_numpy() + (windows["is_life"].to_numpy() & ~running)
-        return representatives(stratum, windows["length"].to_numpy(), windows["weight"].to_numpy(), 12)
+        stratum = 2 * windows["cohort"].to_numpy() + (windows["is_life"].to_numpy() & ~self.running)
+        return representatives(stratum, windows["length"].to_numpy(), windows["weight"].to_numpy(), 10)
 
     def has(self, column: str) -> Array:
         """For each cohort, whether any event fills an optional column."""

@@ -1,7 +1,7 @@
 """Records in, result tables out: the work on one chunk of cohorts. It touches no file."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,22 +14,11 @@ from .choice import Candidate, estimate_rows, fit_and_choose, fit_rows, unexpect
 from .cohorts import Cohorts
 from .observation import DAY, Log, observed
 from .phrases import sentences
-from .settings import Settings
 from .studies.base import Study
 from .tables import Frames, Tables
-from .workload import SHARED_JOBS
+from .workload import SHARED_JOBS, Chunk
 
 _PRICES = {"failure_cost", "preventive_cost"}
-
-
-@dataclass(frozen=True)
-class Chunk:
-    """All that is needed to analyse some cohorts, wherever that is done."""
-
-    names: list[str]
-    events: pd.DataFrame
-    jobs: pd.DataFrame
-    settings: Settings
 
 
 def cohorts_in(rows: pd.DataFrame, chunk: Chunk) -> Iterator[Cohorts]:

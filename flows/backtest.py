@@ -10,7 +10,7 @@ from ..estimation.groups import largest, total
 from ..estimation.histories import Histories
 from ..estimation.windows import histories_from_sorted
 from ..models.arrays import Array, floats
-from .analysis import Chunk, cohorts_in
+from .analysis import cohorts_in
 from .choice import fit_and_choose, unexpected
 from .cohorts import Cohorts
 from .comparison import paid
@@ -19,6 +19,7 @@ from .outlook import predicted
 from .studies.base import CannotAdviseError, Prices, Study, Totals
 from .tables import Frames, Tables
 from .uncertainty import Region
+from .workload import Chunk
 
 _FITTED_SHARE = 0.7
 

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..estimation.windows import EVENTS
-from .analysis import Chunk, analyse_chunk
+from .analysis import analyse_chunk
 from .settings import Settings, parse_settings
+from .workload import Chunk
 
 
 def analyse(

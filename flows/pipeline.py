@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import pandas as pd
 
@@ -19,10 +19,7 @@ from ..warehouse.results import cohort_states, store_results
 from ..warehouse.schema import identifier
 from .executors import Executor, LocalExecutor
 from .settings import Settings, load_settings, parse_settings
-from .workload import SHARED_JOBS, Workload, plan_workload
-
-if TYPE_CHECKING:
-    from .analysis import Chunk
+from .workload import SHARED_JOBS, Chunk, Workload, plan_workload
 
 Source: TypeAlias = str | Path | pd.DataFrame
 Cutoff = float | datetime.date | Literal["auto"]
@@ -73,13 +70,13 @@ def find_work(draft: Draft, settings: Settings, *, reuse: bool) -> Workload:
         return plan_workload(cohort_states(connection), settings, draft.run_id, reuse=reuse)
 
 
-def analyse(chunk: "Chunk") -> dict[str, pd.DataFrame]:
+def analyse(chunk: Chunk) -> dict[str, pd.DataFrame]:
     from .analysis import analyse_chunk
 
     return analyse_chunk(chunk)
 
 
-def backtest(chunk: "Chunk", cutoff: Cutoff) -> dict[str, pd.DataFrame]:
+def backtest(chunk: Chunk, cutoff: Cutoff) -> dict[str, pd.DataFrame]:
     from .backtest import backtest_chunk
 
     return backtest_chunk(chunk, cutoff)
@@ -97,10 +94,8 @@ def write_report(warehouse: Path, report: Path) -> None:
     write_report(warehouse, report)
 
 
-def _chunks(draft: Draft, work: Workload, settings: Settings) -> Iterator["Chunk"]:
+def _chunks(draft: Draft, work: Workload, settings: Settings) -> Iterator[Chunk]:
     for names in work.chunks:
-        from .analysis import Chunk
-
         records = draft.records([*names, SHARED_JOBS] if work.shared_jobs else names)
         mine = {name: settings.cohorts[name] for name in names if name in settings.cohorts}
         yield Chunk(names, records.events, records.jobs, settings.model_copy(update={"cohorts": mine}))
@@ -116,7 +111,7 @@ def pipeline(request: RunRequest, executor: Executor, progress: Progress = lambd
         ingested = executor.call(ingest, draft, request)
 
         def each_chunk(
-            name: str, stage: Callable[["Chunk"], Mapping[str, pd.DataFrame]], work: Workload
+            name: str, stage: Callable[[Chunk], Mapping[str, pd.DataFrame]], work: Workload
         ) -> None:
             done, cohorts = 0, sum(map(len, work.chunks))
             progress(name, done, cohorts)

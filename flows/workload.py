@@ -23,6 +23,16 @@ _RICH = (1.0, 5e-5)
 
 
 @dataclass(frozen=True)
+class Chunk:
+    """All that is needed to analyse some cohorts, wherever that is done."""
+
+    names: list[str]
+    events: pd.DataFrame
+    jobs: pd.DataFrame
+    settings: Settings
+
+
+@dataclass(frozen=True)
 class Workload:
     shown: pd.DataFrame
     """Every cohort of the run: cohort, fingerprint and computed_run."""

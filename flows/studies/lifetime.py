@@ -99,7 +99,7 @@ class LifetimeStudy(ByAgeStudy):
     def _past_counts(
         self, law: Lifetime, planned: ReplacementAges, profile: Array, rows: Array, lengths: Array
     ) -> tuple[Array, Array]:
-        windows, spells = self.histories.windows, self.histories.spells
+        windows = self.histories.windows
         start, is_life = self._opening_ages[rows], windows["is_life"].to_numpy()[rows]
         counts = np.zeros((2, *lengths.shape))
         if not is_life.all():
@@ -107,7 +107,7 @@ class LifetimeStudy(ByAgeStudy):
             counts[:, logged] = renewal_totals(law, planned, profile[logged], start[logged], lengths[logged])
         if is_life.any():
             lives, entry, watched = rows[is_life], start[is_life], lengths[is_life]
-            ended = ~spells["in_service"].to_numpy()[np.searchsorted(spells["window"].to_numpy(), lives)]
+            ended = ~self.histories.running[lives]
             renewed = ended[:, None] & (watched >= windows["length"].to_numpy()[lives, None])
             counts[:, is_life] = life_totals(
                 law, planned, profile[is_life], entry, entry[:, None] + watched, renewed
