@@ -11,6 +11,8 @@ from ..models.arrays import Array, floats
 from .exposure import Exposure
 from .groups import firsts, latest, ranks, representatives, total
 
+_ENOUGH_EVENTS = 1_000_000
+
 
 @dataclass(frozen=True)
 class Histories:
@@ -61,7 +63,23 @@ class Histories:
     @cached_property
     def failures(self) -> pd.DataFrame:
         """The failures that a model should account for. The index holds positions in `events`."""
-        return self.events[(self.events["event"] == "failure") & self.events["fitted"]]
+        failing = (self.events["event"] == "failure") & self.events["fitted"]
+        return self.events if failing.all() else self.events[failing]
+
+    @cached_property
+    def sampled(self) -> tuple[Self, Array | slice]:
+        """The histories as if only every so many assets had been watched, and the rows of `events` kept.
+
+        Curves and tests of a cohort gain nothing from over a million events, and would need much memory.
+        """
+        cohort = self.assets["cohort"].to_numpy()
+        stride = np.bincount(self.events["cohort"], minlength=self.size) // _ENOUGH_EVENTS + 1
+        if np.all(stride == 1):
+            return self, slice(None)
+        watched = ranks(cohort) % stride[cohort] == 0
+        rows = np.flatnonzero(watched[self.events["asset"].to_numpy()])
+        spells = self.spells.assign(weight=self.spells["weight"] * watched[self.spells["asset"].to_numpy()])
+        return replace(self, spells=spells, events=self.events.take(rows).reset_index(drop=True)), rows
 
     @cached_property
     def failure_counts(self) -> Array:

@@ -46,8 +46,11 @@ def histories_from_sorted(rows: pd.DataFrame) -> Histories:
 
     def column(name: str, missing: float | bool) -> Array:
         if name not in rows:
-            return np.full(len(rows), missing)
-        return np.asarray(rows[name].to_numpy(type(missing), na_value=missing))
+            return np.broadcast_to(missing, len(rows))
+        values = rows[name]
+        return np.asarray(
+            values.to_numpy(type(missing), na_value=missing) if values.hasnans else values, type(missing)
+        )
 
     cohort, cohorts = pd.factorize(rows["cohort"])
     codes, words = pd.factorize(rows["event"])
@@ -107,6 +110,8 @@ def histories_from_sorted(rows: pd.DataFrame) -> Histories:
         }
     )
 
+    del before, weight, origin, renews, resumes, new_window, new_track  # in a huge cohort, each is large
+
     # An `end` row is kept only for what it carries: a cost, a last reading of wear, or an operator.
     carries = (column("cost", 0.0) != 0) | ~np.isnan(column("wear", np.nan))
     if "operator" in rows:
@@ -128,14 +133,15 @@ def histories_from_sorted(rows: pd.DataFrame) -> Histories:
             "count": count[kept],
             "fitted": ~happened | ((age > spells["start"].to_numpy()[spell]) & (count[kept] > 0)),
             **{name: rows[name].array.take(kept) for name in _OPTIONAL if name in rows},
-        }
+        },
+        copy=False,
     )
     first = np.flatnonzero(new_asset)
     assets = pd.DataFrame(
         {
             "cohort": cohort[first],
             "name": rows["asset"].array.take(first),
-            "weight": largest(asset, weight, len(first)),
+            "weight": largest(windows["asset"].to_numpy(), floats(windows["weight"]), len(first)),
         }
     )
     for name in rows.columns[rows.columns.str.startswith("covariate:")]:

@@ -53,7 +53,7 @@ def _add_test(tables: Tables, names: Array, name: str, test: Test, finding: Arra
 
 def add_curves(tables: Tables, histories: Histories, study: Study[Any, Any] | None, bill: Paid) -> None:
     """Kaplan-Meier, the mean cumulative functions and the tests for trend."""
-    names = histories.cohorts
+    (histories, rows), names = histories.sampled, histories.cohorts
     renewing = study if study is not None and study.curve == "survival" else None
     lives = renewing.observed_lives() if renewing else _first_failures(histories)
     estimator = kaplan_meier if lives.failed_after is None else turnbull
@@ -64,11 +64,12 @@ def add_curves(tables: Tables, histories: Histories, study: Study[Any, Any] | No
     failures = _thinned(mean_cumulative(exposure), None if renewing else study)
     tables.add("cumulative_curves", names, failures.assign(measure="failures"))
     age = events["age"].to_numpy()
-    costly = (bill.cost != 0) & (age > histories.spells["start"].to_numpy()[events["spell"].to_numpy()])
+    cost = bill.cost[rows]
+    costly = (cost != 0) & (age > histories.spells["start"].to_numpy()[events["spell"].to_numpy()])
     costs = replace(
         exposure,
         failure_age=age[costly],
-        failure_count=bill.cost[costly],
+        failure_count=cost[costly],
         failure_cohort=events["cohort"].to_numpy()[costly],
     )
     tables.add("cumulative_curves", names, _thinned(mean_cumulative(costs)).assign(measure="cost"))

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import duckdb
@@ -28,6 +29,7 @@ OPTIONAL_COLUMNS = (
     ),
     *("delay", "downtime", "queue"),
 )
+_LARGE = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -120,9 +122,23 @@ def fetch(connection: duckdb.DuckDBPyConnection, cohorts: Sequence[str]) -> Reco
         f"SELECT cohort, asset, arrival, service, arrived_at FROM store.jobs {chosen} "
         "ORDER BY cohort, arrival, asset, service"
     ).to_arrow_table()
-    return Records(_frame(events.rename_columns([*names, *optional])), _frame(jobs))
+    if len(events) > _LARGE:
+        _release_buffers(connection)
+    events = events.rename_columns([*names, *optional])
+    return Records(_frame(events), _frame(jobs))
+
+
+def _release_buffers(connection: duckdb.DuckDBPyConnection) -> None:
+    """DuckDB would keep the table and its sort in memory all through the fit of a huge cohort."""
+    with suppress(duckdb.OutOfMemoryException):  # some of it is in use, and must stay
+        connection.execute("SET memory_limit = '300MB'")
+    connection.execute("RESET memory_limit")
 
 
 def _frame(table: pa.Table) -> pd.DataFrame:
     text = dict.fromkeys((pa.string(), pa.large_string()), pd.StringDtype("pyarrow"))
-    return table.to_pandas(types_mapper=text.get, coerce_temporal_nanoseconds=True)
+    frame = table.to_pandas(
+        types_mapper=text.get, coerce_temporal_nanoseconds=True, split_blocks=True, self_destruct=True
+    )
+    pa.default_memory_pool().release_unused()
+    return frame

@@ -96,7 +96,7 @@ class NhppStudy(ByAgeStudy):
 
     def residuals(self) -> dict[str, Exposure]:
         """By age, which shows a wrong trend; and gaps between failures, which show bursts or renewal."""
-        histories = self.histories.untied
+        histories = self.histories.sampled[0].untied
         scaled, spell = self._in_hazard_units(histories.exposure), histories.failures["spell"].to_numpy()
         previous = np.where(firsts(spell), scaled.start[spell], np.roll(scaled.failure_age, 1))
         last = scaled.start.copy()

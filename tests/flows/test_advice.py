@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy import optimize
 
+from hozen.estimation import histories
 from hozen.estimation.exposure import Exposure
 from hozen.estimation.laws import log_likelihood
 from hozen.flows import analyse
@@ -195,6 +196,17 @@ def test_a_repeated_order_is_not_a_life_of_no_length():
     clean, doubled = (tables_of(rows, model="lifetime") for rows in (log, pd.concat([log, log.head(3)])))
     assert estimates(doubled["estimates"]) == pytest.approx(estimates(clean["estimates"]))
     assert doubled["fits"]["note"][0].startswith("3 failures at the same time")
+
+
+def test_a_huge_cohort_is_fitted_whole_and_drawn_from_a_sample(monkeypatch):
+    log = simulate_minimal_repair(LAW, 900, 300, np.random.default_rng(10))
+    whole = tables_of(log, model="nhpp")
+    monkeypatch.setattr(histories, "_ENOUGH_EVENTS", 5000)
+    sampled = tables_of(log, model="nhpp")
+    pd.testing.assert_frame_equal(sampled["recommendations"], whole["recommendations"])
+    curves = sampled["cumulative_curves"].groupby("measure").last()
+    assert list(curves["at_risk"]) == [300, 300]
+    assert list(curves["mean"]) == pytest.approx([5 * 3**2.5, 3**2.5], rel=0.04)
 
 
 def test_a_wrong_model_is_called_a_poor_fit():
