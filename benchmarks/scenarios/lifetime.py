@@ -11,5 +11,6 @@ SCENARIOS = [
         problem=EXAMPLE.problem | {"lifetime": {"shape": 2.0, "scale": 9000}, "practice": {}},
         assets=15,
         horizon=30000,
+        settings={"preventive_cost": EXAMPLE.problem["preventive_cost"]},  # the log has none to price
     )
 ]
