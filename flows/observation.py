@@ -110,7 +110,8 @@ class Log:
 
     def end_rows(self, like: pd.DataFrame, time: Array, born: Array) -> pd.DataFrame:
         kept = [name for name in like if name in ("cohort", "asset") or name.startswith("covariate:")]
-        occurred_at = pd.to_datetime(np.round(born + time * self.unit, 3), unit="s")
+        # Not pandas' to_datetime, which reads uninitialised memory where the seconds are NaN.
+        occurred_at = np.rint(1000 * (born + time * self.unit)).astype("M8[ms]").astype("M8[ns]")
         return like[kept].assign(
             is_life=False, retired=False, time=time, event="end", count=1.0, occurred_at=occurred_at
         )
