@@ -13,13 +13,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hozen.estimation.branching import fit_branching
-from hozen.estimation.laws import fit_law
+from hozen.estimation.branching.fit import fit_branching
+from hozen.estimation.lifetime.laws import fit_law
 from hozen.estimation.likelihood import NoEstimateError
 from hozen.estimation.windows import histories_from_events
-from hozen.models.branching import BranchingProcess, simulate_branching
-from hozen.models.followups import Followups
-from hozen.models.lifetimes import Exponential, Weibull
+from hozen.models.branching.followups import Followups
+from hozen.models.branching.process import BranchingProcess, simulate_branching
+from hozen.models.lifetime.laws import Exponential, Weibull
 
 ROUNDING = {"exact": lambda time: time, "down": np.floor, "up": np.ceil, "nearest": np.rint}
 

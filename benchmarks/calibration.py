@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from hozen.analysis.registry import MODELS
 from hozen.flows import analyse, simulate, solve
-from hozen.flows.registry import MODELS
 
 FIRST_SEED = 1000
 

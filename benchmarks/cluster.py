@@ -20,7 +20,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hozen.flows.analysis import analyse_chunk
+from hozen.analysis.stages import analyse_chunk
 from hozen.flows.cluster import on_cluster
 from hozen.flows.executors import LocalExecutor
 from hozen.flows.pipeline import RunRequest, pipeline

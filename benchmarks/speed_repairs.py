@@ -4,11 +4,11 @@ import time
 
 import numpy as np
 
-from hozen.estimation.imperfect_repair import fit_brown_proschan
-from hozen.estimation.kijima import fit_kijima
+from hozen.estimation.repair.brown_proschan import fit_brown_proschan
+from hozen.estimation.repair.kijima import fit_kijima
 from hozen.estimation.windows import histories_from_events
-from hozen.models.imperfect_repair import BrownProschan, Kijima, RepairRule, simulate_repairs
-from hozen.models.lifetimes import Weibull
+from hozen.models.lifetime.laws import Weibull
+from hozen.models.repair import BrownProschan, Kijima, RepairRule, simulate_repairs
 
 LAW = Weibull(2.5, 1000.0)
 REPEATS = 7

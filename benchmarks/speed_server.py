@@ -10,10 +10,10 @@ import numpy as np
 from quantecon.markov import DiscreteDP
 from scipy import sparse
 
-from hozen.models.lifetimes import Gamma, Lognormal, Weibull
-from hozen.models.server import RepairTime, Server
-from hozen.policy.server_maintenance import solve_server_maintenance
-from hozen.policy.server_steps import Terms, server_steps
+from hozen.models.lifetime.laws import Gamma, Lognormal, Weibull
+from hozen.models.server.process import RepairTime, Server
+from hozen.policy.server.maintenance import solve_server_maintenance
+from hozen.policy.server.steps import Terms, server_steps
 
 SERVER = Server(0.8, 1.0, Weibull(2.5, 200.0), RepairTime(Lognormal(3.0, 0.6)), RepairTime(Gamma(4.0, 1.0)))
 INTERVAL, DISCOUNT_RATE = 2.0, 0.001

@@ -12,8 +12,8 @@ import numpy as np
 from quantecon.markov import DiscreteDP
 from scipy import sparse, stats
 
-from hozen.models.shocks import ShockModel
-from hozen.policy.shock_replacement import solve_shock_replacement
+from hozen.models.shock.process import ShockModel
+from hozen.policy.shock.replacement import solve_shock_replacement
 
 FAILURE_COST, PREVENTIVE_COST, GAPS = 5.0, 1.0, 48
 

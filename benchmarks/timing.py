@@ -19,7 +19,7 @@ def timed(function, repeats=1):
 
 def timed_run(folder, *arguments):
     """Wall seconds of `hozen run --no-report` in a new process, and the peak bytes of all its processes."""
-    command = [sys.executable, "-m", "hozen.flows.cli", "run", "--no-report", *map(str, arguments)]
+    command = [sys.executable, "-m", "hozen.cli.main", "run", "--no-report", *map(str, arguments)]
     started, peak = time.perf_counter(), 0
     process = psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while process.poll() is None:

@@ -1,16 +1,16 @@
 """Frames and arrays in, fitted models out. Nothing here reads or writes a file."""
 
-from .branching import BranchingFit, fit_branching
+from .branching.fit import BranchingFit, fit_branching
 from .exposure import Exposure
 from .histories import Histories
-from .imperfect_repair import BrownProschanFit, fit_brown_proschan
-from .kijima import KijimaFit, fit_kijima
-from .laws import LawFit, fit_law
+from .lifetime.laws import LawFit, fit_law
+from .lifetime.weibull import WeibullFit, fit_weibull
 from .likelihood import Estimate, NoEstimateError
 from .product_limit import kaplan_meier, mean_cumulative
-from .server import ServerFit, fit_server
-from .shocks import ShockFit, fit_shocks
-from .weibull import WeibullFit, fit_weibull
+from .repair.brown_proschan import BrownProschanFit, fit_brown_proschan
+from .repair.kijima import KijimaFit, fit_kijima
+from .server.fit import ServerFit, fit_server
+from .shock.fit import ShockFit, fit_shocks
 from .windows import histories_from_events
 
 __all__ = [

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .frames import analyse
     from .orchestration import fleet_flow
-    from .pipeline import RunResult, run
+    from .pipeline import RunResult
+    from .running import run
     from .settings import Settings, load_settings
     from .solving import simulate, solve
 
@@ -20,7 +21,7 @@ _HOMES = {
     "analyse": "frames",
     "fleet_flow": "orchestration",
     "load_settings": "settings",
-    "run": "pipeline",
+    "run": "running",
     "simulate": "solving",
     "solve": "solving",
 }

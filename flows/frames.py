@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..estimation.windows import EVENTS
-from .analysis import analyse_chunk
+from . import stages
 from .settings import Settings, parse_settings
-from .workload import Chunk
 
 
 def analyse(
@@ -26,7 +25,7 @@ def analyse(
         settings = parse_settings(settings or {})
     rows = _as_records(events, settings)
     jobs = pd.DataFrame() if jobs is None else jobs.assign(cohort=jobs.get("cohort", "all"))
-    return analyse_chunk(Chunk(list(rows["cohort"].unique()), rows, jobs, settings))
+    return stages.analyse(stages.chunk_of(rows["cohort"].unique(), rows, jobs, settings))
 
 
 def _as_records(events: pd.DataFrame, settings: Settings) -> pd.DataFrame:

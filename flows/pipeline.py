@@ -7,22 +7,23 @@ from dataclasses import dataclass, field
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import TypeAlias
 
 import pandas as pd
 
+from ..analysis.chunk import SHARED_JOBS, Chunk
 from ..warehouse.draft import WAIT_SECONDS, Draft, drafting
 from ..warehouse.errors import InputError
 from ..warehouse.ingest import Ingested
 from ..warehouse.query import query
 from ..warehouse.results import cohort_states, store_results
 from ..warehouse.schema import identifier
-from .executors import Executor, LocalExecutor
-from .settings import Settings, load_settings, parse_settings
-from .workload import SHARED_JOBS, Chunk, Workload, plan_workload
+from .executors import Executor
+from .settings import Settings
+from .stages import Cutoff, analyse, backtest, chunk_of
+from .workload import Workload, plan_workload
 
 Source: TypeAlias = str | Path | pd.DataFrame
-Cutoff = float | datetime.date | Literal["auto"]
 Progress = Callable[[str, int, int], None]
 """Called with a stage's name, and the cohorts done out of all."""
 logger = logging.getLogger("hozen")
@@ -70,18 +71,6 @@ def find_work(draft: Draft, settings: Settings, *, reuse: bool) -> Workload:
         return plan_workload(cohort_states(connection), settings, draft.run_id, reuse=reuse)
 
 
-def analyse(chunk: Chunk) -> dict[str, pd.DataFrame]:
-    from .analysis import analyse_chunk
-
-    return analyse_chunk(chunk)
-
-
-def backtest(chunk: Chunk, cutoff: Cutoff) -> dict[str, pd.DataFrame]:
-    from .backtest import backtest_chunk
-
-    return backtest_chunk(chunk, cutoff)
-
-
 def publish(draft: Draft, work: Workload, started_at: datetime.datetime, settings: Settings) -> None:
     with draft.connect() as connection:
         store_results(connection, draft.run_id, {"run_cohorts": work.shown})
@@ -97,8 +86,7 @@ def write_report(warehouse: Path, report: Path) -> None:
 def _chunks(draft: Draft, work: Workload, settings: Settings) -> Iterator[Chunk]:
     for names in work.chunks:
         records = draft.records([*names, SHARED_JOBS] if work.shared_jobs else names)
-        mine = {name: settings.cohorts[name] for name in names if name in settings.cohorts}
-        yield Chunk(names, records.events, records.jobs, settings.model_copy(update={"cohorts": mine}))
+        yield chunk_of(names, records.events, records.jobs, settings)
 
 
 def pipeline(request: RunRequest, executor: Executor, progress: Progress = lambda *_: None) -> RunResult:
@@ -144,47 +132,3 @@ def pipeline(request: RunRequest, executor: Executor, progress: Progress = lambd
     counts = ingested.rows_read, ingested.rows_rejected, ingested.rows_added
     refitted = sum(map(len, work.chunks))
     return RunResult(draft.run_id, request.warehouse, report, *counts, len(work.shown), refitted, warnings)
-
-
-def execute(
-    request: RunRequest,
-    *,
-    prefect: bool | None = None,
-    dask: str | None = None,
-    progress: Progress = lambda *_: None,
-) -> RunResult:
-    """As a Prefect flow if that is asked for or a Prefect API is configured, and otherwise directly."""
-    from .prefect_environment import api_is_configured
-
-    if prefect or dask or (prefect is None and api_is_configured()):
-        from .orchestration import run_as_flow
-
-        return run_as_flow(request, dask, progress)
-    return pipeline(request, LocalExecutor(request.workers), progress)
-
-
-def run(
-    sources: Source | Sequence[Source] = (),
-    settings: Settings | Mapping[str, Any] | str | Path | None = None,
-    warehouse: str | Path = "fleet.duckdb",
-    *,
-    report: str | Path | None = None,
-    backtest_cutoff: Cutoff | None = None,
-    prefect: bool | None = None,
-    dask: str | None = None,
-    workers: int | None = None,
-) -> RunResult:
-    """What `hozen run` does, on files, patterns or pandas frames.
-
-    `settings` is a settings file, or a mapping laid out like one; by default, `hozen.toml` if there is
-    one. A report is written only if `report` names a file. Bad input raises `InputError`.
-    """
-    if isinstance(settings, Mapping):
-        settings = parse_settings(settings)
-    elif not isinstance(settings, Settings):
-        settings = load_settings(settings)
-    if isinstance(sources, str | Path | pd.DataFrame):
-        sources = [sources]
-    page = None if report is None else Path(report)
-    request = RunRequest(list(sources), settings, Path(warehouse), page, backtest_cutoff, workers=workers)
-    return execute(request, prefect=prefect, dask=dask)

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..analysis.problem import Problem
+from ..analysis.registry import MODELS
 from ..warehouse.errors import InputError
-from .problems.base import Problem
-from .registry import MODELS
 from .validation import nearest, read_text, validated
 
 

@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING, Any
 
+from ..analysis.phrases import figure
 from ..warehouse.results import Overview
 from ..warehouse.text import counted, printable, quoted
-from .phrases import figure
 
 if TYPE_CHECKING:
     from .pipeline import RunResult

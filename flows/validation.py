@@ -1,12 +1,13 @@
 """Checks on what users write by hand, with errors that name the key and the remedy."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Any, TypeVar, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from ..analysis.fields import UnknownNameError
 from ..warehouse.errors import InputError
 from ..warehouse.reading.decoding import decode_text
 from ..warehouse.text import listed, suggestion
@@ -14,41 +15,10 @@ from ..warehouse.text import listed, suggestion
 Checked = TypeVar("Checked", bound=BaseModel)
 
 
-def _not_a_flag(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("give a number")
-    return value
-
-
-Number = Annotated[float, BeforeValidator(_not_a_flag), Field(allow_inf_nan=False)]
-Positive = Annotated[Number, Field(gt=0)]
-NonNegative = Annotated[Number, Field(ge=0)]
-Probability = Annotated[Number, Field(ge=0, le=1)]
-
-
-class Strict(BaseModel):
-    """A table that refuses keys it does not know."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-
-def word(value: Any) -> Any:
-    return value.strip().lower() if isinstance(value, str) else value
-
-
 def nearest(name: str, known: Iterable[str]) -> str:
     """A sentence that suggests the nearest known name, or lists them all."""
     names = list(known)
     return suggestion(name, names).strip() or f"Choose from: {listed(names, limit=30)}."
-
-
-def one_of(*choices: str) -> Callable[[str], str]:
-    def check(value: str) -> str:
-        if value not in choices:
-            raise ValueError(f"{value!r} is not known. {nearest(value, choices)}")
-        return value
-
-    return check
 
 
 def read_text(path: Path) -> str:
@@ -80,6 +50,8 @@ def _explain(schema: type[BaseModel], fault: ErrorDetails) -> str:
     place = ".".join(map(str, fault["loc"]))
     if fault["type"] == "missing":
         return f"{place} is missing. Add it."
+    if isinstance(error := fault.get("ctx", {}).get("error"), UnknownNameError):
+        return f"{place}: " * bool(place) + f"{error} {nearest(error.name, error.known)}"
     if fault["type"] != "extra_forbidden":
         message = fault["msg"].removeprefix("Value error, ").rstrip(".")
         found = "" if fault["type"] == "value_error" else f", not {fault['input']!r}"

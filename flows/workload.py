@@ -7,29 +7,17 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..analysis.chunk import SHARED_JOBS
+from ..analysis.registry import MODELS
 from ..warehouse.text import listed
-from .registry import MODELS
 from .settings import Settings
 from .validation import nearest
-
-SHARED_JOBS = "all"
-"""The cohort of a job log that names none."""
 
 # Rough costs in seconds, used only to size chunks and to decide whether other processes would pay.
 _CHUNK_SECONDS = 2.0
 _BATCHED = (4e-4, 5e-6)  # for each cohort, and for each row
 _PLAIN = (0.15, 2e-5)
 _RICH = (1.0, 5e-5)
-
-
-@dataclass(frozen=True)
-class Chunk:
-    """All that is needed to analyse some cohorts, wherever that is done."""
-
-    names: list[str]
-    events: pd.DataFrame
-    jobs: pd.DataFrame
-    settings: Settings
 
 
 @dataclass(frozen=True)
@@ -48,7 +36,7 @@ class Workload:
 def code_digest() -> str:
     """Changes with any release that might analyse the same records differently."""
     root, digest = Path(__file__).parent.parent, hashlib.sha256()
-    for folder in ("models", "estimation", "policy", "flows"):
+    for folder in ("models", "estimation", "policy", "analysis", "flows"):
         for file in sorted((root / folder).rglob("*.py")):
             digest.update(file.read_bytes())
     return digest.hexdigest()

@@ -1,14 +1,15 @@
 """Lifetime laws and failure processes as frozen dataclasses, each with its simulator."""
 
-from .branching import BranchingProcess, simulate_branching
-from .failure_curves import LogisticCurve, WeibullCurve
-from .followups import Followups
-from .imperfect_repair import BrownProschan, Kijima, RepairRule, simulate_repairs
-from .lifetimes import Exponential, Gamma, Gompertz, Lifetime, LogLinear, Loglogistic, Lognormal, Weibull
-from .processes import simulate_minimal_repair, simulate_renewals
-from .server import RepairTime, Server, StoppingRule, simulate_server
-from .shock_sizes import ParametricSize
-from .shocks import ShockModel, ShockRule, simulate_shocks
+from .branching.followups import Followups
+from .branching.process import BranchingProcess, simulate_branching
+from .lifetime.laws import Exponential, Gamma, Gompertz, Lifetime, LogLinear, Loglogistic, Lognormal, Weibull
+from .lifetime.simulation import simulate_renewals
+from .nhpp import simulate_minimal_repair
+from .repair import BrownProschan, Kijima, RepairRule, simulate_repairs
+from .server.process import RepairTime, Server, StoppingRule, simulate_server
+from .shock.failure_curves import LogisticCurve, WeibullCurve
+from .shock.process import ShockModel, ShockRule, simulate_shocks
+from .shock.sizes import ParametricSize
 
 __all__ = [
     "BranchingProcess",

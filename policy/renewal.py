@@ -15,7 +15,7 @@ import numba
 import numpy as np
 
 from ..models.arrays import Array, floats
-from ..models.lifetimes import Lifetime
+from ..models.lifetime.laws import Lifetime
 from .practice import ReplacementAges
 
 _POINTS_PER_CYCLE = 32

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..models.arrays import Array, Numbers, floats
-from ..models.lifetimes import Lifetime
+from ..models.lifetime.laws import Lifetime
 from ..models.roots import bracketed_root
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from hozen.flows.problems.periodic import EXAMPLE
+from hozen.analysis.branching.problem import EXAMPLE
 
 
 def _variant(name, practice, followups, settings):

@@ -1,6 +1,6 @@
 """Further simulated cohorts with a choice of repair, for the calibration study."""
 
-from hozen.flows.problems.base import Example
+from hozen.analysis.problem import Example
 
 _ENGINE = {"policy": "repair_choice", "lifetime": {"shape": 3, "scale": 1000}}
 _TWO = [

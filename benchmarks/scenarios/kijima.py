@@ -1,6 +1,6 @@
 """A further simulated Kijima cohort for the calibration study."""
 
-from hozen.flows.problems.base import Example
+from hozen.analysis.problem import Example
 
 SCENARIOS = [
     Example(

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from hozen.flows.problems.age import EXAMPLE
+from hozen.analysis.lifetime.problem import EXAMPLE
 
 SCENARIOS = [
     replace(

@@ -2,6 +2,6 @@
 
 from dataclasses import replace
 
-from hozen.flows.problems.periodic import NHPP_EXAMPLE
+from hozen.analysis.nhpp.problem import EXAMPLE
 
-SCENARIOS = [replace(NHPP_EXAMPLE, cohort="A small fleet", assets=4)]
+SCENARIOS = [replace(EXAMPLE, cohort="A small fleet", assets=4)]

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from hozen.flows.problems.server import EXAMPLE
+from hozen.analysis.server.problem import EXAMPLE
 
 SCENARIOS = [
     replace(

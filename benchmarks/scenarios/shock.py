@@ -1,6 +1,6 @@
 """Further simulated shock cohorts for the calibration study."""
 
-from hozen.flows.problems.base import Example
+from hozen.analysis.problem import Example
 
 _COSTS = {"policy": "shock_replacement", "preventive_cost": 1, "failure_cost": 8}
 _LAWS = {"gap": {"shape": 2, "scale": 100}, "damage": {"family": "gamma", "shape": 2, "scale": 0.5}}

@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 
 from hozen.estimation.checks import constant_rate
+from hozen.estimation.lifetime.weibull import fit_weibull
 from hozen.estimation.likelihood import NoEstimateError
-from hozen.estimation.weibull import fit_weibull
 from hozen.estimation.windows import histories_from_events
-from hozen.models.lifetimes import Gamma, LogLinear, Lognormal, Weibull
+from hozen.models.lifetime.laws import Gamma, LogLinear, Lognormal, Weibull
 from support.branching import assert_recovers, by_name, fitted, fleet, process
 
 

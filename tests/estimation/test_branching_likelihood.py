@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 from scipy import linalg, special
 
-from hozen.estimation.followup_likelihood import FollowupLikelihood
-from hozen.estimation.followup_log import followup_log
-from hozen.estimation.laws import LawCoordinates
+from hozen.estimation.branching.likelihood import FollowupLikelihood
+from hozen.estimation.branching.log import followup_log
+from hozen.estimation.lifetime.laws import LawCoordinates
 from hozen.estimation.windows import histories_from_events
 
 RATE, UNCURED, REPEAT = 0.7, 0.4, 0.55

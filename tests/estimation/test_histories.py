@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 
 from hozen.estimation.checks import constant_rate, laplace_trend, power_law_trend
 from hozen.estimation.exposure import Exposure
-from hozen.estimation.weibull import fit_weibull
+from hozen.estimation.lifetime.weibull import fit_weibull
 from hozen.estimation.windows import histories_from_events
-from hozen.models.lifetimes import Exponential, Weibull
-from hozen.models.processes import simulate_minimal_repair
+from hozen.models.lifetime.laws import Exponential, Weibull
+from hozen.models.nhpp import simulate_minimal_repair
 
 
 def history(text):

@@ -4,15 +4,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hozen.estimation.imperfect_repair import fit_brown_proschan
-from hozen.estimation.kijima import fit_kijima
 from hozen.estimation.likelihood import NoEstimateError
-from hozen.estimation.renewal_filter import Choice
-from hozen.estimation.repair_habits import implied_switch
-from hozen.estimation.repair_practice import estimate_practice
+from hozen.estimation.repair.brown_proschan import fit_brown_proschan
+from hozen.estimation.repair.brown_proschan_filter import Choice
+from hozen.estimation.repair.habits import implied_switch
+from hozen.estimation.repair.kijima import fit_kijima
+from hozen.estimation.repair.practice import estimate_practice
 from hozen.estimation.windows import histories_from_events
-from hozen.models.imperfect_repair import BrownProschan, Kijima, RepairRule
-from hozen.models.lifetimes import Gamma, Weibull
+from hozen.models.lifetime.laws import Gamma, Weibull
+from hozen.models.repair import BrownProschan, Kijima, RepairRule
 from support.repairs import (
     AT_RANDOM,
     ENGINE,

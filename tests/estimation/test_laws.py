@@ -7,12 +7,12 @@ from lifelines import KaplanMeierFitter, LogLogisticFitter, LogNormalFitter, Wei
 from scipy import stats
 
 from hozen.estimation.exposure import Exposure
-from hozen.estimation.laws import fit_law, log_likelihood
+from hozen.estimation.lifetime.laws import fit_law, log_likelihood
+from hozen.estimation.lifetime.weibull import fit_weibull
 from hozen.estimation.likelihood import Z95, NoEstimateError, maximise
 from hozen.estimation.product_limit import kaplan_meier, mean_cumulative, planned_ages, turnbull
-from hozen.estimation.weibull import fit_weibull
 from hozen.flows import analyse
-from hozen.models.lifetimes import Gamma, Gompertz, LogLinear
+from hozen.models.lifetime.laws import Gamma, Gompertz, LogLinear
 from support.runs import estimates
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:(lifelines|autograd)")

@@ -2,16 +2,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hozen.estimation.jobs import fit_job_rates
 from hozen.estimation.likelihood import NoEstimateError
-from hozen.estimation.outages import server_log
-from hozen.estimation.server import fit_repair_time, fit_server
+from hozen.estimation.server.fit import fit_repair_time, fit_server
+from hozen.estimation.server.jobs import fit_job_rates
+from hozen.estimation.server.outages import server_log
 from hozen.estimation.windows import histories_from_events
-from hozen.models.lifetimes import Gamma, Lognormal, Weibull
-from hozen.models.server import RepairTime, StoppingRule
-from hozen.policy.server_costs import imitate, server_cost_rate
-from hozen.policy.server_maintenance import solve_server_maintenance
-from hozen.policy.server_windows import server_totals
+from hozen.models.lifetime.laws import Gamma, Lognormal, Weibull
+from hozen.models.server.process import RepairTime, StoppingRule
+from hozen.policy.server.costs import imitate, server_cost_rate
+from hozen.policy.server.maintenance import solve_server_maintenance
+from hozen.policy.server.windows import server_totals
 from support.server import losses, make_server, simulated
 
 COLUMNS = ["asset", "time", "event", "delay", "downtime"]

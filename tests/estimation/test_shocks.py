@@ -2,16 +2,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from hozen.analysis.shock.problem import ShockProblem
 from hozen.estimation.likelihood import NoEstimateError
-from hozen.estimation.shock_habits import fit_shock_habit
-from hozen.estimation.shock_records import shock_records
-from hozen.estimation.shocks import fit_shocks
-from hozen.estimation.size_tally import Tally
+from hozen.estimation.shock.fit import fit_shocks
+from hozen.estimation.shock.habits import fit_shock_habit
+from hozen.estimation.shock.records import shock_records
+from hozen.estimation.shock.size_tally import Tally
 from hozen.estimation.windows import histories_from_events
-from hozen.flows.problems.shock import ShockProblem
-from hozen.policy.shock_grid import choose_grid, on_grid
-from hozen.policy.shock_replacement import rule_cost, solve_shock_replacement
-from hozen.policy.shock_totals import ShockStates, shock_totals
+from hozen.policy.shock.grid import choose_grid, on_grid
+from hozen.policy.shock.replacement import rule_cost, solve_shock_replacement
+from hozen.policy.shock.windows import ShockStates, shock_totals
 from support.shocks import SOLVED, bill, by_hand, exact_rate, log_of, problem, ragged, without_fatal_damage
 
 

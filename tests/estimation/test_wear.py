@@ -6,10 +6,10 @@ import pytest
 from scipy import stats
 
 from hozen.estimation.likelihood import NoEstimateError
-from hozen.estimation.shocks import fit_shocks
+from hozen.estimation.shock.fit import fit_shocks
 from hozen.estimation.windows import histories_from_events
-from hozen.models.shocks import ShockRule, simulate_shocks
-from hozen.policy.shock_replacement import solve_shock_replacement
+from hozen.models.shock.process import ShockRule, simulate_shocks
+from hozen.policy.shock.replacement import solve_shock_replacement
 from support.shocks import log_of, wear_problem
 
 TRUTH = {"damage_shape": 4, "damage_scale": 0.125}

@@ -60,7 +60,7 @@ def note(event, arguments):
         seen.append((os.environ.get("DO_NOT_TRACK"), os.environ.get("PREFECT_SERVER_ANALYTICS_ENABLED")))
 
 sys.addaudithook(note)
-import hozen.flows.cli, hozen.flows.cluster, hozen.flows.scheduling
+import hozen.cli.main, hozen.flows.cluster, hozen.flows.scheduling
 assert not hozen.flows.prefect_environment.api_is_configured() and not seen
 import hozen.flows.orchestration
 assert seen == [("1", "false")], seen

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 from hozen.flows import executors, workload
-from hozen.models.lifetimes import Weibull
-from hozen.models.processes import simulate_minimal_repair, simulate_renewals
+from hozen.models.lifetime.laws import Weibull
+from hozen.models.lifetime.simulation import simulate_renewals
+from hozen.models.nhpp import simulate_minimal_repair
 from hozen.warehouse import InputError
 from hozen.warehouse.query import query
 from support.runs import estimates, run_in

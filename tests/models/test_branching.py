@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from scipy import integrate, special
 
-from hozen.models.branching import simulate_branching
-from hozen.models.followups import Followups
-from hozen.models.lifetimes import Exponential, Gamma, LogLinear, Lognormal, Weibull
+from hozen.models.branching.followups import Followups
+from hozen.models.branching.process import simulate_branching
+from hozen.models.lifetime.laws import Exponential, Gamma, LogLinear, Lognormal, Weibull
 from support.branching import fleet, process
 
 PROCESSES = [

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from hozen.models.imperfect_repair import BrownProschan, Kijima, RepairRule, simulate_repairs
-from hozen.models.lifetimes import Weibull
+from hozen.models.lifetime.laws import Weibull
+from hozen.models.repair import BrownProschan, Kijima, RepairRule, simulate_repairs
 from support.repairs import ENGINE, log_of, switching
 
 LAW = Weibull(2.0, 10.0)

@@ -4,8 +4,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
-from hozen.models.lifetimes import Exponential, Gamma, Gompertz, LogLinear, Loglogistic, Lognormal, Weibull
-from hozen.models.processes import simulate_minimal_repair, simulate_renewals
+from hozen.models.lifetime.laws import (
+    Exponential,
+    Gamma,
+    Gompertz,
+    LogLinear,
+    Loglogistic,
+    Lognormal,
+    Weibull,
+)
+from hozen.models.lifetime.simulation import simulate_renewals
+from hozen.models.nhpp import simulate_minimal_repair
 from hozen.models.roots import bracketed_root
 
 PEERS = [

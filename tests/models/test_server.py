@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from hozen.models.lifetimes import Exponential, Gamma, Lognormal, Weibull
-from hozen.models.queues import TooLargeError, TransientQueue
-from hozen.models.server import RepairTime, StoppingRule
+from hozen.models.lifetime.laws import Exponential, Gamma, Lognormal, Weibull
+from hozen.models.server.process import RepairTime, StoppingRule
+from hozen.models.server.queues import TooLargeError, TransientQueue
 from support.server import generator, make_server, simulated
 
 

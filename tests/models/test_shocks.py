@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hozen.models.failure_curves import FailureCurve, WeibullCurve
-from hozen.models.lifetimes import Gamma, Weibull
-from hozen.models.shock_sizes import ParametricSize, TabulatedSize, WearIncrement
-from hozen.models.shocks import ShockModel, ShockRule, simulate_shocks
+from hozen.models.lifetime.laws import Gamma, Weibull
+from hozen.models.shock.failure_curves import FailureCurve, WeibullCurve
+from hozen.models.shock.process import ShockModel, ShockRule, simulate_shocks
+from hozen.models.shock.sizes import ParametricSize, TabulatedSize, WearIncrement
 
 LAWS = [
     ParametricSize(Weibull(2, 3), typical=2, power=0.5),

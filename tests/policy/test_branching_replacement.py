@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, optimize
 
-from hozen.models.lifetimes import Exponential, Gamma, LogLinear, Lognormal, Weibull
-from hozen.policy.branching_replacement import branching_cost_rate, solve_branching_replacement
-from hozen.policy.periodic_replacement import solve_periodic_replacement
+from hozen.models.lifetime.laws import Exponential, Gamma, LogLinear, Lognormal, Weibull
+from hozen.policy.branching import branching_cost_rate, solve_branching_replacement
+from hozen.policy.nhpp import solve_periodic_replacement
 from support.branching import fleet, process
 
 

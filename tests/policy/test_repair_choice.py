@@ -6,14 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, optimize, special
 
-from hozen.models.imperfect_repair import BrownProschan, Kijima, RepairRule
-from hozen.models.lifetimes import Gamma, Lognormal, Weibull
-from hozen.policy.age_replacement import solve_age_replacement
-from hozen.policy.kijima import failure_curve, kijima_cost_rate, solve_kijima_replacement
-from hozen.policy.periodic_replacement import solve_periodic_replacement
-from hozen.policy.repair_choice import solve_repair_choice
-from hozen.policy.repair_hidden import solve_hidden_repair_choice
-from hozen.policy.repair_windows import Starts, repair_cost_rate, window_totals
+from hozen.models.lifetime.laws import Gamma, Lognormal, Weibull
+from hozen.models.repair import BrownProschan, Kijima, RepairRule
+from hozen.policy.lifetime import solve_age_replacement
+from hozen.policy.nhpp import solve_periodic_replacement
+from hozen.policy.repair.choice import solve_repair_choice
+from hozen.policy.repair.hidden import solve_hidden_repair_choice
+from hozen.policy.repair.kijima import failure_curve, kijima_cost_rate, solve_kijima_replacement
+from hozen.policy.repair.windows import Starts, repair_cost_rate, window_totals
 from support.repairs import COSTS, ENGINE, log_of, spent, switching
 
 cases = st.tuples(st.floats(1.2, 8), st.floats(0, 0.3), st.floats(0.5, 1), st.floats(1.1, 8))

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from scipy import integrate
 
 from hozen.flows import solve
-from hozen.models.lifetimes import Gamma, Gompertz, LogLinear, Loglogistic, Lognormal, Weibull
-from hozen.policy.age_replacement import age_replacement_cycle, life_totals, solve_age_replacement
-from hozen.policy.periodic_replacement import periodic_replacement_cycle, solve_periodic_replacement
+from hozen.models.lifetime.laws import Gamma, Gompertz, LogLinear, Loglogistic, Lognormal, Weibull
+from hozen.policy.lifetime import age_replacement_cycle, life_totals, solve_age_replacement
+from hozen.policy.nhpp import periodic_replacement_cycle, solve_periodic_replacement
 from hozen.policy.practice import ReplacementAges
 from hozen.policy.renewal import minimal_repair_totals, renewal_totals
 from support.runs import reference_problems

@@ -5,14 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hozen.models.lifetimes import Exponential, Gamma, Gompertz, Loglogistic, Lognormal, Weibull
-from hozen.models.queues import TooLargeError
-from hozen.models.server import RepairTime, Server, StoppingRule
+from hozen.models.lifetime.laws import Exponential, Gamma, Gompertz, Loglogistic, Lognormal, Weibull
+from hozen.models.server.process import RepairTime, Server, StoppingRule
+from hozen.models.server.queues import TooLargeError
 from hozen.policy import server_maintenance
-from hozen.policy.server_costs import server_cost_rate
-from hozen.policy.server_intervals import best_inspection_interval
-from hozen.policy.server_maintenance import solve_server_maintenance
-from hozen.policy.server_windows import server_totals
+from hozen.policy.server.costs import server_cost_rate
+from hozen.policy.server.intervals import best_inspection_interval
+from hozen.policy.server.maintenance import solve_server_maintenance
+from hozen.policy.server.windows import server_totals
 from support.server import losses, make_server, simulated, value_iteration
 
 

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from hozen.flows.problems.shock import ShockProblem
-from hozen.models.failure_curves import FailureCurve
-from hozen.models.lifetimes import Exponential
-from hozen.models.shock_sizes import ParametricSize
-from hozen.models.shocks import ShockHabit, ShockModel, ShockRule, simulate_shocks
-from hozen.policy.shock_grid import choose_grid, on_grid
-from hozen.policy.shock_replacement import solve_shock_replacement
-from hozen.policy.shock_totals import ShockStates, first_failure, habit_rates, shock_totals
+from hozen.analysis.shock.problem import ShockProblem
+from hozen.models.lifetime.laws import Exponential
+from hozen.models.shock.failure_curves import FailureCurve
+from hozen.models.shock.process import ShockHabit, ShockModel, ShockRule, simulate_shocks
+from hozen.models.shock.sizes import ParametricSize
+from hozen.policy.shock.grid import choose_grid, on_grid
+from hozen.policy.shock.replacement import solve_shock_replacement
+from hozen.policy.shock.windows import ShockStates, first_failure, habit_rates, shock_totals
 from support.shocks import COSTS, SOLVED, bill, exact_rate, exact_values, problem, ragged
 
 DEPENDENCES = ["independent", "damage_on_gap", "gap_on_damage"]

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from hozen.estimation.branching import fit_branching
+from hozen.estimation.branching.fit import fit_branching
 from hozen.estimation.windows import histories_from_events
-from hozen.models.branching import BranchingProcess, simulate_branching
-from hozen.models.followups import Followups
-from hozen.models.lifetimes import Exponential, Weibull
+from hozen.models.branching.followups import Followups
+from hozen.models.branching.process import BranchingProcess, simulate_branching
+from hozen.models.lifetime.laws import Exponential, Weibull
 
 WEARING = Weibull(1.8, 100.0)
 

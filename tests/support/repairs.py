@@ -5,8 +5,8 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from hozen.models.imperfect_repair import BrownProschan, RepairRule, simulate_repairs
-from hozen.models.lifetimes import Weibull
+from hozen.models.lifetime.laws import Weibull
+from hozen.models.repair import BrownProschan, RepairRule, simulate_repairs
 
 ENGINE = BrownProschan(Weibull(3.0, 1000.0), {"patch": 0.1, "overhaul": 0.85})
 COSTS = {"patch": 1.0, "overhaul": 4.0}

@@ -9,7 +9,7 @@ from hozen.flows import run
 
 DATA = Path(__file__).parent.parent / "data"
 AWKWARD = DATA / "awkward"
-COMMAND = [sys.executable, "-m", "hozen.flows.cli"]
+COMMAND = [sys.executable, "-m", "hozen.cli.main"]
 
 
 def hozen(*arguments, cwd=None, **options):

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import integrate, linalg
 
-from hozen.models.lifetimes import Gamma, Lognormal, Weibull
-from hozen.models.server import RepairTime, Server, simulate_server
+from hozen.models.lifetime.laws import Gamma, Lognormal, Weibull
+from hozen.models.server.process import RepairTime, Server, simulate_server
 
 
 def make_server(arrival_rate=0.8, lifetime=None, corrective=None, preventive=None, service_rate=1.0):

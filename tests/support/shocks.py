@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from hozen.flows.problems.shock import ShockProblem
+from hozen.analysis.shock.problem import ShockProblem
 from support.runs import reference_problems
 
 SOLVED = reference_problems("shock_replacement")

@@ -1,0 +1,164 @@
+"""Fits the log up to a cut-off, and sets what that predicts against what happened after."""
+
+import datetime
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ..estimation.groups import largest, total
+from ..estimation.histories import Histories
+from ..estimation.windows import histories_from_sorted
+from ..models.arrays import Array, floats
+from .chunk import Chunk
+from .cohorts import Cohorts
+from .comparison import paid
+from .forecasts import predicted
+from .observation import DAY, Log, Moment, observed
+from .selection import fit_and_choose, unexpected
+from .stages import cohorts_in
+from .study import CannotAdviseError, Prices, Study, Totals
+from .tables import Frames, Tables
+from .uncertainty import Region
+
+_FITTED_SHARE = 0.7
+
+
+def _cutoffs(log: Log, cutoff: Moment | Literal["auto"]) -> list[Moment | None]:
+    """By default, 70% of the way through each cohort's record."""
+    if cutoff != "auto":
+        return [cutoff] * len(log.names)
+    size, time = len(log.names), floats(log.rows["time"])[log.last]
+    dated = ~np.isnan(log.born)
+    begin = -largest(log.cohort, np.where(dated, -log.born, 0.0), size, -np.inf)
+    end = largest(log.cohort, np.where(dated, log.born + time * log.unit, time), size, -np.inf)
+    at = begin + _FITTED_SHARE * (end - begin)
+    epoch = datetime.date(1970, 1, 1)
+    return [
+        epoch + datetime.timedelta(value // DAY) if has else float(value)
+        for value, has in zip(at, log.dated, strict=True)
+    ]
+
+
+def _split(log: Log, cutoffs: list[Moment | None]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The rows known at the cut-off; and those after it, of assets observed without a break across it.
+
+    Each asset of the second frame opens with a `start` row at the cut-off.
+    """
+    limit, width = log.times_at(cutoffs, "the cut-off")
+    rows, time = log.rows, floats(log.rows["time"])
+    if log.is_life.all():
+        # Each life is cut at the age of the cut-off, so it must be told from the others of its asset.
+        rows = rows.assign(asset=pd.array(np.arange(len(rows)).astype(str), dtype="string[pyarrow]"))
+        limit, entry = limit[log.asset], np.nan_to_num(floats(rows.get("entry", 0.0)))
+        seen = floats(rows["failed_after"].fillna(rows["time"])) if "failed_after" in rows else time
+        crossing = (seen > limit) & (entry < limit)
+        before = rows.assign(time=np.where(crossing, limit, time), event=rows["event"].mask(crossing, "end"))
+        return before[entry < limit], rows.assign(entry=limit)[crossing]
+    # A date stands for its whole day; in a log dated to the day, that is no time at all.
+    days = time * log.unit / DAY
+    within_day = log.count(total(log.asset, np.abs(days - np.rint(days)) > 1e-6, len(limit))) > 0
+    limit = limit + width * within_day[log.cohort]
+    before, cut = log.ended_at(np.where(time[log.last] > limit, limit, np.nan), np.zeros_like(limit))
+    reopens = log.is_event("install") | (log.is_event("start") & np.roll(log.is_event("end"), 1))
+    reopens[log.first] = log.is_event("install", "start")[log.first] | (limit < 0)
+    unbroken = pd.Series(cut & reopens).groupby(log.asset).cumsum().to_numpy() == 0
+    after = np.flatnonzero(cut & unbroken)
+    assets = np.unique(log.asset[after])
+    starts = log.end_rows(rows.take(log.first[assets]), limit[assets], log.born[assets]).assign(event="start")
+    order = np.argsort(np.concatenate([assets, log.asset[after]]), kind="stable")
+    return before, pd.concat([starts.dropna(axis=1, how="all"), rows.take(after)]).take(order)
+
+
+@np.errstate(all="ignore")
+def backtest_chunk(chunk: Chunk, cutoff: Moment | Literal["auto"]) -> Frames:
+    tables = Tables()
+    outcomes = dict.fromkeys(chunk.settings, ("no_estimate", "Nothing was observed before the cut-off."))
+    shown: dict[str, str] = {}
+    rows = observed(chunk)[0].drop(columns="retired", errors="ignore") if len(chunk.events) else None
+    for _, part in () if rows is None else rows.groupby(rows.groupby("cohort")["is_life"].transform("all")):
+        log = Log.of(part, chunk.unit_seconds)
+        cutoffs = _cutoffs(log, cutoff)
+        shown |= {
+            name: f"{at:.10g}" if isinstance(at, float) else str(at)
+            for name, at in zip(log.names, cutoffs, strict=True)
+        }
+        before, after = _split(log, cutoffs)
+        later = histories_from_sorted(after) if len(after) else None
+        for cohorts in cohorts_in(before, chunk):
+            _backtest(tables, cohorts, later, outcomes)
+    if outcomes:
+        status, note = zip(*outcomes.values(), strict=True)
+        tables.add("backtests", np.array(list(outcomes), dtype=object), {"status": status, "note": note})
+    frames = tables.frames()
+    return {"backtests": frames["backtests"].assign(cutoff=frames["backtests"]["cohort"].map(shown))}
+
+
+def _backtest(
+    tables: Tables, cohorts: Cohorts, later: Histories | None, outcomes: dict[str, tuple[str, str]]
+) -> None:
+    """Add a row for each cohort that can be predicted, and leave the reason for the others in `outcomes`."""
+    attempts, candidates = fit_and_choose(cohorts)
+    for name, rivals in zip(cohorts.histories.cohorts, candidates, strict=True):
+        fitted = any(rival.chosen for rival in rivals)
+        outcomes[name] = (
+            ("no_data", "No asset was observed across the cut-off.")
+            if fitted
+            else (rivals[0].status, rivals[0].note)
+        )
+    for attempt in attempts:
+        if attempt.study is None or later is None:
+            continue
+        study, names = attempt.study, attempt.study.histories.cohorts
+        wanted = np.flatnonzero(
+            np.array([row.chosen for row in attempt.rows]) & np.isin(names, later.cohorts)
+        )
+        if not len(wanted):
+            continue
+        try:
+            if len(wanted) < len(names):
+                study = type(study)(study.cohorts.take(wanted), study.family)
+            columns = _compare(study, later.take(np.flatnonzero(np.isin(later.cohorts, names[wanted]))))
+        except Exception as error:  # one cohort must not stop the others
+            known = isinstance(error, CannotAdviseError)
+            outcomes |= dict.fromkeys(
+                names[wanted], ("no_costs", str(error)) if known else ("error", unexpected(error))
+            )
+            continue
+        tables.add("backtests", names[wanted], columns | {"model": attempt.model, "status": "ok"})
+        for name in names[wanted]:
+            del outcomes[name]
+
+
+def _compare(study: Study[Any, Any], later: Histories) -> dict[str, Any]:
+    histories, size, serving = study.histories, study.cohorts.size, study.histories.in_service
+
+    def keys(assets: pd.DataFrame) -> pd.MultiIndex:
+        return pd.MultiIndex.from_frame(assets[["cohort", "name"]])
+
+    match = keys(later.assets).get_indexer(keys(histories.assets.take(serving["asset"].to_numpy())))
+    lengths = total(later.windows["asset"].to_numpy(), floats(later.windows["length"]), len(later.assets))
+    lengths = np.where(match >= 0, lengths[match], 0.0)
+
+    def predictor(model: Any, prices: Prices, rows: Array) -> Totals:
+        return study.predict(model, prices, rows, lengths[rows, None])
+
+    region = Region(study, {key: study.cohorts.price(key) for key in study.price_keys()})
+    expected = {key: value[:, 0] for key, value in predicted(region, predictor, lengths).items()}
+    future = Cohorts(later, study.cohorts.own_settings)
+    bill, events = paid(future), later.events
+    from_table = bool(histories.has_lives.all())
+    counted = (events["event"] == "failure").to_numpy() | (not from_table)
+    cohort, weight = serving["cohort"].to_numpy(), floats(serving["weight"])
+    return {
+        "assets": total(cohort, weight * (lengths > 0), size),
+        "exposure": total(cohort, weight * lengths, size),
+        "predicted_failures": expected["failures"],
+        "actual_failures": later.failure_counts,
+        "predicted_cost": expected["cost"],
+        "actual_cost": np.where(
+            bill.known, total(events["cohort"].to_numpy(), bill.cost * counted, size), np.nan
+        ),
+        "note": "Lives are cut at this age, and only failures are costed." * from_table,
+        **{key: expected[key] for key in ("failures_lower", "failures_upper", "cost_lower", "cost_upper")},
+    }

@@ -1,0 +1,163 @@
+"""What was paid, against what present practice and the best policy lead one to expect."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..estimation.groups import largest, ratio, total
+from ..estimation.likelihood import Z95
+from ..models.arrays import Array, floats
+from .cohorts import REPAIR, Cohorts, charged_as
+from .study import Plan, Prices
+from .tables import Tables
+from .uncertainty import Region
+
+_TIMELINE = np.linspace(0, 1, 9)[1:]
+_MOST_ACTIONS = 50
+
+
+@dataclass(frozen=True)
+class Paid:
+    """The cost of each event, zero where it is not known, and what each cohort's costs rest on."""
+
+    cost: Array
+    known: Array
+    basis: Array
+
+
+def paid(cohorts: Cohorts, usual: Array | None = None) -> Paid:
+    """Logged costs where there are any, and otherwise `usual` or events times unit costs."""
+    events = cohorts.histories.events
+    cohort = events["cohort"].to_numpy()
+    logged = floats(events["cost"]) if "cost" in events else np.full(len(events), np.nan)
+    billable = events["event"].isin(["failure", "preventive"]).to_numpy()
+    if usual is None:
+        keys = ["failure", "preventive"]
+        if np.any(np.isnan(logged) & billable):
+            actions = events["action"].value_counts().index[:_MOST_ACTIONS] if "action" in events else []
+            named = dict.fromkeys([*actions, *cohorts.settings.repairs]) if cohorts.settings.repairs else {}
+            keys += ["followup"] * (cohorts.settings.followup_cost is not None)
+            keys += [REPAIR + action for action in named]
+        usual = np.where(billable, np.nan, 0.0)
+        for key in keys:
+            priced = cohorts.price(key).value[cohort] * events["count"].to_numpy()
+            usual = np.where(charged_as(events, key) & ~np.isnan(priced), priced, usual)
+    cost = np.where(np.isnan(logged), usual, logged)
+    some_logged, some_assumed, some_unknown = (
+        total(cohort, marks, cohorts.size) > 0
+        for marks in (~np.isnan(logged), np.isnan(logged) & billable & ~np.isnan(cost), np.isnan(cost))
+    )
+    basis = np.select(
+        [some_unknown & ~some_logged & ~some_assumed, some_unknown, some_logged & some_assumed, some_logged],
+        ["unknown", "partial", "logged and unit costs", "logged"],
+        "unit costs",
+    ).astype(object)
+    return Paid(np.nan_to_num(cost), basis != "unknown", basis)
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """Expected costs of each window, and the 95% interval of each cohort's avoidable cost."""
+
+    current: Array
+    optimal: Array
+    lower: Array
+    upper: Array
+    adjusted: Array
+
+
+def expectation(region: Region, plan: Plan[Any], rules: list[Any]) -> Expectation:
+    """`rules` holds the best rule at each of the region's axis points."""
+    study, size, windows = region.study, region.size, region.study.histories.windows
+    cohort, length, weight = (windows[key].to_numpy() for key in ("cohort", "length", "weight"))
+
+    def costs(model: Any, prices: Prices, rule: Any, rows: Array) -> Array:
+        return floats(study.past(model, prices, rule, rows, length[rows, None]).cost[:, 0])
+
+    fitted, every = (study.model, region.prices), np.arange(len(windows))
+    current, optimal = (weight * costs(*fitted, rule, every) for rule in (None, plan.rule))
+    avoidable = total(cohort, current - optimal, size)
+    few, weights = study.histories.typical_windows
+
+    def rough(model: Any, prices: Prices, rule: Any) -> Array:
+        return total(cohort[few], weights * costs(model, prices, rule, few), size)
+
+    def saving(model: Any, prices: Prices) -> Array:
+        return rough(model, prices, None) - rough(model, prices, plan.rule)
+
+    advised, centre = rough(*fitted, plan.rule), saving(*fitted)
+    advised_elsewhere = region.on_axes(partial(rough, rule=plan.rule))
+    least, most = region.extremes(
+        saving, centre, region.on_axes(partial(rough, rule=None)) - advised_elsewhere
+    )
+    # Wrong estimates lead to a rule that costs more than the best, and that they make look cheaper. Each
+    # point on an axis shows both, for an error of 1.96 standard deviations.
+    misled = floats([rough(*fitted, rule) for rule in rules]) - advised
+    flattered = advised_elsewhere - [
+        rough(*at, rule) for at, rule in zip(region.axis_points, rules, strict=True)
+    ]
+    allowance = np.maximum(np.sum(misled + flattered, axis=0) / (2 * Z95**2), 0.0)
+    lower = avoidable + least - centre - allowance
+    upper = avoidable + np.maximum(most - centre - allowance, 0.0)
+    return Expectation(current, optimal, lower, upper, avoidable - allowance)
+
+
+def add_costs(
+    tables: Tables,
+    cohorts: Cohorts,
+    bill: Paid,
+    expected: Expectation | None,
+    thresholds: Array | None = None,
+) -> dict[str, Any]:
+    """Add `asset_costs`, and give the columns of `cost_comparison`."""
+    histories = cohorts.histories
+    windows, owner = histories.windows, histories.assets["cohort"].to_numpy()
+    of_window = windows["asset"].to_numpy()
+    actual = total(histories.events["asset"].to_numpy(), bill.cost, len(owner))
+    amounts = {
+        "actual_cost": np.where(bill.known[owner], actual, np.nan),
+        "exposure": total(of_window, floats(windows["length"] * windows["weight"]), len(owner)),
+    }
+    if expected is not None:
+        amounts["expected_current"] = total(of_window, expected.current, len(owner))
+        amounts["expected_optimal"] = total(of_window, expected.optimal, len(owner))
+    own = {} if thresholds is None else {"threshold": thresholds}
+    tables.add(
+        "asset_costs",
+        histories.cohorts,
+        {"cohort": owner, "asset": histories.assets["name"], **amounts, **own},
+    )
+    columns: dict[str, Any] = {key: total(owner, value, cohorts.size) for key, value in amounts.items()}
+    if expected is not None:
+        columns |= {
+            "avoidable_cost": columns["expected_current"] - columns["expected_optimal"],
+            "avoidable_lower": expected.lower,
+            "avoidable_upper": expected.upper,
+            "avoidable_adjusted": expected.adjusted,
+        }
+    return columns | {"actual_cost_basis": bill.basis, "cost_unit": "money"}
+
+
+def timeline(region: Region, plan: Plan[Any], bill: Paid, totals: dict[str, Any]) -> dict[str, Array]:
+    """Cumulative costs by the time since each window opened. The expected ones end at their exact totals."""
+    study, size, events = region.study, region.size, region.study.histories.events
+    cohort, length = (study.histories.windows[key].to_numpy() for key in ("cohort", "length"))
+    longest = largest(cohort, length, size)
+    elapsed = longest[:, None] * _TIMELINE
+    owner, steps = events["cohort"].to_numpy(), len(_TIMELINE)
+    step = np.searchsorted(_TIMELINE, ratio(events["elapsed"].to_numpy(), longest[owner], 0.0)).clip(
+        max=steps - 1
+    )
+    actual = total(owner * steps + step, bill.cost, size * steps).reshape(size, steps).cumsum(axis=1)
+    columns = {"elapsed": elapsed, "actual_cost": np.where(bill.known[:, None], actual, np.nan)}
+    few, weights = study.histories.typical_windows
+    lengths = np.minimum(elapsed[cohort[few]], length[few, None])
+    for name, rule in (("expected_current", None), ("expected_optimal", plan.rule)):
+        cost = study.past(study.model, region.prices, rule, few, lengths).cost
+        shape = total(cohort[few], cost * weights[:, None], size)
+        columns[name] = ratio(shape, shape[:, -1:], 0.0) * totals[name][:, None]
+    return {"cohort": np.repeat(np.arange(size), steps)} | {
+        key: value.ravel() for key, value in columns.items()
+    }

@@ -1,0 +1,111 @@
+"""The data as they are, set against the fitted model."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..estimation.checks import Test, constant_rate, laplace_trend, power_law_trend
+from ..estimation.exposure import Exposure
+from ..estimation.groups import evenly_spaced, firsts
+from ..estimation.histories import Histories
+from ..estimation.product_limit import kaplan_meier, mean_cumulative, turnbull
+from ..models.arrays import Array, floats
+from .comparison import Paid
+from .phrases import percent, sentences
+from .study import Study
+from .tables import Tables
+
+_CURVE_POINTS = 60
+_POOR_FIT = 0.01
+_MATERIAL = 0.1  # a rate must also be off by this share: a large log shows up faults too small to matter
+
+
+def _thinned(curve: pd.DataFrame, study: Study[Any, Any] | None = None) -> pd.DataFrame:
+    curve = curve[evenly_spaced(curve["cohort"].to_numpy(), _CURVE_POINTS)]
+    if study is None or not len(curve):
+        return curve
+    return curve.assign(fitted=study.fitted_curve(curve["age"].to_numpy(), curve["cohort"].to_numpy()))
+
+
+def _first_failures(histories: Histories) -> Exposure:
+    """Lives from new, or from first sight, to the first failure."""
+    lives = histories.lives
+    lives = lives[
+        firsts(lives["spell"].to_numpy()) & ~histories.spells["continues"].to_numpy()[lives["spell"]]
+    ]
+    return Exposure.from_lives(
+        lives["duration"],
+        lives["failed"],
+        entry=lives["entry"],
+        count=lives["weight"],
+        cohort=lives["cohort"],
+        failed_after=lives.get("failed_after"),
+        size=histories.size,
+    )
+
+
+def _add_test(tables: Tables, names: Array, name: str, test: Test, finding: Array) -> None:
+    rows = pd.DataFrame({"cohort": np.arange(len(names)), "test": name, **vars(test), "finding": finding})
+    tables.add("fit_checks", names, rows[np.isfinite(test.p_value)])
+
+
+def add_curves(tables: Tables, histories: Histories, study: Study[Any, Any] | None, bill: Paid) -> None:
+    """Kaplan-Meier, the mean cumulative functions and the tests for trend."""
+    (histories, rows), names = histories.sampled, histories.cohorts
+    renewing = study if study is not None and study.curve == "survival" else None
+    lives = renewing.observed_lives() if renewing else _first_failures(histories)
+    estimator = kaplan_meier if lives.failed_after is None else turnbull
+    tables.add("survival_curves", names, _thinned(estimator(lives), renewing))
+    if histories.has_lives.all():
+        return
+    exposure, events = histories.exposure, histories.events
+    failures = _thinned(mean_cumulative(exposure), None if renewing else study)
+    tables.add("cumulative_curves", names, failures.assign(measure="failures"))
+    age = events["age"].to_numpy()
+    cost = bill.cost[rows]
+    costly = (cost != 0) & (age > histories.spells["start"].to_numpy()[events["spell"].to_numpy()])
+    costs = replace(
+        exposure,
+        failure_age=age[costly],
+        failure_count=cost[costly],
+        failure_cohort=events["cohort"].to_numpy()[costly],
+    )
+    tables.add("cumulative_curves", names, _thinned(mean_cumulative(costs)).assign(measure="cost"))
+    for name, test in (("Laplace", laplace_trend(exposure)), ("power law", power_law_trend(exposure))):
+        moving = np.where(test.statistic > 0, "the rate rises with age", "the rate falls with age")
+        _add_test(
+            tables, names, f"trend: {name}", test, np.where(test.p_value < 0.05, moving, "no clear trend")
+        )
+
+
+def check_fit(tables: Tables, study: Study[Any, Any]) -> list[str]:
+    """Add the residual tests, and say for each cohort what is wrong with its fit."""
+    size = study.cohorts.size
+    faults = [""] * size
+    for name, residuals in study.residuals().items():
+        test = constant_rate(residuals)
+        off_by = np.sqrt(np.maximum(test.statistic - test.degrees_of_freedom, 0.0) / residuals.failures)
+        poor = (test.p_value < _POOR_FIT) & (off_by > _MATERIAL)
+        finding = np.select(
+            [poor, test.p_value < _POOR_FIT], ["poor fit", "slight misfit"], "no sign of misfit"
+        )
+        _add_test(tables, study.histories.cohorts, f"residuals: {name}", test, finding)
+        for cohort in np.flatnonzero(poor):
+            chance = test.p_value[cohort]
+            shown = "p < 0.0001" if chance < 1e-4 else f"p = {chance:.2g}"
+            faults[cohort] = faults[cohort] or (
+                f"Poor fit: the residuals ({name}) reject this model ({shown}), so the figures and their "
+                "intervals may be wrong." + ' Try family = "auto".' * (study.settings.family != "auto")
+            )
+    if study.curve != "survival" or study.decisive:
+        return faults
+    failed = 1 - floats(study.fitted_curve(study.observed_lives().oldest, np.arange(size)))
+    for cohort in np.flatnonzero(failed < 0.1):
+        faults[cohort] = sentences(
+            faults[cohort],
+            f"The typical life lies far beyond the ages observed, by which only {percent(failed[cohort])} "
+            "fail; it is an extrapolation.",
+        )
+    return faults

@@ -1,0 +1,126 @@
+"""What to do next, and what to expect in the periods ahead."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..estimation.groups import ratio, representatives, total
+from ..estimation.likelihood import Z95
+from ..models.arrays import Array, floats
+from .study import Plan, Prices, Study, Totals
+from .tables import each
+from .uncertainty import Region
+
+Predictor = Callable[[Any, Prices, Array], Totals]
+"""Given a model, prices and rows of `histories.in_service`: cumulative totals for each of those assets."""
+MEASURES = ("failures", "replacements", "cost")
+
+
+def next_actions(study: Study[Any, Any], plan: Plan[Any]) -> dict[str, Any]:
+    serving, period = study.histories.in_service, study.cohorts.forecast_period
+    actions = study.next_actions(plan, period if study.batched else float(period[0]))
+    due_in, cohort = floats(actions["due_in"]), serving["cohort"].to_numpy()
+    return {
+        "cohort": cohort,
+        "asset": study.histories.assets["name"].array.take(serving["asset"].to_numpy()),
+        "count": serving["weight"],
+        "age": actions["age"],
+        "action": actions["action"],
+        "due_in": np.maximum(due_in, 0.0),
+        "overdue_by": np.maximum(-due_in, 0.0),
+        "failure_probability": actions["failure_probability"],
+        "horizon": period[cohort],
+    }
+
+
+def _by_period(region: Region, totals: Totals, rows: Array, weights: Array) -> Array:
+    """Each measure's sum over a cohort's assets, in each period: shaped (measure, cohort, period)."""
+    cohort = region.study.histories.in_service["cohort"].to_numpy()[rows]
+    sums = [total(cohort, getattr(totals, measure) * weights[:, None], region.size) for measure in MEASURES]
+    return floats(np.maximum(np.diff(sums, prepend=0.0), 0.0))
+
+
+def predicted(region: Region, predictor: Predictor, spread_by: Array) -> dict[str, Array]:
+    """Each measure by cohort and period, with 95% prediction bounds.
+
+    The bounds add the error of the estimates to the scatter of the counts themselves. `spread_by` is a key
+    for each asset in service, over which those that stand for the rest are spread.
+    """
+    study, serving = region.study, region.study.histories.in_service
+    rows, weight = np.arange(len(serving)), floats(serving["weight"])
+    mean = _by_period(region, predictor(study.model, region.prices, rows), rows, weight)
+    few, weights = representatives(serving["cohort"].to_numpy(), spread_by, weight)
+
+    def rough(model: Any, prices: Prices) -> Array:
+        return _by_period(region, predictor(model, prices, few), few, weights)
+
+    error = region.variance(rough) * np.minimum(ratio(mean, rough(study.model, region.prices), 1.0), 4.0) ** 2
+    failures, replacements, cost = mean
+    planned_price = np.nan_to_num(each(study.planned_price(region.prices), region.size))[:, None]
+    failure_price = ratio(np.maximum(cost - planned_price * replacements, 0.0), failures, 0.0)
+    scatter = [study.dispersion[0] * failures, study.dispersion[1] * replacements]
+    scatter.append(failure_price**2 * scatter[0] * (1 + _cost_scatter(study)) + planned_price**2 * scatter[1])
+    columns: dict[str, Array] = {}
+    for measure, middle, variance in zip(MEASURES, mean, scatter + error, strict=True):
+        lower, upper = _gamma_bounds(middle, variance)
+        if measure != "cost":  # counts are whole numbers
+            upper = np.where(middle > 0.025, np.maximum(np.rint(upper), 1.0), upper)
+            lower = np.rint(lower)
+        columns |= {measure: middle, f"{measure}_lower": np.minimum(lower, middle)}
+        columns[f"{measure}_upper"] = np.maximum(upper, middle)
+    # Where events are few, cost moves in whole events, and its bounds must allow the counts' own.
+    least = failure_price * columns["failures_lower"] + planned_price * columns["replacements_upper"]
+    most = failure_price * columns["failures_upper"] + planned_price * columns["replacements_lower"]
+    columns["cost_lower"] = np.minimum(columns["cost_lower"], least * (1 - 1e-9))
+    columns["cost_upper"] = np.maximum(columns["cost_upper"], most * (1 + 1e-9))
+    return columns
+
+
+def _cost_scatter(study: Study[Any, Any]) -> Array:
+    """The squared coefficient of variation of each cohort's logged failure costs."""
+    failures, size = study.histories.failures, study.cohorts.size
+    if "cost" not in failures:
+        return np.zeros((size, 1))
+    logged = failures[failures["cost"].notna()]
+    count, first, second = (
+        total(logged["cohort"].to_numpy(), floats(logged["cost"]) ** n, size) for n in range(3)
+    )
+    return floats(np.maximum(ratio(count * second, first**2, 1.0) - 1, 0.0)[:, None])
+
+
+def _gamma_bounds(mean: Array, variance: Array) -> tuple[Array, Array]:
+    """The 2.5% and 97.5% points of a gamma law with these moments, by Wilson and Hilferty's cube."""
+    spread = np.minimum(ratio(variance, 9 * mean**2, 0.0), 0.96)  # the upper point peaks there
+    lower, upper = (mean * np.maximum(1 - spread + z * np.sqrt(spread), 0.0) ** 3 for z in (-Z95, Z95))
+    return lower, np.maximum(upper, mean + Z95 * np.sqrt(variance))
+
+
+def forecasts(region: Region, plan: Plan[Any] | None) -> dict[str, Any]:
+    """Under the advice if there is any, beside what present practice would bring."""
+    study, serving = region.study, region.study.histories.in_service
+    period, periods = study.cohorts.forecast_period, study.settings.forecast_periods
+    ends = period[:, None] * np.arange(1, periods + 1)
+    cohort = serving["cohort"].to_numpy()
+
+    def under(rule: Any) -> Predictor:
+        return lambda model, prices, rows: study.ahead(model, prices, rule, rows, ends[cohort[rows]])
+
+    if len(serving):
+        columns = predicted(region, under(plan and plan.rule), floats(serving["stop"]))
+        present = [columns[measure] for measure in MEASURES]
+        if plan is not None:
+            rows = np.arange(len(serving))
+            totals = under(None)(study.model, region.prices, rows)
+            present = list(_by_period(region, totals, rows, floats(serving["weight"])))
+    else:
+        present = [np.zeros_like(ends)] * len(MEASURES)
+        columns = {measure + end: present[0] for measure in MEASURES for end in ("", "_lower", "_upper")}
+    columns |= {f"current_{measure}": value for measure, value in zip(MEASURES, present, strict=True)}
+    columns |= {"period_start": ends - period[:, None], "period_end": ends}
+    return {
+        "cohort": np.repeat(np.arange(region.size), periods),
+        "period": np.tile(np.arange(1, periods + 1), region.size),
+        "basis": "present practice" if plan is None else "advice",
+        **{key: value.ravel() for key, value in columns.items()},
+    }

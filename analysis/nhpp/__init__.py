@@ -1,0 +1,1 @@
+"""Fit, policy, wording and problem for minimal repair."""

@@ -1,0 +1,190 @@
+"""Decides how long each asset was watched, from its rows and the settings."""
+
+import datetime
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..estimation.groups import firsts, largest, ranks, total
+from ..estimation.windows import changes
+from ..models.arrays import Array, floats
+from .chunk import Chunk, SettingsMismatchError
+
+DAY = 86_400.0
+_RETIRED_AFTER = 31 * DAY
+Moment = float | datetime.date
+Warnings = list[tuple[str, str, str]]
+"""Cohort, kind and message."""
+
+
+@dataclass(frozen=True)
+class Log:
+    """Sorted rows, with what is known of each asset."""
+
+    rows: pd.DataFrame
+    asset: Array
+    first: Array
+    last: Array
+    cohort: Array
+    """Of each asset, as a position in `names`."""
+    names: Array
+    born: Array
+    """When each asset's time was 0, in seconds since 1970; NaN for meter readings."""
+    unit: float
+    """Seconds in a unit of time; NaN if it is not one."""
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame, unit_seconds: float | None) -> "Log":
+        cohort, names = pd.factorize(rows["cohort"])
+        new = firsts(cohort) | changes(rows["asset"])
+        first, unit = np.flatnonzero(new), unit_seconds or np.nan
+        born = np.full(len(first), np.nan)
+        if "occurred_at" in rows:
+            born = _seconds(rows["occurred_at"].take(first)) - floats(rows["time"])[first] * unit
+        last = np.flatnonzero(np.roll(new, -1))
+        return cls(
+            rows, np.cumsum(new) - 1, first, last, cohort[first], np.asarray(names, object), born, unit
+        )
+
+    def is_event(self, *words: str) -> Array:
+        return np.asarray(self.rows["event"].isin(words))
+
+    @property
+    def is_life(self) -> Array:
+        return np.asarray(self.rows["is_life"], dtype=bool)[self.last]
+
+    @property
+    def dated(self) -> Array:
+        """For each cohort, whether its log has dates."""
+        return np.asarray(self.count(~np.isnan(self.born)) > 0)
+
+    def count(self, assets: Array) -> Array:
+        return total(self.cohort, assets, len(self.names))
+
+    def times_at(self, moments: list[Moment | None], setting: str) -> tuple[Array, Array]:
+        """Each asset's time at its cohort's moment, NaN for none, and how long that moment lasts."""
+        values, widths = np.full(len(self.names), np.nan), np.zeros(len(self.names))
+        for position, (moment, dated) in enumerate(zip(moments, self.dated, strict=True)):
+            if moment is None:
+                continue
+            if isinstance(moment, datetime.date) != dated:
+                has, wants = ("dates", "a date (YYYY-MM-DD)") if dated else ("meter readings", "a number")
+                raise SettingsMismatchError(self.names[position], f"has {has}, so {setting} must be {wants}.")
+            values[position] = pd.Timestamp(moment).timestamp() if dated else moment
+            widths[position] = DAY * (1 - 1e-6) / self.unit if type(moment) is datetime.date else 0.0
+        at = values[self.cohort]
+        return np.where(np.isnan(self.born), at, (at - self.born) / self.unit), widths[self.cohort]
+
+    def ended_at(self, limit: Array, width: Array) -> tuple[pd.DataFrame, Array]:
+        """The rows with each asset's record ending at its limit, unless that is NaN; and the rows cut."""
+        time = floats(self.rows["time"])
+        cut = time > ((limit + width) * (1 + 1e-12))[self.asset]
+        if np.isnan(limit).all():
+            return self.rows, cut
+        kept = np.flatnonzero(~cut)
+        final = np.full(len(self.first), -1)
+        final[self.asset[kept]] = kept
+        closed, unborn = self.is_event("end")[final], self.is_event("install", "start")[self.first]
+        ending = np.flatnonzero(np.isfinite(limit) & np.where(final >= 0, ~closed, ~unborn & (limit > 0)))
+        at = np.maximum(limit, np.where(final >= 0, time[final], 0.0))[ending]
+        ends = self.end_rows(self.rows.take(self.first[ending]), at, self.born[ending])
+        order = np.argsort(np.concatenate([self.asset[kept], ending]), kind="stable")
+        return _stacked(self.rows.take(kept), ends).take(order), cut
+
+    def on_same_clock(self, jobs: pd.DataFrame) -> pd.DataFrame:
+        """Dated jobs with each arrival as a time of its server, or else of its cohort's oldest."""
+        if "arrived_at" not in jobs or not len(jobs):
+            return jobs
+        names = self.rows["asset"].take(self.first).to_numpy(object)
+        born = pd.Series(self.born, pd.MultiIndex.from_arrays([self.names[self.cohort], names]))
+        own = born.reindex(pd.MultiIndex.from_frame(jobs[["cohort", "asset"]].astype(object))).to_numpy()
+        origin = np.where(np.isnan(own), floats(jobs["cohort"].map(born.groupby(level=0).min())), own)
+        arrival = (_seconds(jobs["arrived_at"]) - origin) / self.unit
+        return jobs.assign(arrival=np.where(np.isnan(arrival), jobs["arrival"], arrival))
+
+    def end_rows(self, like: pd.DataFrame, time: Array, born: Array) -> pd.DataFrame:
+        kept = [name for name in like if name in ("cohort", "asset") or name.startswith("covariate:")]
+        # Not pandas' to_datetime, which reads uninitialised memory where the seconds are NaN.
+        occurred_at = np.rint(1000 * (born + time * self.unit)).astype("M8[ms]").astype("M8[ns]")
+        return like[kept].assign(
+            is_life=False, retired=False, time=time, event="end", count=1.0, occurred_at=occurred_at
+        )
+
+
+def _seconds(moments: pd.Series) -> Array:
+    return floats((moments - pd.Timestamp(0)).dt.total_seconds())
+
+
+def _stacked(rows: pd.DataFrame, more: pd.DataFrame) -> pd.DataFrame:
+    pieces = [rows, more.dropna(axis=1, how="all")]
+    return pd.concat([piece for piece in pieces if len(piece)] or [rows], ignore_index=True)
+
+
+def observed(chunk: Chunk) -> tuple[pd.DataFrame, Warnings]:
+    """The rows with `observed_until` and `fleet_size` applied, and warnings of what had to be assumed."""
+    rows = chunk.events
+    if not len(rows) or rows["is_life"].all():
+        return rows, []
+    log = Log.of(rows.copy(deep=False), chunk.unit_seconds)
+    own = [chunk.settings[name] for name in log.names]
+    logged = ~log.is_life
+    open_ended = logged & ~log.is_event("end")[log.last]
+    has_log = log.count(logged) > 0
+    moments = [cohort.observed_until if wanted else None for cohort, wanted in zip(own, has_log, strict=True)]
+    until, width = log.times_at(moments, "observed_until")
+    last_time = floats(rows["time"])[log.last]
+    latest = largest(
+        log.cohort, np.nan_to_num(log.born + last_time * log.unit, nan=-np.inf), len(own), -np.inf
+    )
+    retired = ~open_ended & (log.born + last_time * log.unit < latest[log.cohort] - _RETIRED_AFTER)
+    log.rows["retired"] = retired[log.asset]
+    rows, cut = log.ended_at(np.where(open_ended, until, np.nan), width)
+
+    seen = log.count(np.ones(len(log.first)))
+    unseen = floats([cohort.fleet_size or count for cohort, count in zip(own, seen, strict=True)]) - seen
+    for position in np.flatnonzero(has_log & (unseen < 0))[:1]:
+        raise SettingsMismatchError(
+            log.names[position],
+            f"has {seen[position]:,.0f} assets in its log, more than fleet_size = "
+            f"{own[position].fleet_size}. Raise fleet_size, which counts them all.",
+        )
+    if np.any(unseen * has_log > 0):
+        rows = _with_unseen(
+            log, rows, (unseen * has_log).astype(int), np.where(np.isnan(until), last_time, until)
+        )
+
+    ageless = ~np.isnan(log.born) & ~log.is_event("install", "preventive")[log.first]
+    findings = {
+        "no_end": (
+            log.count(open_ended & np.isnan(until) & ~log.is_event("reading")[log.last]),
+            "{} assets have no end row, so each is observed only until its last event, which overstates "
+            "the failure rate. Add end rows, or set observed_until.",
+        ),
+        "no_install": (
+            log.count(ageless),
+            "{} assets have dates but no install row, so age counts from each one's first row, which is "
+            "not itself fitted. Add install rows if they were older.",
+        ),
+        "after_observed_until": (
+            total(log.cohort[log.asset], cut, len(own)),
+            "{} rows are later than observed_until, and are left out of fits and costs.",
+        ),
+    }
+    return rows, [
+        (log.names[position], kind, message.format(f"{counts[position]:,.0f}"))
+        for kind, (counts, message) in findings.items()
+        for position in np.flatnonzero(counts)
+    ]
+
+
+def _with_unseen(log: Log, rows: pd.DataFrame, unseen: Array, stop: Array) -> pd.DataFrame:
+    """Add the assets that never appear in the log, each watched over the whole span of its cohort."""
+    size = len(log.names)
+    earliest = -largest(log.cohort, np.nan_to_num(-log.born, nan=-np.inf), size, -np.inf)
+    span = largest(log.cohort, stop + np.nan_to_num((log.born - earliest[log.cohort]) / log.unit), size)
+    cohort = np.repeat(np.arange(size), unseen)
+    names = [f"(unlisted {rank + 1})" for rank in ranks(cohort)]
+    like = pd.DataFrame({"cohort": log.names[cohort], "asset": names}, dtype="string[pyarrow]")
+    rows = _stacked(rows, log.end_rows(like, span[cohort], np.where(log.dated, earliest, np.nan)[cohort]))
+    return rows.take(np.argsort(pd.factorize(rows["cohort"])[0], kind="stable"))

@@ -1,0 +1,153 @@
+"""What the study of repair choice says: its note, its cautions and its advice."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ....estimation.repair.brown_proschan import BrownProschanFit
+from ....estimation.repair.kinds import FEWEST_REPAIRS, POOLED
+from ....estimation.repair.log import UNNAMED
+from ....models.repair import BrownProschan, RepairRule
+from ....policy.repair.choice import RepairChoice
+from ...phrases import figure, percent, sentences
+from ...settings import CohortSettings
+from .offer import Offer
+
+Pairs = Sequence[tuple[int, int]]
+_VAGUE = 0.8  # the width of an interval that says next to nothing of a probability
+_MOST_NAMED = 5
+
+
+def _listed(names: Iterable[str]) -> str:
+    quoted = [f'"{name}"' for name in names]
+    if len(quoted) > _MOST_NAMED:
+        quoted[_MOST_NAMED:] = [f"{len(quoted) - _MOST_NAMED} more"]
+    return " and ".join(filter(None, [", ".join(quoted[:-1]), *quoted[-1:]]))
+
+
+def _repair(name: str) -> str:
+    return "the usual repair" if name in (UNNAMED, POOLED) else f'"{name}"'
+
+
+def _unclear(fit: BrownProschanFit, alike: Pairs) -> str:
+    """What the log cannot tell about the repairs."""
+    names, main = fit.kinds.names, fit.estimates[fit.surface.coordinates.size]
+    remedy = "Log renewed, or set renewal_probability where you know it."
+    if alike:
+        pairs = ", or of ".join(_listed(names[kind] for kind in pair) for pair in alike)
+        return f"The log cannot tell apart the renewal probabilities of {pairs}. {remedy}"
+    return f"The log cannot tell how often a repair renews. {remedy}" * (main.upper - main.lower > _VAGUE)
+
+
+def _too_rare(fit: BrownProschanFit) -> str:
+    kinds = zip(fit.kinds.names, fit.kinds.counts, fit.fixed, strict=True)
+    rare = [
+        name
+        for name, count, fixed in kinds
+        if count < FEWEST_REPAIRS and not fixed and name not in (UNNAMED, POOLED)
+    ]
+    return f"Logged too seldom to be advised: {_listed(rare)}." * (0 < len(rare) < len(fit.kinds.names))
+
+
+def note(fit: BrownProschanFit, settings: CohortSettings, alike: Pairs) -> str:
+    log, kinds = fit.log, fit.kinds
+    logged = float(np.mean(fit.outcome[log.failed] >= 0))
+    outcomes = {0.0: "not logged", 1.0: "logged"}.get(logged) or f"logged for {percent(logged)} of repairs"
+    unmatched = [name for name in settings.repairs if kinds.find(name) < 0]
+    impossible = (fit.outcome >= 0) & (fit.model.renewing[fit.repair] == 1 - fit.outcome)
+    denied = [kinds.names[kind] for kind in np.unique(fit.repair[impossible])]
+    added = [name for name, count in zip(kinds.names, kinds.counts, strict=True) if not count]
+    return sentences(
+        f"Brown-Proschan model, with outcomes {outcomes}.",
+        _unclear(fit, alike),
+        "The choice of repair follows the effective age, so it was fitted too: crews seem to see outcomes."
+        * fit.crews_see_outcomes,
+        _too_rare(fit),
+        f"Rare actions share one probability, as {POOLED}: {_listed(kinds.pooled)}." * bool(kinds.pooled),
+        f"Warning: the settings name {_listed(unmatched)}, which no failure has as its action; check the "
+        "spelling, or give both cost and renewal_probability to offer a new repair." * bool(unmatched),
+        f"Warning: logged outcomes contradict the probability set for {_listed(denied)}." * bool(denied),
+        f"Not in the log, and offered as the settings describe: {_listed(added)}." * bool(added),
+        "Failures while an asset was not watched are taken to have renewed it with one probability, "
+        f"estimated at {fit.maximum.parameters[-1]:.2f}." * bool(log.unseen.any()),
+    )
+
+
+def cautions(fit: BrownProschanFit, offer: Offer, settings: CohortSettings, alike: Pairs) -> str:
+    names, counts = fit.kinds.names, fit.kinds.counts
+    left_out = [kind for kind in range(len(names)) if kind not in offer.keys]
+    guessed = [names[kind] for kind in left_out if np.isnan(offer.other_costs[kind])]
+    borrowed = [
+        names[kind] for kind, key in offer.keys.items() if key == "failure" and np.sum(counts > 0) > 1
+    ]
+    return sentences(
+        _unclear(fit, alike),
+        _too_rare(fit),
+        f"With no cost of its own, {_listed(borrowed)} is priced as any failure." * bool(borrowed),
+        f"With no cost known, {_listed(guessed)} is priced as the average repair." * bool(guessed),
+        "Planned replacements have no price, so they are left out of the advice and of both expected costs; "
+        "set preventive_cost." * bool(fit.log.replaced.any() and not offer.replacement),
+        "The hazard does not rise at every age, so a rule of another form might cost less."
+        * (not fit.model.lifetime.hazard_rises),
+        "discount_rate is not applied to the choice of repair: this rule has the least long-run cost per "
+        "unit of time." * bool(settings.discount_rate),
+    )
+
+
+def repairs_used(model: BrownProschan, rule: RepairRule) -> list[str]:
+    return [model.repairs[kind] for kind in np.argmax(rule.chances, axis=1)]
+
+
+def clock_name(model: BrownProschan, rule: RepairRule) -> str:
+    if rule.clock == "effective":
+        return "since last as new"
+    if rule.clock == "total" or rule.overhaul < 0:
+        return "since installed or replaced"
+    name = model.repairs[rule.overhaul]
+    return f"since the last {'repair' if name in (UNNAMED, POOLED) else name} or replacement"
+
+
+def _instruction(model: BrownProschan, rule: RepairRule, unit: str) -> str:
+    first, *later = (_repair(name) for name in repairs_used(model, rule))
+    ages = [f"{figure(age)} {unit}" for age in (*rule.switch_ages, rule.replace_age)]
+    clock = clock_name(model, rule)
+    if not later:
+        replacing = f", and replace at {ages[0]} {clock}" if rule.replaces else ", at any age"
+        return f"use {first} at every failure{replacing}"
+    turns = [f"{name} up to {age}" for name, age in zip(later[:-1], ages[1:], strict=False)]
+    turns = [f"use {first} for failures up to {ages[0]} {clock}", *turns, later[-1]]
+    return ", then ".join(turns) + f", and replace at {ages[-1]}" * rule.replaces
+
+
+def advice(
+    fit: BrownProschanFit, offer: Offer, rule: RepairRule, rate: float, known: RepairChoice, unit: str
+) -> str:
+    model, used = fit.model, repairs_used(fit.model, rule)
+    text = _instruction(model, rule, unit)
+    unused = [model.repairs[kind] for kind in offer.keys if model.repairs[kind] not in used]
+    knowing = ""
+    if not fit.outcomes_known and known.cost_rate < 0.999 * rate:
+        knowing = (
+            f"This needs nothing but the log. Knowing which repairs renew would cost at best "
+            f"{percent(1 - known.cost_rate / rate)} less: {_instruction(model, known.rule, unit)}."
+        )
+        if fit.crews_see_outcomes:
+            knowing += " Crews seem to know already; if so, follow that rule instead, and log renewed."
+    return sentences(
+        f"{text[0].upper()}{text[1:]}.",
+        f"Not worth the price: {_listed(unused)}." * bool(unused),
+        "Planned replacement does not pay." * (offer.replacement and not rule.replaces),
+        knowing,
+        "The fitted hazard fades with age, so the long-run rate is zero; budget from the forecasts."
+        * bool(rate == 0),
+        "This assumes that any of these repairs could mend any failure." * (len(offer.keys) > 1),
+    )
+
+
+def actions(model: BrownProschan, rule: RepairRule) -> list[str]:
+    """What `next_actions` says in each turn of the rule."""
+    used = ["repair" if name in (UNNAMED, POOLED) else name for name in repairs_used(model, rule)]
+    if len(used) == 1 and rule.replaces:
+        return ["replace"]
+    following = [f"; {name} once due" for name in used[1:]] + ["; replace when due" * rule.replaces]
+    return [f"{name} on failure{then}" for name, then in zip(used, following, strict=True)]

@@ -1,0 +1,37 @@
+"""Whether an operator acts too early or too late."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...estimation.repair.kinds import FEWEST_REPAIRS
+
+_ENOUGH_FOR_A_PATTERN = 30
+_CLOSE_IN_COST, _CLOSE_IN_AGE = 0.01, 0.1
+
+
+@dataclass(frozen=True)
+class Switch:
+    """The age at which a habit turns to a dearer repair, and the range of ages that fit as well."""
+
+    age: float = np.inf
+    lower: float = np.inf
+    upper: float = np.inf
+
+
+def verdict(
+    events: float, excess: float, switch: Switch, replace_age: float, best_switch: float, best_replace: float
+) -> str:
+    """`excess` is the share by which the habit's long-run rate exceeds that of the advice."""
+    if events < FEWEST_REPAIRS:
+        return "too few repairs"
+    if np.isnan(switch.age):
+        unclear = "ignores age" if events >= _ENOUGH_FOR_A_PATTERN else "too few repairs"
+        return "about right" if excess <= _CLOSE_IN_COST else unclear
+    timings = [(replace_age, best_replace)]
+    if not switch.lower <= best_switch <= switch.upper:
+        timings.insert(0, (switch.age, best_switch))
+    for own, best in timings if excess > _CLOSE_IN_COST else []:
+        if not best * (1 - _CLOSE_IN_AGE) <= own <= best * (1 + _CLOSE_IN_AGE):
+            return "too early" if own < best else "too late"
+    return "about right"

@@ -1,0 +1,1 @@
+"""Fit, policy, wording and problem for a server with a queue."""

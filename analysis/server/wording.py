@@ -1,0 +1,202 @@
+"""A server's fit and stopping rule, in words and in rows."""
+
+import numpy as np
+import pandas as pd
+
+from ...estimation.server.fit import ServerFit
+from ...models.arrays import Array, floats
+from ...models.server.process import StoppingRule
+from ...models.server.queues import TransientQueue
+from ...policy.server.maintenance import ServerPolicy
+from ..cohorts import Cohorts
+from ..phrases import figure, percent, sentences
+
+_MOST_RULES = 100_000
+_FEW_REPAIRS = 5
+
+
+def note(fit: ServerFit, cohorts: Cohorts) -> str:
+    parts = ["The likelihood is that of the lives, in time up without delay and downtime."]
+    outages, settings = fit.log.outages, cohorts.settings
+    for name, repair in (("after a failure", fit.corrective), ("by plan", fit.preventive)):
+        if repair is not None and not len(repair.lengths):
+            parts.append(f"Repairs {name} take the length given in the settings.")
+        elif repair is not None:
+            law = repair.positive.law.family if repair.positive else "constant"
+            zeros = np.count_nonzero(repair.lengths == 0) * bool(repair.positive)
+            parts.append(
+                f"Repairs {name}: {law}, mean {figure(repair.duration.mean)} {cohorts.time_unit}, from "
+                f"{len(repair.lengths):,} logged" + f" ({zeros:,} of zero length)" * bool(zeros) + "."
+            )
+    if 0 < (blank := int(outages["downtime"].isna().sum())) < len(outages):
+        parts.append(f"{blank:,} outages have no downtime logged and are taken at the mean of their kind.")
+    if outages["delay"].isna().all():
+        parts.append("No delay is logged, so each life is counted from a failure plus its downtime.")
+    if overlapping := fit.log.overlaps:
+        parts.append(f"{overlapping:,} events follow no time up and are not in the life law.")
+    if fit.jobs is not None:
+        given = [name for name in ("arrival_rate", "service_rate") if getattr(settings, name)]
+        parts.append(f"The settings override the job log for {' and '.join(given)}." * bool(given))
+        parts += fit.jobs.notes
+    return sentences(*parts)
+
+
+def cautions(fit: ServerFit, cohorts: Cohorts) -> str:
+    parts, outages = [], fit.log.outages
+    if fit.jobs is not None and fit.jobs.departures:
+        parts.append(
+            f"The job log is plainly not M/M/1: {'; '.join(fit.jobs.departures)}. Real queues will differ "
+            "from the model's, so treat the queue limits as rough."
+        )
+        if cohorts.settings.arrival_rate is None and any(
+            "arrivals are more var" in d for d in fit.jobs.departures
+        ):
+            parts.append(
+                "If the long gaps are outages, the arrival rate is understated: put the job log on the event "
+                "log's clock, or set arrival_rate."
+            )
+    for kind, repair in (("repairs after failure", fit.corrective), ("planned repairs", fit.preventive)):
+        if repair is not None and 0 < len(repair.lengths) < _FEW_REPAIRS:
+            parts.append(f"The length of {kind} rests on only {len(repair.lengths)} logged.")
+    if fit.log.overlaps > max(0.05 * len(outages), 2):
+        parts.append(
+            f"{percent(fit.log.overlaps / len(outages))} of events fall inside the outage before them: "
+            "check the units of delay and downtime, and merge outages that overlap."
+        )
+    if cohorts.histories.has("cost").any():
+        parts.append("The log's cost column is in actual_cost, but the expected costs count only lost jobs.")
+    return sentences(*parts, _odd_delays(fit, cohorts), _odd_queues(fit, cohorts))
+
+
+def _odd_delays(fit: ServerFit, cohorts: Cohorts) -> str:
+    """A failure waits half an interval to be found, unless the interval is long beside the life."""
+    interval, failures = cohorts.settings.inspection_interval, fit.log.outages[fit.log.outages["failed"]]
+    delays = floats(failures["delay"].dropna())
+    if not interval or len(delays) < 10 or fit.life.law.failure_probability(interval) > 0.1:
+        return ""
+    allowed = max(4 * delays.std() / np.sqrt(len(delays)), 0.2 * interval, 0.05 * failures["down"].mean())
+    if abs(delays.mean() - interval / 2) <= allowed:
+        return ""
+    wrong = "understated" if delays.mean() > interval / 2 else "overstated"
+    return (
+        f"Logged delays average {figure(delays.mean())} {cohorts.time_unit}, but this inspection_interval "
+        f"implies {figure(interval / 2)}, so the cost of a failure is {wrong}. Check the interval, and log "
+        "any wait for a crew or parts as downtime."
+    )
+
+
+def _odd_queues(fit: ServerFit, cohorts: Cohorts) -> str:
+    """The queues lost at failures are a check on both rates."""
+    lives = fit.log.watched
+    failures = lives[lives["failed"] & lives["queue"].notna()]
+    if len(failures) < 20 or fit.arrival_rate is None or fit.service_rate is None:
+        return ""
+    ages = np.quantile(failures["duration"], np.arange(0.5, 16) / 16)
+    try:
+        expected = TransientQueue(fit.arrival_rate.value, fit.service_rate.value, ages, 1).mean[:, 0].mean()
+    except ValueError:
+        return ""  # the same refusal stands in place of the advice
+    logged, error = failures["queue"].mean(), failures["queue"].sem()
+    if expected / 2 <= logged <= 2 * expected or abs(logged - expected) < max(4 * error, 1.0):
+        return ""
+    return (
+        f"Failures lost {figure(logged)} queued jobs on average, where these rates imply {figure(expected)}. "
+        "Check that the rates are those of one server, and that a job log of several names each in asset."
+    )
+
+
+def assumptions(fit: ServerFit, cohorts: Cohorts) -> str:
+    settings, outages = cohorts.settings, fit.log.outages
+    stops = outages[outages["stopped"]]
+    unnamed = "asset" not in cohorts.jobs or cohorts.jobs["asset"].isna().all()
+    from_log = fit.jobs is not None and settings.arrival_rate is None
+    return sentences(
+        "Costs are counted in lost jobs; set lost_job_cost to put them in money."
+        * (not settings.lost_job_cost),
+        "A server's cost is the jobs that it loses, so failure_cost and preventive_cost are not used."
+        * bool(settings.failure_cost or settings.preventive_cost),
+        "The job log names no asset, so it is taken as one server's."
+        * bool(from_log and unnamed and len(cohorts.histories.assets) > 1),
+        "No queue is logged at planned stops, so present practice is taken to ignore the queue."
+        * bool(len(stops) and stops["queue"].isna().all()),
+    )
+
+
+def _queue_words(limit: float) -> str:
+    if np.isinf(limit):
+        return "whatever the queue"
+    return "if idle" if limit == 0 else f"if the queue is at most {limit:,.0f}"
+
+
+def advice(policy: ServerPolicy, fit: ServerFit, cohorts: Cohorts) -> str:
+    rule, unit, settings = policy.rule, cohorts.time_unit, cohorts.settings
+    interval, limits = rule.inspection_interval, rule.queue_limit
+    inspect = ""
+    if settings.optimize_inspection_interval:
+        now = figure(settings.inspection_interval or interval)
+        inspect = f"Inspect every {figure(interval)} {unit}, against {now} now."
+    least = policy.discounted_cost or policy.cost_rate
+    rough = f"The cost is solved only to within {percent(policy.error_bound / least)}." * (
+        policy.error_bound > 1e-4 * least
+    )
+    if np.isinf(policy.threshold):
+        why = "Even a stop that took no time would not pay." * (fit.preventive is None)
+        return sentences("Run each server until it fails: no planned stop pays.", why, inspect, rough)
+    first = round(policy.threshold / interval)
+    opening = (
+        f"Stop a server for a planned repair once it has been up for {figure(policy.threshold, 4)} {unit} "
+        f"(inspection {first:,}), {_queue_words(limits[first])}."
+    )
+    if not policy.monotone:
+        shape = "The rule does not simply loosen with age, so follow the table in policy_rules."
+        return sentences(opening, inspect, shape, rough)
+    changes = first + 1 + np.flatnonzero(limits[first + 1 :] > limits[first:-1])
+    changes = changes[changes * interval < fit.life.law.age_at(7.0)]  # hardly any server gets older
+    finite, last = changes[np.isfinite(limits[changes])], changes[np.isinf(limits[changes])]
+    later = [f"from {figure(k * interval, 4)} {_queue_words(limits[k])}" for k in [*finite[:2], *last]]
+    proof = (
+        "The conditions for a rule that only loosens with age hold."
+        if policy.conditions_hold
+        else "The conditions that guarantee a rule that only loosens with age do not hold, but this one does."
+    )
+    loosening = f"As it ages, stop it {', '.join(later)}; policy_rules has every state." * bool(later)
+    return sentences(opening, inspect, loosening, proof, rough)
+
+
+def next_stops(rule: StoppingRule, ages: Array) -> tuple[Array, Array]:
+    """For servers of these ages, the next planned stop and how long until it, or since it first fell due."""
+    interval, limits = rule.inspection_interval, np.append(rule.queue_limit, rule.queue_limit[-1])
+    coming = np.clip(np.ceil(ages / interval - 1e-9), 1, len(limits) - 1).astype(int)
+    allowed = np.flatnonzero(limits >= 0)
+    due = np.append(allowed, -1)[np.searchsorted(allowed, coming)]
+    opened = np.maximum.accumulate(np.where(limits < 0, np.arange(len(limits)), 0)) + 1
+    values, which = np.unique(np.where(due < 0, -1.0, limits[due]), return_inverse=True)
+    words = ["run to failure" if limit < 0 else f"repair {_queue_words(limit)}" for limit in values]
+    return np.array(words, dtype=object)[which], np.where(due < 0, np.inf, opened[due] * interval - ages)
+
+
+def rules(policy: ServerPolicy) -> pd.DataFrame:
+    """A row for each state. A table too large for that keeps the states next to each change of action."""
+    stop = policy.stop
+    inspections, queues = np.arange(stop.shape[0]), np.arange(stop.shape[1])
+    if stop.size > _MOST_RULES:
+        inspections = _next_to_changes(stop, max(_MOST_RULES // len(queues), 300))
+        queues = _next_to_changes(stop.T, _MOST_RULES // len(inspections))
+    inspection, queue = (grid.ravel() for grid in np.meshgrid(inspections, queues, indexing="ij"))
+    return pd.DataFrame(
+        {
+            "inspection": inspection,
+            "age": inspection * policy.rule.inspection_interval,
+            "queue": queue,
+            "action": np.array(["continue", "repair"], dtype=object)[stop[inspection, queue].astype(int)],
+        }
+    )
+
+
+def _next_to_changes(table: Array, most: int) -> Array:
+    """At most about `most` rows: those on either side of the first changes, and others spread evenly."""
+    if len(table) <= most:
+        return np.arange(len(table))
+    changes = np.flatnonzero(np.any(table[1:] != table[:-1], axis=1))[: 2 * most // 5]
+    spread = np.linspace(0, len(table) - 1, most - 2 * len(changes)).astype(int)
+    return np.unique(np.concatenate([changes, changes + 1, spread]))

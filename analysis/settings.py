@@ -1,0 +1,60 @@
+"""A cohort's settings: those that every model shares, joined with each model's own."""
+
+import datetime
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from .branching.settings import BranchingSettings
+from .fields import NonNegative, Positive, one_of, word
+from .registry import MODELS
+from .repair.settings import ImperfectRepairSettings
+from .server.settings import ServerSettings
+from .shock.settings import ShockSettings
+
+
+def _moment(value: Any) -> Any:
+    """A number stays a meter reading; a date in ISO form, quoted or not, becomes a date."""
+    if not isinstance(value, str):
+        return value
+    for parse in (float, datetime.date.fromisoformat, datetime.datetime.fromisoformat):
+        try:
+            return parse(value.strip())
+        except ValueError:
+            continue
+    raise ValueError("give a meter reading, or a date as YYYY-MM-DD")
+
+
+Moment = Annotated[
+    Annotated[float, Field(strict=True, gt=0, allow_inf_nan=False)]
+    | Annotated[datetime.datetime, Field(strict=True)]
+    | Annotated[datetime.date, Field(strict=True)],
+    BeforeValidator(_moment),
+]
+
+
+def _model(name: str) -> str:
+    return one_of(name, ["auto", *MODELS])
+
+
+def _family(name: str) -> str:
+    if name in ("weibull", "auto"):  # the usual settings are read without loading scipy
+        return name
+    from ..models.lifetime.laws import INTENSITY_FAMILIES
+
+    return one_of(name, [*INTENSITY_FAMILIES, "auto"])
+
+
+class CohortSettings(ServerSettings, ShockSettings, BranchingSettings, ImperfectRepairSettings):
+    """What `[defaults]` and each `[cohorts.NAME]` may hold. docs/settings.md explains every key."""
+
+    model: Annotated[str, BeforeValidator(word), AfterValidator(_model)] = "auto"
+    family: Annotated[str, BeforeValidator(word), AfterValidator(_family)] = "weibull"
+    failure_cost: Positive | None = None
+    preventive_cost: Positive | None = None
+    discount_rate: NonNegative | None = None
+    observed_until: Moment | None = None
+    fleet_size: Annotated[int, Field(gt=0, le=10_000_000)] | None = None
+    forecast_period: Positive | None = None
+    forecast_periods: Annotated[int, Field(gt=0, le=120)] = 12
+    seed: Annotated[int, Field(ge=0)] = 0

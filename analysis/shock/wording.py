@@ -1,0 +1,133 @@
+"""The sentences of the shock study."""
+
+import numpy as np
+
+from ...estimation.shock.fit import SIGNIFICANCE, ShockFit
+from ...estimation.shock.records import SHOCK
+from ...models.shock.process import ShockHabit
+from ...policy.shock.replacement import ShockReplacement
+from ..phrases import figure, percent, sentences
+
+_DEPENDENCES = {
+    "independent": "Gaps and damages are taken as independent",
+    "damage_on_gap": "Damage is taken to depend on the gap before it (Model I, damage_on_gap)",
+    "gap_on_damage": "A gap is taken to depend on the damage before it (Model II, gap_on_damage)",
+}
+
+
+def _p(value: float) -> str:
+    return f"p = {value:.2g}" if value >= 1e-12 else "p < 1e-12"
+
+
+def _clear(fit: ShockFit) -> list[str]:
+    return [name for name, value in fit.p_values.items() if value < SIGNIFICANCE]
+
+
+def fit_note(fit: ShockFit, wanted: str, habit: ShockHabit, unit: str) -> str:
+    failure = f"The chance of failure is a {fit.failure.family} curve of the total."
+    if fit.failure.family in ("level", "step"):
+        failure = f"Failure comes at a total of {figure(fit.model.failure.level, 4)}"
+        failure += " (failure_level)." if fit.failure.family == "level" else ", estimated from the log."
+    if fit.records.is_wear:
+        interval = figure(float(fit.model.gaps.quantile(0.5)))
+        regular = fit.dependence == "independent"
+        return sentences(
+            f"Wear is read {'every' if regular else 'at varying intervals, typically'} {interval} {unit}, "
+            f"from {figure(fit.model.new_level)} when new. Each reading is taken as a shock whose damage is "
+            f"the rise since the one before ({fit.damages.family}), so no dependence is tested.",
+            failure,
+            practice_note(habit, fit, unit),
+        )
+    reason = f"since neither test is below {SIGNIFICANCE}"
+    if wanted != "auto":
+        reason = "as the settings ask"
+    elif fit.dependence != "independent":
+        reason = f"since its test is below {SIGNIFICANCE}" + " and it fits better" * (len(_clear(fit)) > 1)
+    tests = "; ".join(f"{name} {_p(value)}" for name, value in fit.p_values.items())
+    return sentences(
+        f"{_DEPENDENCES[fit.dependence]}, {reason} (against independence: {tests}).",
+        f"Gaps are {fit.gaps.family}, and damages {fit.damages.family}.".replace(
+            " histogram", " a histogram"
+        ),
+        "No damages are logged, so each shock counts as 1." * fit.records.counts_shocks,
+        failure,
+        practice_note(habit, fit, unit),
+    )
+
+
+def practice_note(habit: ShockHabit, fit: ShockFit, unit: str) -> str:
+    ways = []
+    if habit.by_damage:
+        usual = f", usually from {figure(habit.threshold)}" if np.isfinite(habit.threshold) else ""
+        ways.append(f"by {_measure(fit)}{usual}")
+    if habit.by_clock:
+        planned = np.isfinite(habit.ages)
+        time = figure(float(np.average(habit.ages[planned], weights=habit.age_chances[planned])))
+        clock = "by the calendar, about every" if habit.by_calendar else "by age, at about"
+        share = float(habit.age_chances[planned].sum())
+        ways.append(f"{clock} {time} {unit}" + f" (planned for {percent(share)} of lives)" * (share < 0.9))
+    return f"Present practice is to replace {' and '.join(ways) or 'only on failure'}."
+
+
+def _measure(fit: ShockFit) -> str:
+    if fit.records.is_wear:
+        return "wear"
+    return "the count of shocks" if fit.records.counts_shocks else "total damage"
+
+
+def fit_cautions(fit: ShockFit) -> str:
+    rows, level = fit.records.timeline, fit.model.failure.level
+    outlived = int(np.sum((rows["kind"] == SHOCK) & (rows["after"] >= level))) * (not fit.records.is_wear)
+    few = int(fit.records.histories.failure_counts[0]) < 30
+    ignored = [name for name in _clear(fit) if name != fit.dependence]
+    return sentences(
+        *fit.cautions,
+        *(
+            f"The log also shows {name} ({_p(fit.p_values[name])}), which this model leaves out."
+            for name in ignored
+        ),
+        f"{outlived:,} shocks were survived at or past the failure_level: check that setting."
+        * (outlived > 0),
+        "Every failure fits one sharp level of damage, so the rule runs close to it; a rarer, earlier "
+        "failure cannot be ruled out." * (fit.failure.family == "step" and few),
+    )
+
+
+def grid_caution(best: ShockReplacement, steps_given: bool) -> str:
+    if best.grid_settled:
+        return ""
+    remedy = "make time_step and damage_step smaller, or leave them out" if steps_given else "allow for that"
+    moved = "changes whether replacement pays"
+    if best.threshold_shift < 1:
+        shifts = percent(best.threshold_shift), percent(best.cost_shift)
+        moved = "moves the threshold by {} and the cost by {}".format(*shifts)
+    return f"A finer grid {moved}: {remedy}."
+
+
+def advice(fit: ShockFit, best: ShockReplacement, failure_is_dearer: bool, unit: str) -> str:
+    measure, rule = _measure(fit), best.rule
+    if np.isinf(best.threshold):
+        if not failure_is_dearer:
+            return "Run to failure: a failure costs no more than a planned replacement."
+        return f"Run to failure: the risk does not rise enough with {measure} for planned replacement to pay."
+    acting = (rule.damages >= best.threshold) & (fit.model.failure.chance(rule.damages) < 1)
+    acting |= rule.damages == best.threshold
+    waits, totals, start = rule.waits[:, acting], rule.damages[acting], figure(best.threshold, 4)
+    settled = "A grid twice as fine gives the same answer." * best.grid_settled
+    if not waits.any():
+        event = "a reading shows wear of" if fit.records.is_wear else f"a shock brings {measure} to"
+        return sentences(f"Replace as soon as {event} {start} or more.", settled)
+    first = float(waits[:, 0].min())
+    when = f"if {figure(first)} {unit} then pass with no shock" if first else "straight after the shock"
+    by_last = len(waits) > 1 and bool(np.any(waits != waits[0]))
+    at_once = np.flatnonzero(np.logical_and.accumulate(~np.atleast_1d(waits.any(axis=0))[::-1])[::-1])
+    falls = bool(np.all(waits[:, 1:] <= waits[:, :-1]))
+    return sentences(
+        f"Once {measure} reaches {start}, replace {when}{', for some sizes of the last shock' * by_last}.",
+        f"From {figure(totals[at_once[0]], 4)}, always replace straight after the shock."
+        if len(at_once)
+        else "",
+        f"The wait for each total{' and last damage' * by_last} is in policy_rules"
+        + ("." if falls else "; it does not always shorten as damage grows."),
+        settled,
+    )

@@ -1,0 +1,131 @@
+"""Records in, result tables out: the work on one chunk of cohorts. It touches no file."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..estimation.windows import histories_from_sorted
+from ..models.arrays import Array
+from .advice import MixedBatchError, add_advice, add_unadvised
+from .chunk import SHARED_JOBS, Chunk
+from .cohorts import Cohorts
+from .observation import DAY, Log, observed
+from .phrases import sentences
+from .selection import Candidate, estimate_rows, fit_and_choose, fit_rows, unexpected
+from .study import Study
+from .tables import Frames, Tables
+
+_PRICES = {"failure_cost", "preventive_cost"}
+
+
+def cohorts_in(rows: pd.DataFrame, chunk: Chunk) -> Iterator[Cohorts]:
+    """The rows' cohorts, in groups that can be fitted together."""
+    if not len(rows):
+        return
+    histories = histories_from_sorted(rows)
+    own = tuple(chunk.settings[name] for name in histories.cohorts)
+    whole = Cohorts(histories, own, chunk.time_unit)
+    month, log = np.full(whole.size, np.nan), None
+    if "occurred_at" in rows and rows["occurred_at"].notna().any():
+        log = Log.of(rows, chunk.unit_seconds)
+        month[log.dated] = 365.25 / 12 * DAY / log.unit
+    keys: dict[int, str] = {}
+    groups: dict[tuple[str, bool, bool], list[int]] = {}
+    for position, (cohort, lives) in enumerate(zip(own, histories.has_lives.tolist(), strict=True)):
+        key = keys.get(id(cohort)) or keys.setdefault(id(cohort), cohort.model_dump_json(exclude=_PRICES))
+        groups.setdefault((key, lives, bool(np.isnan(month[position]))), []).append(position)
+    for positions in groups.values():
+        group = replace(whole.take(np.array(positions)), month=float(month[positions[0]]))
+        if len(chunk.jobs):
+            jobs = _jobs_of(group, chunk.jobs)
+            group = replace(group, jobs=jobs if log is None else log.on_same_clock(jobs))
+        yield group
+
+
+def _jobs_of(cohorts: Cohorts, jobs: pd.DataFrame) -> pd.DataFrame:
+    """Each cohort's own jobs. A job log with no cohorts serves those that look like servers."""
+    histories, names = cohorts.histories, jobs["cohort"].astype(object)
+    pieces, shared = [jobs[names.isin(histories.cohorts)]], jobs[names == SHARED_JOBS]
+    serving = histories.has("downtime") | (cohorts.settings.model == "server")
+    for position in (
+        np.flatnonzero(serving & ~np.isin(histories.cohorts, names.unique())) if len(shared) else ()
+    ):
+        mine = shared
+        if "asset" in shared and shared["asset"].notna().all():
+            assets = histories.assets["name"][histories.assets["cohort"] == position]
+            mine = shared[shared["asset"].isin(assets)]
+        pieces.append(mine.assign(cohort=histories.cohorts[position]))
+    return pd.concat([piece.astype({"cohort": object}) for piece in pieces], ignore_index=True)
+
+
+@np.errstate(all="ignore")  # infinite rates and ages are answers here, and NaN is caught as a status
+def analyse_chunk(chunk: Chunk) -> Frames:
+    tables, done = Tables(), set[str]()
+    rows, warnings = observed(chunk)
+    assumed: dict[str, str] = {}
+    for cohort, _, message in warnings:
+        assumed[cohort] = sentences(assumed.get(cohort, ""), message)
+    if warnings:
+        names, kinds, messages = (np.array(column, dtype=object) for column in zip(*warnings, strict=True))
+        tables.add("warnings", names, {"kind": kinds, "message": messages})
+    for cohorts in cohorts_in(rows, chunk):
+        _analyse(tables, cohorts, assumed)
+        done.update(cohorts.histories.cohorts)
+    if empty := [name for name in chunk.settings if name not in done]:
+        reason = (
+            "This cohort has no failures, lives or observed time to fit. A job log needs an event log too."
+        )
+        names = np.array(empty, dtype=object)
+        tables.add("recommendations", names, {"status": "no_estimate", "headline": reason, "advice": reason})
+    return tables.frames()
+
+
+def _analyse(tables: Tables, cohorts: Cohorts, assumed: dict[str, str]) -> None:
+    names = cohorts.histories.cohorts
+    attempts, candidates = fit_and_choose(cohorts)
+    for attempt in attempts:
+        for rows in estimate_rows(attempt):
+            tables.add("estimates", names, rows)
+        chosen = np.flatnonzero([row.chosen for row in attempt.rows])
+        if attempt.study is not None and len(chosen):
+            _advise(tables, attempt.study, chosen, attempt.rows, assumed)
+    left = np.flatnonzero([not any(rival.chosen for rival in rivals) for rivals in candidates])
+    if len(left):
+        fits = [candidates[position][0] for position in left]
+        reasons = [f"No estimate: {fit.note[:1].lower()}{fit.note[1:]}" for fit in fits]
+        models, statuses = [fit.attempt.model for fit in fits], [fit.status for fit in fits]
+        add_unadvised(tables, cohorts.take(left), models, statuses, reasons)
+    tables.add("fits", names, fit_rows(cohorts, candidates))
+
+
+def _advise(
+    tables: Tables, study: Study[Any, Any], positions: Array, fits: list[Candidate], assumed: dict[str, str]
+) -> None:
+    """Advise some of a study's cohorts. Fitting a batch again is cheaper than carrying masks everywhere."""
+    cohorts, fits = study.cohorts.take(positions), [fits[position] for position in positions]
+    model, own = fits[0].attempt.model, Tables()
+    if cohorts is not study.cohorts:
+        study = type(study)(cohorts, study.family)
+    doubts = [
+        sentences(fit.doubt, assumed.get(name, ""))
+        for fit, name in zip(fits, cohorts.histories.cohorts, strict=True)
+    ]
+    try:
+        faults = add_advice(own, model, study, doubts)
+    except MixedBatchError as mixed:
+        parts = [np.flatnonzero(mixed.advisable), np.flatnonzero(~mixed.advisable)]
+    except Exception as error:  # one cohort must not stop the others
+        if cohorts.size == 1:
+            add_unadvised(tables, cohorts, [model], ["error"], [unexpected(error)])
+            return
+        parts = np.array_split(np.arange(cohorts.size), 2)
+    else:
+        tables.extend(own.frames())
+        for fit, fault in zip(fits, faults, strict=True):
+            fit.note = sentences(fit.note, fault)
+        return
+    for part in parts:
+        _advise(tables, study, part, fits, assumed)

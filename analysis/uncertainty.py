@@ -1,0 +1,170 @@
+"""95% intervals for whatever follows from a fit, with no random sampling.
+
+Take coordinates in which the estimates, and the logarithms of any costs averaged from the log, are
+independent with unit variance. A quantity is evaluated on both sides of each axis, at the edge of the 95%
+likelihood region. A quadratic through those values points to where on the edge it is least and greatest,
+and its values there are its interval. This follows the profile-likelihood interval, is unchanged by
+rescaling the quantity, and lets an end be "never".
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..estimation.groups import ratio
+from ..estimation.likelihood import Z95
+from ..models.arrays import Array, floats
+from .cohorts import Price
+from .study import Plan, Prices, Study
+from .tables import each
+
+Quantity = Callable[[Any, Prices], Array]
+"""A number for each cohort, given a model and prices."""
+
+
+class Region:
+    """The models and prices that the data allow."""
+
+    def __init__(self, study: Study[Any, Any], prices: Mapping[str, Price]) -> None:
+        self.study, self._prices, self.size = study, prices, study.cohorts.size
+        self._uncertain = [key for key, price in prices.items() if price.relative_error.any()]
+        self.dimension = study.dimension + len(self._uncertain)
+        self.prices = self._prices_at(np.zeros((self.size, self.dimension)))
+
+    def _prices_at(self, direction: Array) -> Prices:
+        values = {key: price.value for key, price in self._prices.items()}
+        for column, key in enumerate(self._uncertain, start=self.study.dimension):
+            values[key] = values[key] * np.exp(Z95 * direction[:, column] * self._prices[key].relative_error)
+        return values if self.study.batched else {key: float(value[0]) for key, value in values.items()}
+
+    def at(self, direction: Array) -> tuple[Any, Prices]:
+        study, own = self.study, direction[:, : self.study.dimension]
+        model = study.model_at(own if study.batched else own[0]) if own.any() else study.model
+        return model, self._prices_at(direction)
+
+    @cached_property
+    def axis_points(self) -> list[tuple[Any, Prices]]:
+        """The edge on the positive and then the negative side of each axis."""
+        axes = np.eye(self.dimension)
+        return [self.at(np.tile(sign * axis, (self.size, 1))) for axis in axes for sign in (1, -1)]
+
+    def on_axes(self, quantity: Quantity) -> Array:
+        return floats([quantity(*point) for point in self.axis_points])
+
+    def extremes(
+        self, quantity: Quantity, centre: Array, on_axes: Array, tame: Callable[[Array], Array] = np.asarray
+    ) -> tuple[Array, Array]:
+        """The least and greatest values of a quantity on the edge of the region.
+
+        `tame` must map the quantity to finite values in the same order.
+        """
+
+        def changes(values: Array) -> Array:
+            return floats(np.nan_to_num(tame(values) - tame(centre), posinf=0.0, neginf=0.0))
+
+        values, shifts = [centre, *on_axes], changes(on_axes)
+        slope, bend = (shifts[0::2] - shifts[1::2]).T / 2, (shifts[0::2] + shifts[1::2]).T / 2
+        steepest = _unit(slope)
+        if steepest.any():
+            ends = floats([quantity(*self.at(sign * steepest)) for sign in (1, -1)])
+            # What the axes' own curvature leaves unexplained in that direction is put down to cross terms.
+            cross = steepest[:, :, None] * steepest[:, None, :] * (1 - np.eye(self.dimension))
+            unexplained = changes(ends).mean(axis=0) - np.sum(bend * steepest**2, axis=1)
+            cross *= (unexplained / np.maximum(np.sum(cross**2, axis=(1, 2)), 0.05))[:, None, None]
+            curvature = cross + bend[:, :, None] * np.eye(self.dimension)
+            peaks = (_highest_on_sphere(sign * slope, sign * curvature) for sign in (1, -1))
+            values += [*ends, *(quantity(*self.at(direction)) for direction in peaks)]
+        return np.min(values, axis=0), np.max(values, axis=0)
+
+    def variance(self, quantity: Quantity) -> Array:
+        values = self.on_axes(quantity)
+        return floats(np.sum(((values[0::2] - values[1::2]) / (2 * Z95)) ** 2, axis=0))
+
+
+def _unit(vectors: Array) -> Array:
+    return ratio(vectors, np.linalg.norm(vectors, axis=1, keepdims=True), 0.0)
+
+
+def _highest_on_sphere(slope: Array, curvature: Array) -> Array:
+    """For each row, the unit vector u that maximises slope . u + u . curvature . u."""
+    bends, axes = np.linalg.eigh(curvature)
+    along, gaps = np.einsum("cij,ci->cj", axes, slope), bends[:, -1:] - bends
+    low, high = np.zeros((len(slope), 1)), np.linalg.norm(slope, axis=1, keepdims=True) / 2
+    for _ in range(30):  # bisection on the Lagrange multiplier
+        middle = (low + high) / 2
+        outside = np.linalg.norm(ratio(along, 2 * (middle + gaps), 0.0), axis=1, keepdims=True) > 1
+        low, high = np.where(outside, middle, low), np.where(outside, high, middle)
+    return _unit(np.einsum("cij,cj->ci", axes, ratio(along, high + gaps, 0.0)))
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """How far a plan can be trusted, for each cohort. NaN where that could not be worked out."""
+
+    threshold_lower: Array
+    threshold_upper: Array
+    chance_better: Array
+    """That the advice costs less in the long run than present practice."""
+    rules: list[Any]
+    """The best rule at each of the region's axis points."""
+
+
+def doubt_about(region: Region, plan: Plan[Any]) -> Doubt:
+    study, size = region.study, region.size
+
+    def objective(model: Any, prices: Prices, rule: Any) -> Array:
+        return each(study.objective(model, prices, rule), size)
+
+    def threshold(plan: Plan[Any]) -> Array:
+        return np.where(plan.converged, each(plan.threshold, size), np.nan)
+
+    best, centre = objective(study.model, region.prices, plan.rule), threshold(plan)
+    plans = [study.solve(*point) for point in region.axis_points]
+    on_axes = floats([threshold(other) for other in plans])
+    finite = np.where(np.isfinite(on_axes) & (on_axes > 0), on_axes, np.inf)
+    typical = np.where(np.isfinite(centre) & (centre > 0), centre, finite.min(axis=0))
+    lower, upper = region.extremes(
+        lambda model, prices: threshold(study.solve(model, prices)),
+        centre,
+        on_axes,
+        lambda values: np.where(np.isinf(values), np.pi / 2, np.arctan(np.log(values / typical))),
+    )
+
+    def advantage(current: Array, advised: Array) -> Array:
+        return np.where(np.isinf(current), 1.0, (current - advised) / (current + advised))
+
+    advised = region.on_axes(lambda model, prices: objective(model, prices, plan.rule))
+    lead = advantage(objective(study.model, region.prices, None), best)
+    shifts = advantage(region.on_axes(lambda model, prices: objective(model, prices, None)), advised) - lead
+    against = np.nan_to_num(shifts * -np.sign(lead))
+    spread = np.linalg.norm(np.maximum(np.maximum(against[0::2], against[1::2]), 0.0), axis=0) / Z95
+    chance = np.where(np.abs(lead) > 1e-9, special.ndtr(lead / spread), np.nan)
+    return Doubt(lower, upper, chance, [other.rule for other in plans])
+
+
+def near_best(thresholds: Array, rates: Array, best: Array, threshold: Array) -> tuple[Array, Array]:
+    """The range of thresholds around the best whose cost is within 1% of it.
+
+    The curve is interpolated in the square root of the excess cost, which is straight near a minimum. An
+    end that lies off the curve is NaN.
+    """
+    excess = np.sqrt(np.maximum(rates / best[:, None] - 1, 0.0)) / 0.1
+    column, rows = np.arange(rates.shape[1]), np.arange(len(rates))
+    middle = np.where(
+        np.isinf(threshold), column[-1], np.argmin(np.abs(thresholds - threshold[:, None]), axis=1)
+    )
+    below = np.max(np.where((excess > 1) & (column < middle[:, None]), column, -1), axis=1)
+    above = np.min(np.where((excess > 1) & (column > middle[:, None]), column, len(column)), axis=1)
+    ends = []
+    for outside, inward in ((below, 1), (above, -1)):
+        found = (outside >= 0) & (outside < len(column)) & (excess[rows, middle] <= 1)
+        out, inside = np.clip(outside, 0, column[-1]), np.clip(outside + inward, 0, column[-1])
+        share = np.nan_to_num((1 - excess[rows, inside]) / (excess[rows, out] - excess[rows, inside]))
+        near, far = thresholds[rows, inside], thresholds[rows, out]
+        between = np.where((near > 0) & (far > 0), near * (far / near) ** share, near + share * (far - near))
+        ends.append(np.where(found, between, np.nan))
+    return np.where((below < 0) & (thresholds[:, 0] == 0), 0.0, ends[0]), ends[1]

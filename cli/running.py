@@ -1,0 +1,200 @@
+"""The commands that make or present results: run, backtest, demo and report."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..warehouse.errors import InputError
+from ..warehouse.text import printable
+from .warehouse import DEFAULT_WAREHOUSE, Warehouse, sql
+
+if TYPE_CHECKING:
+    from ..flows.pipeline import Progress, RunRequest, RunResult
+
+Files = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="[FILE]...", help="Exports or patterns; by default, the settings' inputs."),
+]
+Config = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Settings; by default, hozen.toml if there is one.")
+]
+Report = Annotated[
+    Path | None,
+    typer.Option("--report", metavar="FILE", help="By default, report.html beside the warehouse."),
+]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.")]
+Dask = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Fit on the Dask cluster with this scheduler.")
+]
+Workers = Annotated[
+    int | None, typer.Option(min=1, help="Processes to fit with; by default, one for each core.")
+]
+Wait = Annotated[float, typer.Option(min=0, metavar="SECONDS", help="How long to wait for another writer.")]
+
+
+def report_path(warehouse: Path, report: Path | None, no_report: bool) -> Path | None:
+    if no_report and report:
+        raise InputError("Give --report or --no-report, not both.")
+    return None if no_report else report or warehouse.with_name("report.html")
+
+
+@contextmanager
+def _progress() -> Iterator["Progress"]:
+    """A bar on a terminal. In a log file, a line for each tenth of a long stage."""
+    if not sys.stderr.isatty():
+        shown = set()
+
+        def line(stage: str, done: int, cohorts: int) -> None:
+            if cohorts and (stage, 10 * done // cohorts) not in shown:
+                shown.add((stage, 10 * done // cohorts))
+                print(f"{stage}: {done:,} of {cohorts:,} cohorts", file=sys.stderr)
+
+        yield line
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        tasks = {}
+
+        def move(stage: str, done: int, cohorts: int) -> None:
+            if stage not in tasks:
+                for task in bar.task_ids:
+                    bar.remove_task(task)
+                tasks[stage] = bar.add_task(stage, total=cohorts or None)
+            bar.update(tasks[stage], completed=done)
+
+        yield move
+
+
+def _execute(request: "RunRequest", prefect: bool | None = None, dask: str | None = None) -> "RunResult":
+    from ..flows.running import execute
+
+    with _progress() as progress:
+        return execute(request, prefect=prefect, dask=dask, progress=progress)
+
+
+def _show(result: "RunResult", *, cohorts: bool = True) -> None:
+    from rich.console import Console
+    from rich.padding import Padding
+    from rich.text import Text
+
+    from ..flows.summary import all_warnings, money, opening
+    from ..warehouse.results import overview
+
+    brief = overview(result.warehouse)
+    for warning in all_warnings(result, brief):
+        print(f"Warning: {warning}", file=sys.stderr)
+    if not cohorts:
+        return
+    console = Console(width=None if sys.stdout.isatty() else 110)
+    console.print(Text(opening(result, brief)))
+    for cohort in brief.leading:
+        kind = cohort["policy"] if cohort["status"] == "ok" else cohort["status"]
+        console.print()
+        console.print(
+            Text.assemble(
+                (printable(cohort["cohort"]), "bold"), (f"  {cohort['model'] or ''}: {kind}", "dim")
+            )
+        )
+        for line in filter(None, (printable(cohort["advice"]), money(cohort))):
+            console.print(Padding(Text(line), (0, 0, 0, 2), expand=False))
+    if more := brief.cohorts - len(brief.leading):
+        print(f"\n... and {more:,} more in the view recommendations.")
+    print(f"\nWarehouse: {printable(result.warehouse)}")
+    if result.report:
+        print(f"Report:    {printable(result.report)}")
+
+
+def run(
+    files: Files = None,
+    config: Config = None,
+    warehouse: Warehouse = DEFAULT_WAREHOUSE,
+    report: Report = None,
+    no_report: NoReport = False,
+    prefect: Annotated[
+        bool | None,
+        typer.Option(help="Run as a Prefect flow; by default, only if a Prefect API is configured."),
+    ] = None,
+    dask: Dask = None,
+    workers: Workers = None,
+    wait: Wait = 30,
+) -> None:
+    """Read exports, fit every cohort, find its best policy, and publish the results."""
+    from ..flows.pipeline import RunRequest
+    from ..flows.settings import load_settings
+
+    page = report_path(warehouse, report, no_report)
+    request = RunRequest(files or [], load_settings(config), warehouse, page, None, wait, workers)
+    _show(_execute(request, prefect, dask))
+
+
+def backtest(
+    files: Files = None,
+    cutoff: Annotated[
+        str,
+        typer.Option(
+            help="A date (YYYY-MM-DD) or meter reading; auto is 70% of the way through each cohort."
+        ),
+    ] = "auto",
+    config: Config = None,
+    warehouse: Warehouse = DEFAULT_WAREHOUSE,
+    workers: Workers = None,
+    wait: Wait = 30,
+) -> None:
+    """Fit the log up to a cut-off, and store what it predicts beside what happened after."""
+    from ..analysis.settings import CohortSettings
+    from ..flows.pipeline import RunRequest
+    from ..flows.settings import load_settings
+
+    try:
+        moment = (
+            None
+            if cutoff == "auto"
+            else CohortSettings.model_validate({"observed_until": cutoff}).observed_until
+        )
+    except ValueError as error:
+        raise InputError("--cutoff must be a date as YYYY-MM-DD, or a meter reading above zero.") from error
+    request = RunRequest(files or [], load_settings(config), warehouse, None, moment or "auto", wait, workers)
+    _show(_execute(request), cohorts=False)
+    sql(
+        "SELECT cohort, cutoff, status, round(predicted_failures, 1) AS predicted_failures, failures_lower, "
+        "failures_upper, actual_failures, round(predicted_cost) AS predicted_cost, "
+        "round(actual_cost) AS actual_cost FROM backtests",
+        warehouse,
+    )
+
+
+def demo(
+    into: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")] = Path("hozen-demo"),
+) -> None:
+    """Write a simulated fleet's exports and settings, and run on them."""
+    import shlex
+
+    from ..flows.pipeline import RunRequest
+    from ..flows.settings import load_settings
+    from .demo import write_demo
+
+    print("This fleet is SIMULATED from a fixed seed, and its costs are assumed.\n", flush=True)
+    warehouse = into / DEFAULT_WAREHOUSE
+    _show(
+        _execute(
+            RunRequest([], load_settings(write_demo(into)), warehouse, into / "report.html"), prefect=False
+        )
+    )
+    print("\nOpen the report in a browser, or ask the warehouse:")
+    for query in ("SELECT cohort, avoidable_cost FROM cost_comparison", "FROM next_actions LIMIT 10"):
+        print(f'  hozen sql "{query}" --warehouse {printable(shlex.quote(str(warehouse)))}')
+
+
+def report(warehouse: Warehouse = DEFAULT_WAREHOUSE, report: Report = None) -> None:
+    """Write the report again from the warehouse."""
+    from ..report import write_report
+
+    page = report or warehouse.with_name("report.html")
+    write_report(warehouse, page)
+    print(printable(page))

@@ -1,0 +1,126 @@
+"""The commands that look into the warehouse or prepare for it: sql, export, init, loads and withdraw."""
+
+import io
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..warehouse.errors import InputError
+from ..warehouse.text import printable
+
+Warehouse = Annotated[Path, typer.Option(metavar="FILE", help="The warehouse.")]
+DEFAULT_WAREHOUSE = Path("fleet.duckdb")
+
+
+class RowFormat(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+
+
+class FileFormat(StrEnum):
+    PARQUET = "parquet"
+    CSV = "csv"
+
+
+Rows = Annotated[
+    RowFormat, typer.Option("--format", case_sensitive=False, help="JSON is a list of row objects.")
+]
+
+
+def sql(
+    query: Annotated[
+        str, typer.Argument(help="One query, such as 'FROM recommendations'; - reads it from stdin.")
+    ],
+    warehouse: Warehouse = DEFAULT_WAREHOUSE,
+    form: Rows = RowFormat.TABLE,
+) -> None:
+    """Run a read-only query on the warehouse."""
+    from ..warehouse.output import write_query
+
+    if form is not RowFormat.TABLE and isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # data for other programs must not depend on the locale
+    write_query(warehouse, sys.stdin.read() if query == "-" else query, form.value, sys.stdout)
+
+
+def loads(warehouse: Warehouse = DEFAULT_WAREHOUSE, form: Rows = RowFormat.TABLE) -> None:
+    """List the files that the warehouse holds."""
+    sql(
+        "SELECT * EXCLUDE (sha256, bytes) REPLACE (loaded_at::TIMESTAMP_S AS loaded_at) FROM loads",
+        warehouse,
+        form,
+    )
+
+
+def export(
+    views: Annotated[list[str] | None, typer.Argument(metavar="[VIEW]...", help="By default, all.")] = None,
+    into: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")] = Path("export"),
+    form: Annotated[FileFormat, typer.Option("--format", case_sensitive=False)] = FileFormat.PARQUET,
+    history: Annotated[bool, typer.Option("--history", help="Every run, not only the latest.")] = False,
+    warehouse: Warehouse = DEFAULT_WAREHOUSE,
+) -> None:
+    """Write the views as Parquet or CSV files."""
+    from ..warehouse.export import export_views
+
+    for file in export_views(
+        warehouse, into, "csv" if form is FileFormat.CSV else "parquet", views or (), history=history
+    ):
+        print(printable(file))
+
+
+def withdraw(
+    which: Annotated[
+        list[str], typer.Argument(metavar="LOAD...", help="Numbers from `hozen loads`, or file names.")
+    ],
+    warehouse: Warehouse = DEFAULT_WAREHOUSE,
+) -> None:
+    """Take loads made by mistake out of the records, from the next run on."""
+    from ..warehouse.draft import drafting
+
+    if not warehouse.exists():
+        raise InputError(f"There is no warehouse at {printable(warehouse)}. Name it with --warehouse.")
+    with drafting(warehouse) as draft:
+        withdrawn = draft.withdraw(which)
+        draft.save()
+    for load in withdrawn:
+        print(f"Withdrew load {load.load_id}, {printable(load.source_file)}.")
+    print("The records and results still include it until the next `hozen run`.", file=sys.stderr)
+
+
+def init(
+    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Exports, or patterns for them.")],
+    config: Annotated[Path, typer.Option(metavar="FILE", help="The settings file to write.")] = Path(
+        "hozen.toml"
+    ),
+    encoding: Annotated[str | None, typer.Option(help="The exports' code page, if it is not clear.")] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace the settings file if there is one.")
+    ] = False,
+) -> None:
+    """Look at exports and write commented settings for them."""
+    from pydantic import ValidationError
+
+    from ..warehouse.proposal import MARK, propose
+
+    if config.exists() and not force:
+        raise InputError(
+            f"{printable(config)} already exists. Add --force to replace it, or name another with --config."
+        )
+    try:
+        proposal = propose(files, config.parent, encoding)
+    except ValidationError as error:
+        raise InputError(f"--encoding: {error.errors()[0]['msg'].removeprefix('Value error, ')}") from error
+    try:
+        config.parent.mkdir(parents=True, exist_ok=True)
+        config.write_text(proposal.toml, encoding="utf-8", errors="replace")
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {printable(config)}: {error.strerror}. Name another with --config."
+        ) from error
+    for question in proposal.questions:
+        print(f"{MARK}: {question}", file=sys.stderr)
+    check = f"Settle what is marked {MARK}" if proposal.questions else "Check it"
+    print(f"Wrote {printable(config)}. {check}, then run `hozen run`.")

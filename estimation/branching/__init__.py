@@ -1,0 +1,1 @@
+"""Fits of repeat failures from uncured faults."""

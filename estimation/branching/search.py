@@ -1,0 +1,110 @@
+"""The search for the branching likelihood's maximum, and its test against the plain Poisson process.
+
+Without follow-ups the probability of one is on its boundary, and the gap and the repeat probability drop
+out. So twice the gain in log-likelihood, x, is the peak of a random field and not chi-squared. By Davies's
+bound on the number of its upcrossings,
+
+    p = P(chi-squared with 1 degree > x) / 2 + length / (2 pi) * exp(-x / 2) * (1 + c sqrt(x)),
+
+where the length of the search is half the log ratio of the longest gap to the shortest that the log can
+show. The term in c allows for the repeat probability, and is checked by simulation in `benchmarks/`.
+"""
+
+import numpy as np
+from scipy import optimize, special
+
+from ...models.arrays import Array, floats
+from ..likelihood import Maximum, NoEstimateError, maximise
+from .likelihood import FollowupLikelihood
+from .log import FollowupLog
+
+_ALLOWANCE = 0.45
+_MOST_STATES, _MOST_WORK = 512, 3e7
+
+
+def chance_of_gain(log: FollowupLog, gain: float) -> float:
+    """The chance that follow-ups add this much to the log-likelihood of a plain Poisson process."""
+    if gain <= 0:
+        return 1.0
+    shortest = max(log.step / 3, log.spacing / log.labels.sum())
+    length = max(np.log(np.max(log.closes - log.opens) / shortest), 1.0) / 2
+    peaks = length / (2 * np.pi) * np.exp(-gain) * (1 + _ALLOWANCE * np.sqrt(2 * gain))
+    return min(float(special.chdtrc(1, 2 * gain) / 2 + peaks), 1.0)
+
+
+def gain_needed(log: FollowupLog, p_value: float) -> float:
+    """The gain in log-likelihood that has this p-value."""
+    return float(optimize.brentq(lambda gain: chance_of_gain(log, gain) - p_value, 0.0, 100.0))
+
+
+def dies_out(likelihood: FollowupLikelihood, maximum: Maximum) -> bool:
+    bursts = slice(likelihood.first + 1, likelihood.first + 3)
+    at_end = maximum.parameters[bursts] >= maximum.upper[bursts] - 1e-6
+    return not (at_end.any() or maximum.at_bound[: likelihood.first].any())
+
+
+def trial(
+    likelihood: FollowupLikelihood, plain: Array, probability: float, repeat: float, log_gap: float
+) -> Array:
+    """Parameters with these follow-ups and about as many failures in all as the plain process has."""
+    parameters, last = (
+        np.append(plain, [probability, repeat, log_gap, *likelihood.shares]),
+        likelihood.first - 1,
+    )
+    labels = likelihood.log.labels
+    burst = 1 + probability / (1 - repeat)
+    if labels[:, 1].any():
+        parameters[last + 4] = max(
+            1 - burst * labels[:, 1].sum() / labels.sum(), 0.01 * bool(probability), 1e-6
+        )
+        burst = 1 + likelihood.process(parameters).followups.per_failure
+    by_shape = likelihood.coordinates.family not in ("exponential", "loglinear", "gompertz")
+    parameters[last] += np.log(burst) / (np.exp(plain[0]) if by_shape else 1.0)
+    return parameters
+
+
+def search(likelihood: FollowupLikelihood, null: Maximum) -> tuple[float, list[Maximum]]:
+    """The greatest gain found, and the maxima above the two best peaks of a grid, the highest first."""
+    log, bounds = likelihood.log, likelihood.bounds
+    failures, (shortest, longest) = log.labels.sum(), bounds[likelihood.first + 2]
+    shortest = max(shortest + np.log(10), -np.log(failures) - 8) if longest - shortest > 3 else shortest
+    gaps = np.linspace(shortest, min(longest, max(2.0, shortest)), int(np.clip((2 - shortest) / 1.2, 3, 14)))
+    chances = np.geomspace(0.6, 1 / failures, int(np.clip(np.log(failures) / 1.5, 2, 6)))
+    trials = [[trial(likelihood, null.parameters, chance, chance, gap) for chance in chances] for gap in gaps]
+    with np.errstate(all="ignore"):
+        gains = floats([[likelihood(point) for point in row] for row in trials]) - null.log_likelihood
+    gains = np.nan_to_num(gains, nan=-1e300, neginf=-1e300)
+    ridge = gains.max(axis=1)
+    if ridge.max() < 0.7 and not log.followups.any():
+        return float(ridge.max()), []
+    padded = np.pad(ridge, 1, constant_values=-np.inf)
+    peaks = sorted(
+        np.flatnonzero((ridge >= padded[:-2]) & (ridge > padded[2:])), key=lambda peak: -ridge[peak]
+    )
+    peaks = [peak for peak in peaks[:2] if peak == peaks[0] or ridge[peak] > max(ridge.max() / 4, 0.7)]
+    maxima = [_climb(likelihood, trials[peak][np.argmax(gains[peak])]) for peak in peaks]
+    if not any(dies_out(likelihood, maximum) for maximum in maxima) and len(peaks) < 2:
+        maxima.append(_climb(likelihood, trials[1][np.argmax(gains[1])]))
+    maxima.sort(key=lambda maximum: -maximum.log_likelihood)
+    return maxima[0].log_likelihood - null.log_likelihood, maxima
+
+
+def _climb(likelihood: FollowupLikelihood, start: Array) -> Maximum:
+    """A maximum at which twice as many hidden states, pruned far less, change nothing."""
+    while True:
+        maximum = maximise(likelihood, [start], likelihood.bounds)
+        states, negligible = likelihood.states, likelihood.negligible
+        likelihood.states, likelihood.negligible = 2 * states, max(negligible * 1e-12, 1e-200)
+        if abs(maximum.function(maximum.parameters) - maximum.log_likelihood) < 1e-4:
+            likelihood.states, likelihood.negligible = states, negligible
+            return maximum
+        check_size(likelihood)
+        start = maximum.parameters
+
+
+def check_size(likelihood: FollowupLikelihood) -> None:
+    if likelihood.states > _MOST_STATES or likelihood.work > _MOST_WORK:
+        raise NoEstimateError(
+            "Too many failures or uncured faults coincide for bursts to be told apart. Log times more "
+            "finely, or split assets into their components."
+        )

@@ -1,0 +1,1 @@
+"""Fits of lives that end at the first failure."""

@@ -1,0 +1,1 @@
+"""Fits of imperfect repair: Brown-Proschan and Kijima."""

@@ -1,0 +1,163 @@
+"""Maximum likelihood for Kijima's virtual-age models.
+
+Between repairs an asset fails at the hazard of its virtual age, which grows with time. A repair at age t
+leaves it at q t (type I) or at q times what it was (type II). Given q the virtual ages are known, so each
+gap is a truncated lifetime.
+
+Repairs during a time u that nobody watched are allowed for by one more parameter, a rate r: the last of
+them is taken to lie (1 - exp(-r u)) / r before the end of that time. Under type II, where any number of
+repairs count, the virtual age instead moves from what it was towards 1 / r at the same pace.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numba
+import numpy as np
+
+from ...models.arrays import Array, floats
+from ...models.repair import Kijima
+from ..ascent import ascend, summit
+from ..histories import Histories
+from ..lifetime.laws import LawCoordinates
+from ..likelihood import Estimate, Maximum, NoEstimateError
+from .fitting import INSIDE, check_law, law_coordinates, law_start, promising, share_estimate
+from .law_table import COLUMNS, LawTable, law_table, read_law
+from .log import FAILURE, OPEN, RepairLog
+
+_SAMPLE = 800
+
+
+@dataclass(frozen=True)
+class KijimaFit:
+    """A fitted model. Its coordinates are the law's, the age factor and, if needed, the unseen rate."""
+
+    model: Kijima
+    log: RepairLog
+    coordinates: LawCoordinates
+    maximum: Maximum
+
+    @property
+    def log_likelihood(self) -> float:
+        return self.maximum.log_likelihood
+
+    @property
+    def converged(self) -> bool:
+        return self.maximum.converged
+
+    @cached_property
+    def estimates(self) -> list[Estimate]:
+        surface = _Surface(self.log, self.coordinates, self.model.kijima_type, slice(None))
+        factor = share_estimate(surface.score, self.maximum, self.coordinates.size, "age_factor")
+        return [*self.coordinates.estimates(self.maximum), factor]
+
+    def model_at(self, direction: Array) -> Kijima:
+        """The model on the edge of the 95% region, as in `Maximum.edge`."""
+        point = self.maximum.edge(direction)
+        return Kijima(
+            self.coordinates.law(point), float(point[self.coordinates.size]), self.model.kijima_type
+        )
+
+    def virtual_ages(self, model: Kijima) -> Array:
+        """The virtual age on reaching each step of the log, under this model's age factor."""
+        point = self.maximum.parameters.copy()
+        point[self.coordinates.size] = model.age_factor
+        return _Surface(self.log, self.coordinates, model.kijima_type, slice(None)).run(point, False)[2]
+
+
+def fit_kijima(histories: Histories | RepairLog, kijima_type: int = 1, family: str = "weibull") -> KijimaFit:
+    """Fit one cohort, or raise `NoEstimateError`."""
+    if kijima_type not in (1, 2):
+        raise ValueError("the Kijima type must be 1 or 2")
+    log = histories if isinstance(histories, RepairLog) else RepairLog.of(histories)
+    coordinates = law_coordinates(log, family)
+    if not log.repairs_followed:
+        raise NoEstimateError("No asset was watched after a repair, so the log cannot show what repairs do.")
+    extra = int(log.unseen.any())
+    bounds = [*coordinates.bounds, (0.0, 1.0), *[(0.0, 10.0)] * extra]
+    sample = log.sample(_SAMPLE)
+    part, whole = (_Surface(log, coordinates, kijima_type, steps) for steps in (sample, slice(None)))
+    starts = promising(part, [part.start(factor, extra) for factor in (0.002, 0.03, 0.3, 0.95)])
+    best = max((ascend(part.score, start, bounds, 0.01) for start in starts), key=lambda top: top.height)
+    maximum = summit(whole.score, whole, best.point, bounds, best.information * len(log.step) / len(sample))
+    check_law(coordinates, maximum)
+    point = maximum.parameters
+    model = Kijima(coordinates.law(point), float(point[coordinates.size]), kijima_type)
+    return KijimaFit(model, log, coordinates, maximum)
+
+
+class _Surface:
+    """The log-likelihood of some of the log's steps."""
+
+    def __init__(
+        self, log: RepairLog, coordinates: LawCoordinates, kijima_type: int, steps: Array | slice
+    ) -> None:
+        self.log, self.coordinates, self.kijima_type, self.chosen = log, coordinates, kijima_type, steps
+        self.steps = log.step[steps], log.age[steps], log.fresh[steps], log.weight[steps]
+
+    def run(self, point: Array, slopes: bool) -> tuple[float, Array, Array]:
+        size, log = self.coordinates.size, self.log
+        try:
+            law = law_table(self.coordinates, point, log.age_range, slopes)
+        except ValueError:  # a parameter has overflowed
+            return -np.inf, np.zeros(len(point)), np.zeros(0)
+        factor = max(float(point[size]), INSIDE if slopes else 0.0)
+        rate = max(float(point[-1]), INSIDE) / log.mean_gap if len(point) > size + 1 else 0.0
+        height, gradient, ages = _likelihood(self.steps, law, factor, self.kijima_type, rate)
+        gradient[3] /= log.mean_gap
+        return height, np.concatenate([gradient[:size], gradient[2:]])[: len(point)], ages
+
+    def __call__(self, point: Array) -> float:
+        return self.run(point, False)[0]
+
+    def score(self, point: Array) -> tuple[float, Array]:
+        return self.run(point, True)[:2]
+
+    def start(self, factor: float, extra: int) -> Array:
+        repair = [factor, *[1 - factor] * extra]
+        ages = self.run(floats([*self.coordinates.start(self.coordinates.unit), *repair]), False)[2]
+        entries = np.maximum(ages - self.log.watched[self.chosen], 0.0)
+        return floats(
+            [*law_start(self.coordinates, ages[self.log.failed[self.chosen]], entries, ages), *repair]
+        )
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _likelihood(
+    steps: tuple[Array, Array, Array, Array], law: LawTable, factor: float, kijima_type: int, rate: float
+) -> tuple[float, Array, Array]:
+    """The log-likelihood; its gradient by the law's coordinates, factor and rate; the virtual ages."""
+    (step, age, fresh, weight), (table, first_row, per_row) = steps, law
+    reached, gradient, read = np.empty(len(step)), np.zeros(4), np.zeros(COLUMNS)
+    height, virtual, by_factor, by_rate, before = 0.0, 0.0, 0.0, 0.0, 0.0
+    for index in range(len(step)):
+        if fresh[index]:
+            virtual, by_factor, by_rate, before = 0.0, 0.0, 0.0, 0.0
+        gap, failed = age[index] - before, step[index] == FAILURE
+        if step[index] == OPEN and rate * gap > 0:
+            untouched, since = np.exp(-rate * gap), -np.expm1(-rate * gap) / rate
+            since_by_rate = (gap * untouched - since) / rate if rate * gap > 1e-6 else -(gap**2) / 2
+            kept = (before * (1 - untouched) + gap - since) if kijima_type == 1 else 0.0
+            kept_by_rate = (before * gap * untouched - since_by_rate) if kijima_type == 1 else 0.0
+            by_rate = (by_rate - gap * virtual) * untouched + since_by_rate + factor * kept_by_rate
+            virtual, by_factor = virtual * untouched + since + factor * kept, by_factor * untouched + kept
+        elif step[index] == OPEN:
+            virtual += gap
+        elif gap > 0 or failed:
+            for end in range(2):  # the gap's start, then its finish
+                virtual += gap * end
+                if virtual > 0:
+                    read_law(table, (np.log(virtual) - first_row) * per_row, read)
+                    hazard, fails = weight[index] * read[0] * (1 - 2 * end), failed * end
+                    by_age = (hazard * read[6] + fails * read[7]) / virtual
+                    height += hazard + (read[1] if fails else 0.0)
+                    gradient[0] += hazard * read[2] + fails * read[3]
+                    gradient[1] += hazard * read[4] + fails * read[5]
+                    gradient[2] += by_age * by_factor
+                    gradient[3] += by_age * by_rate
+        reached[index], before = virtual, age[index]
+        if failed and kijima_type == 1:
+            virtual, by_factor, by_rate = factor * before, before, 0.0
+        elif failed:
+            virtual, by_factor, by_rate = factor * virtual, virtual + factor * by_factor, factor * by_rate
+    return height, gradient, reached

@@ -1,0 +1,1 @@
+"""Fits of a server with a queue."""

@@ -1,0 +1,1 @@
+"""Fits of shocks and wear."""

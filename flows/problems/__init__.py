@@ -1,1 +1,0 @@
-"""Problems given by their parameters, one file for each policy."""

@@ -1,0 +1,56 @@
+"""Starting a run: directly, or as a Prefect flow."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .executors import LocalExecutor
+from .pipeline import Progress, RunRequest, RunResult, Source, pipeline
+from .settings import Settings, load_settings, parse_settings
+from .stages import Cutoff
+
+
+def execute(
+    request: RunRequest,
+    *,
+    prefect: bool | None = None,
+    dask: str | None = None,
+    progress: Progress = lambda *_: None,
+) -> RunResult:
+    """As a Prefect flow if that is asked for or a Prefect API is configured, and otherwise directly."""
+    from .prefect_environment import api_is_configured
+
+    if prefect or dask or (prefect is None and api_is_configured()):
+        from .orchestration import run_as_flow
+
+        return run_as_flow(request, dask, progress)
+    return pipeline(request, LocalExecutor(request.workers), progress)
+
+
+def run(
+    sources: Source | Sequence[Source] = (),
+    settings: Settings | Mapping[str, Any] | str | Path | None = None,
+    warehouse: str | Path = "fleet.duckdb",
+    *,
+    report: str | Path | None = None,
+    backtest_cutoff: Cutoff | None = None,
+    prefect: bool | None = None,
+    dask: str | None = None,
+    workers: int | None = None,
+) -> RunResult:
+    """What `hozen run` does, on files, patterns or pandas frames.
+
+    `settings` is a settings file, or a mapping laid out like one; by default, `hozen.toml` if there is
+    one. A report is written only if `report` names a file. Bad input raises `InputError`.
+    """
+    if isinstance(settings, Mapping):
+        settings = parse_settings(settings)
+    elif not isinstance(settings, Settings):
+        settings = load_settings(settings)
+    if isinstance(sources, str | Path | pd.DataFrame):
+        sources = [sources]
+    page = None if report is None else Path(report)
+    request = RunRequest(list(sources), settings, Path(warehouse), page, backtest_cutoff, workers=workers)
+    return execute(request, prefect=prefect, dask=dask)

@@ -1,0 +1,43 @@
+"""The stages that work on one chunk of cohorts. They touch no file, so they can run anywhere."""
+
+import datetime
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Literal
+
+import pandas as pd
+
+from ..analysis.chunk import Chunk, SettingsMismatchError
+from ..warehouse.errors import InputError
+from ..warehouse.options import seconds_per_unit
+from ..warehouse.text import quoted
+from .settings import Settings
+
+Cutoff = float | datetime.date | Literal["auto"]
+
+
+def chunk_of(names: Iterable[str], events: pd.DataFrame, jobs: pd.DataFrame, settings: Settings) -> Chunk:
+    own = {name: settings.for_cohort(name) for name in names}
+    return Chunk(own, events, jobs, settings.time_unit, seconds_per_unit(settings.time_unit))
+
+
+@contextmanager
+def _as_bad_input() -> Iterator[None]:
+    try:
+        yield
+    except SettingsMismatchError as error:
+        raise InputError(f"Cohort {quoted(error.args[0])} {error.args[1]}") from error
+
+
+@_as_bad_input()
+def analyse(chunk: Chunk) -> dict[str, pd.DataFrame]:
+    from ..analysis.stages import analyse_chunk
+
+    return analyse_chunk(chunk)
+
+
+@_as_bad_input()
+def backtest(chunk: Chunk, cutoff: Cutoff) -> dict[str, pd.DataFrame]:
+    from ..analysis.backtest import backtest_chunk
+
+    return backtest_chunk(chunk, cutoff)

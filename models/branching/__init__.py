@@ -1,0 +1,1 @@
+"""Models of repeat failures from uncured faults."""

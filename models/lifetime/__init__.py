@@ -1,0 +1,1 @@
+"""Models of lives that end at the first failure."""

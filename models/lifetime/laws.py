@@ -1,0 +1,397 @@
+"""Lifetime laws.
+
+A law is given by its cumulative hazard, so the same object serves as the intensity of a Poisson
+process: a Weibull law is the power-law process. Parameters may be arrays, one entry for each cohort,
+and broadcast against ages.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Array, Numbers, floats
+from ..quadrature import integrate
+
+# Ages of zero and infinity are ordinary arguments here, and their limits are what IEEE arithmetic gives.
+_limits = np.errstate(divide="ignore", over="ignore", invalid="ignore")
+_NEGLIGIBLE = 45.0  # a cumulative hazard past which survival adds nothing to an integral
+
+
+@dataclass(frozen=True)
+class Lifetime(ABC):
+    """The law of the age at which a new asset fails."""
+
+    family: ClassVar[str]
+    signed: ClassVar[tuple[str, ...]] = ()
+    """Parameters that may be zero or negative."""
+
+    def __post_init__(self) -> None:
+        for name, value in self.parameters.items():
+            if not np.all(np.isfinite(value)):
+                raise ValueError(f"the {name} of a {self.family} law must be a finite number")
+            if name not in self.signed and not np.all(floats(value) > 0):
+                raise ValueError(f"the {name} of a {self.family} law must be above zero")
+
+    @property
+    def parameters(self) -> dict[str, Numbers]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def take(self, index: Any) -> Self:
+        """The law whose parameter arrays are indexed by `index`. Single numbers stay as they are."""
+        arrays = {name: floats(value)[index] for name, value in self.parameters.items() if np.ndim(value)}
+        return replace(self, **arrays)
+
+    @abstractmethod
+    def cumulative_hazard(self, age: Numbers) -> Array: ...
+
+    @abstractmethod
+    def log_hazard(self, age: Numbers) -> Array: ...
+
+    @abstractmethod
+    def age_at(self, cumulative_hazard: Numbers) -> Array:
+        """The inverse of `cumulative_hazard`."""
+
+    @abstractmethod
+    def stretched(self, factor: Numbers) -> Self:
+        """The law of a life `factor` times as long."""
+
+    @property
+    @abstractmethod
+    def limiting_hazard(self) -> Array:
+        """The hazard at great ages, which may be zero or infinite."""
+
+    @property
+    @abstractmethod
+    def hazard_rises(self) -> Array:
+        """Whether the hazard never falls."""
+
+    @_limits
+    def hazard(self, age: Numbers) -> Array:
+        return floats(np.exp(self.log_hazard(age)))
+
+    def survival(self, age: Numbers) -> Array:
+        return floats(np.exp(-self.cumulative_hazard(age)))
+
+    def failure_probability(self, age: Numbers) -> Array:
+        return floats(-np.expm1(-self.cumulative_hazard(age)))
+
+    def log_density(self, age: Numbers) -> Array:
+        return floats(self.log_hazard(age) - self.cumulative_hazard(age))
+
+    def restricted_mean(self, age: Numbers, discount_rate: float = 0.0) -> Array:
+        """The expected time in service up to `age`, discounted if a rate is given."""
+        if not discount_rate:
+            return self._restricted_mean(floats(age))
+        return self._integrated_survival(floats(age), discount_rate)
+
+    def _restricted_mean(self, age: Array) -> Array:
+        return self._integrated_survival(age, 0.0)
+
+    def _integrated_survival(self, age: Array, discount_rate: float) -> Array:
+        upper = np.minimum(age, self.age_at(_NEGLIGIBLE))
+        if discount_rate:
+            upper = np.minimum(upper, _NEGLIGIBLE / discount_rate)
+        return integrate(lambda x: np.exp(-self.cumulative_hazard(x) - discount_rate * x), upper)
+
+    @property
+    def mean(self) -> Array:
+        return self.restricted_mean(np.inf)
+
+    def sample(self, rng: np.random.Generator, size: int | tuple[int, ...], age: Numbers = 0.0) -> Array:
+        """Ages at failure of assets that are working at `age`."""
+        return self.age_at(self.cumulative_hazard(age) + rng.exponential(size=size))
+
+
+@dataclass(frozen=True)
+class _ShapeAndScale(Lifetime):
+    shape: Numbers
+    scale: Numbers
+
+    def stretched(self, factor: Numbers) -> Self:
+        return replace(self, scale=self.scale * factor)
+
+    @property
+    def hazard_rises(self) -> Array:
+        return np.asarray(floats(self.shape) >= 1)
+
+
+@dataclass(frozen=True)
+class Weibull(_ShapeAndScale):
+    """Cumulative hazard (age / scale) ** shape."""
+
+    family: ClassVar[str] = "weibull"
+
+    @_limits
+    def cumulative_hazard(self, age: Numbers) -> Array:
+        return floats((floats(age) / self.scale) ** self.shape)
+
+    @_limits
+    def log_hazard(self, age: Numbers) -> Array:
+        power = special.xlogy(self.shape - 1, floats(age) / self.scale)
+        return floats(np.log(self.shape / self.scale) + power)
+
+    @_limits
+    def age_at(self, cumulative_hazard: Numbers) -> Array:
+        return floats(self.scale * floats(cumulative_hazard) ** (1 / self.shape))
+
+    @property
+    def limiting_hazard(self) -> Array:
+        return np.where(floats(self.shape) == 1, 1 / self.scale, np.where(self.hazard_rises, np.inf, 0.0))
+
+    @_limits
+    def _restricted_mean(self, age: Array) -> Array:
+        hazard = self.cumulative_hazard(age)
+        whole = self.scale * special.gamma(1 + 1 / self.shape)
+        # A steep law's cumulative hazard underflows at ages that are still well above zero.
+        return np.where(hazard < 1e-100, age, whole * special.gammainc(1 / self.shape, hazard))
+
+
+@dataclass(frozen=True)
+class Exponential(Lifetime):
+    """A constant hazard of 1 / scale."""
+
+    scale: Numbers
+    family: ClassVar[str] = "exponential"
+
+    def cumulative_hazard(self, age: Numbers) -> Array:
+        return floats(floats(age) / self.scale)
+
+    def log_hazard(self, age: Numbers) -> Array:
+        return floats(np.zeros_like(floats(age)) - np.log(self.scale))
+
+    def age_at(self, cumulative_hazard: Numbers) -> Array:
+        return floats(floats(cumulative_hazard) * self.scale)
+
+    def stretched(self, factor: Numbers) -> Self:
+        return replace(self, scale=self.scale * factor)
+
+    @property
+    def limiting_hazard(self) -> Array:
+        return floats(1 / self.scale)
+
+    @property
+    def hazard_rises(self) -> Array:
+        return np.full(np.shape(self.scale), True)
+
+    def _restricted_mean(self, age: Array) -> Array:
+        return floats(self.scale * self.failure_probability(age))
+
+
+@dataclass(frozen=True)
+class Gamma(_ShapeAndScale):
+    """The gamma law, with mean shape * scale."""
+
+    family: ClassVar[str] = "gamma"
+
+    @_limits
+    def cumulative_hazard(self, age: Numbers) -> Array:
+        shape, x = np.broadcast_arrays(floats(self.shape), floats(age) / self.scale)
+        survival = special.gammaincc(shape, x)
+        hazard = np.array(-np.log(survival))
+        young = survival > 0.9
+        hazard[young] = -np.log1p(-special.gammainc(shape[young], x[young]))
+        far = (survival < 1e-280) & np.isfinite(x)
+        if far.any():
+            # Survival underflows; Legendre's continued fraction gives its logarithm.
+            shape, x = shape[far], x[far]
+            fraction = np.zeros_like(x)
+            for term in range(30, 0, -1):
+                fraction = term * (term - shape) / (x + 2 * term + 1 - shape - fraction)
+            hazard[far] = x - shape * np.log(x) + special.gammaln(shape) + np.log(x + 1 - shape - fraction)
+        return hazard
+
+    @_limits
+    def log_density(self, age: Numbers) -> Array:
+        x = floats(age) / self.scale
+        return floats(special.xlogy(self.shape - 1, x) - x - special.gammaln(self.shape) - np.log(self.scale))
+
+    @_limits
+    def log_hazard(self, age: Numbers) -> Array:
+        return floats(self.log_density(age) + self.cumulative_hazard(age))
+
+    @_limits
+    def age_at(self, cumulative_hazard: Numbers) -> Array:
+        shape, scale, target = np.broadcast_arrays(self.shape, self.scale, floats(cumulative_hazard))
+        x = np.empty(target.shape)
+        young = target < 0.5
+        x[young] = special.gammaincinv(shape[young], -np.expm1(-target[young]))
+        x[~young] = special.gammainccinv(shape[~young], np.exp(-np.minimum(target[~young], 600)))
+        far = target > 600
+        if far.any():
+            # The cumulative hazard is nearly straight here, so Newton's method needs no bracket.
+            unit, goal = Gamma(shape[far], 1.0), target[far]
+            root = x[far]
+            for _ in range(8):
+                root = root + (goal - unit.cumulative_hazard(root)) / np.clip(unit.hazard(root), 1e-3, 2)
+            x[far] = np.where(np.isfinite(goal), root, np.inf)
+        return floats(x * scale)
+
+    @property
+    def limiting_hazard(self) -> Array:
+        return floats(1 / self.scale + 0 * self.shape)
+
+    @_limits
+    def _restricted_mean(self, age: Array) -> Array:
+        failed = self.shape * self.scale * special.gammainc(self.shape + 1, age / self.scale)
+        return floats(failed + np.where(np.isinf(age), 0.0, age * self.survival(age)))
+
+
+@dataclass(frozen=True)
+class Lognormal(Lifetime):
+    """The logarithm of life is normal, with mean `mu` and standard deviation `sigma`."""
+
+    mu: Numbers
+    sigma: Numbers
+    family: ClassVar[str] = "lognormal"
+    signed: ClassVar[tuple[str, ...]] = ("mu",)
+
+    @_limits
+    def _score(self, age: Numbers) -> Array:
+        return floats((np.log(age) - self.mu) / self.sigma)
+
+    def cumulative_hazard(self, age: Numbers) -> Array:
+        return floats(-special.log_ndtr(-self._score(age)))
+
+    @_limits
+    def log_hazard(self, age: Numbers) -> Array:
+        score = self._score(age)
+        density = -0.5 * score**2 - np.log(self.sigma * floats(age) * np.sqrt(2 * np.pi))
+        return np.where(np.isfinite(score), density - special.log_ndtr(-score), -np.inf)
+
+    @_limits
+    def age_at(self, cumulative_hazard: Numbers) -> Array:
+        return floats(np.exp(self.mu - self.sigma * special.ndtri_exp(-floats(cumulative_hazard))))
+
+    def stretched(self, factor: Numbers) -> Self:
+        return replace(self, mu=self.mu + np.log(factor))
+
+    @property
+    def limiting_hazard(self) -> Array:
+        return np.zeros(np.shape(self.mu + self.sigma))
+
+    @property
+    def hazard_rises(self) -> Array:
+        return np.full(np.shape(self.mu + self.sigma), False)
+
+    @_limits
+    def _restricted_mean(self, age: Array) -> Array:
+        failed = np.exp(self.mu + self.sigma**2 / 2 + special.log_ndtr(self._score(age) - self.sigma))
+        return floats(failed + np.where(np.isinf(age), 0.0, age * self.survival(age)))
+
+
+@dataclass(frozen=True)
+class Loglogistic(_ShapeAndScale):
+    """Survival 1 / (1 + (age / scale) ** shape). The mean is infinite unless the shape exceeds 1."""
+
+    family: ClassVar[str] = "loglogistic"
+
+    @_limits
+    def cumulative_hazard(self, age: Numbers) -> Array:
+        return floats(np.logaddexp(0, self.shape * np.log(floats(age) / self.scale)))
+
+    @_limits
+    def log_hazard(self, age: Numbers) -> Array:
+        return floats(Weibull(self.shape, self.scale).log_hazard(age) - self.cumulative_hazard(age))
+
+    @_limits
+    def age_at(self, cumulative_hazard: Numbers) -> Array:
+        target = floats(cumulative_hazard)
+        return floats(self.scale * np.exp((target + np.log(-np.expm1(-target))) / self.shape))
+
+    @property
+    def limiting_hazard(self) -> Array:
+        return np.zeros(np.shape(self.shape + self.scale))
+
+    @property
+    def hazard_rises(self) -> Array:
+        return np.full(np.shape(self.shape + self.scale), False)
+
+    @_limits
+    def _restricted_mean(self, age: Array) -> Array:
+        power = 1 / floats(self.shape)
+        failed, survival = self.failure_probability(age), self.survival(age)
+        share = np.where(
+            failed < 0.5,
+            special.betainc(power, 1 - power, failed),
+            special.betaincc(1 - power, power, survival),
+        )
+        closed = floats(self.scale / np.sinc(power) * share)
+        if np.all(power < 1):
+            return closed
+        # With no finite mean there is no beta function; integrate over log(1 + age / scale).
+        upper = np.log1p(np.where(np.isinf(age), 0.0, age) / self.scale) + 0 * power
+        heavy = integrate(lambda y: self.scale * np.exp(y) * self.survival(self.scale * np.expm1(y)), upper)
+        return np.where(power < 1, closed, np.where(np.isinf(age), np.inf, heavy))
+
+
+@dataclass(frozen=True)
+class Gompertz(_ShapeAndScale):
+    """Cumulative hazard shape * (exp(age / scale) - 1), as in scipy."""
+
+    family: ClassVar[str] = "gompertz"
+
+    @_limits
+    def cumulative_hazard(self, age: Numbers) -> Array:
+        return floats(self.shape * np.expm1(floats(age) / self.scale))
+
+    def log_hazard(self, age: Numbers) -> Array:
+        return floats(np.log(self.shape / self.scale) + floats(age) / self.scale)
+
+    @_limits
+    def age_at(self, cumulative_hazard: Numbers) -> Array:
+        return floats(self.scale * np.log1p(floats(cumulative_hazard) / self.shape))
+
+    @property
+    def limiting_hazard(self) -> Array:
+        return np.full(np.shape(self.shape + self.scale), np.inf)
+
+    @property
+    def hazard_rises(self) -> Array:
+        return np.full(np.shape(self.shape + self.scale), True)
+
+
+@dataclass(frozen=True)
+class LogLinear(Lifetime):
+    """Failure rate initial_rate * exp(growth * age).
+
+    This is an intensity for Poisson processes. With negative growth an asset may never fail, so it is
+    not offered as a law of lives.
+    """
+
+    initial_rate: Numbers
+    growth: Numbers
+    family: ClassVar[str] = "loglinear"
+    signed: ClassVar[tuple[str, ...]] = ("growth",)
+
+    @_limits
+    def cumulative_hazard(self, age: Numbers) -> Array:
+        growth = floats(self.growth)
+        return floats(self.initial_rate * np.where(growth == 0, age, np.expm1(growth * age) / growth))
+
+    def log_hazard(self, age: Numbers) -> Array:
+        return floats(np.log(self.initial_rate) + self.growth * floats(age))
+
+    @_limits
+    def age_at(self, cumulative_hazard: Numbers) -> Array:
+        growth, steady = floats(self.growth), floats(cumulative_hazard) / self.initial_rate
+        return np.where(growth == 0, steady, np.log1p(np.maximum(growth * steady, -1)) / growth)
+
+    def stretched(self, factor: Numbers) -> Self:
+        return replace(self, initial_rate=self.initial_rate / factor, growth=self.growth / factor)
+
+    @property
+    def limiting_hazard(self) -> Array:
+        return np.where(floats(self.growth) == 0, self.initial_rate, np.where(self.hazard_rises, np.inf, 0.0))
+
+    @property
+    def hazard_rises(self) -> Array:
+        return np.asarray(floats(self.growth) >= 0)
+
+
+LIFETIME_FAMILIES: dict[str, type[Lifetime]] = {
+    law.family: law for law in (Weibull, Gamma, Lognormal, Loglogistic, Gompertz, Exponential)
+}
+INTENSITY_FAMILIES: dict[str, type[Lifetime]] = {**LIFETIME_FAMILIES, LogLinear.family: LogLinear}

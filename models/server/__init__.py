@@ -1,0 +1,1 @@
+"""Models of a server with a queue."""

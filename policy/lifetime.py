@@ -1,0 +1,106 @@
+"""Age replacement: every failure renews, and a survivor is replaced at a set age.
+
+With planned cost a, failure cost b and survival S, replacing at age T costs
+
+    [a S(T) + b (1 - S(T))] / integral of S from 0 to T
+
+per unit of time (Barlow and Proschan, "Mathematical Theory of Reliability"). With a discount rate, costs
+and time in service are both discounted, and the ratio is the discounted cost times the rate.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..models.arrays import Array, Numbers, floats
+from ..models.lifetime.laws import Lifetime
+from .practice import ReplacementAges
+from .threshold_search import best_threshold, check_costs
+
+_NO_SURVIVORS = 36.0  # past this cumulative hazard, replacing changes no digit of the cost
+
+
+@dataclass(frozen=True)
+class AgeReplacement:
+    """The best policy: numbers, or arrays if the law or the costs were."""
+
+    replace_age: Numbers
+    """Infinite if running to failure is best."""
+    cost_rate: Numbers
+    """Long-run and undiscounted."""
+    discounted_cost: Numbers | None
+    """Of all the future from a new asset, if a discount rate was given."""
+    converged: bool | Array
+
+
+def age_replacement_cycle(
+    law: Lifetime, age: Numbers, failure_cost: Numbers, preventive_cost: Numbers, discount_rate: float = 0.0
+) -> tuple[Array, Array]:
+    """The expected cost and length of a life that is to be replaced at `age`."""
+    exponent = law.cumulative_hazard(age) + (discount_rate * floats(age) if discount_rate else 0.0)
+    length = law.restricted_mean(age, discount_rate)
+    failed = -np.expm1(-exponent) - (discount_rate * length if discount_rate else 0.0)
+    return floats(preventive_cost * np.exp(-exponent) + failure_cost * failed), length
+
+
+def solve_age_replacement(
+    law: Lifetime, failure_cost: Numbers, preventive_cost: Numbers, discount_rate: float = 0.0
+) -> AgeReplacement:
+    """The replacement age of least long-run cost, or of least discounted cost if a rate is given."""
+    check_costs(discount_rate, failure_cost=failure_cost, preventive_cost=preventive_cost)
+    law = law.stretched(np.ones(np.shape(floats(failure_cost) + preventive_cost)))
+
+    def rate(age: Numbers, discount: float = discount_rate) -> Array:
+        return floats(np.divide(*age_replacement_cycle(law, age, failure_cost, preventive_cost, discount)))
+
+    def slope(age: Array) -> Array:
+        cost, length = age_replacement_cycle(law, age, failure_cost, preventive_cost, discount_rate)
+        marginal = (failure_cost - preventive_cost) * law.hazard(age) - discount_rate * preventive_cost
+        return floats(marginal * length / cost - 1)
+
+    age, converged = best_threshold(law, slope, rate, _NO_SURVIVORS)
+    discounted = (rate(age) / discount_rate)[()] if discount_rate else None
+    return AgeReplacement(age[()], rate(age, 0.0)[()], discounted, converged[()])
+
+
+def life_totals(
+    law: Lifetime, planned: ReplacementAges, cohort: Array, entry: Array, exit_age: Array, renewed: Array
+) -> tuple[Array, Array]:
+    """Failures and replacements to expect for the service that each life gave, shaped like `exit_age`.
+
+    A life in a lifetime table is watched until it ends, so its window depends on its fate, and an
+    expectation over a fixed window of that length would be far too low. For any such window,
+
+        count - long-run rate * length - (w(entry) - w(exit))
+
+    has mean zero, where w(x) is what a life of age x has yet to cost beyond the long-run rate, and is zero
+    for a new one. A young life is still charged only for its small risk.
+    """
+    every = law.take((slice(None), None))
+    chances = np.pad(planned.chances, ((0, 0), (0, 1)))
+    ages = np.pad(planned.ages, ((0, 0), (0, 1)), constant_values=1.0)
+    # Sums over the planned ages from each one on: chance, survival to it, time in service until it.
+    later = [
+        np.cumsum(np.where(chances > 0, value, 0.0)[:, ::-1] * chances[:, ::-1], axis=1)[:, ::-1]
+        for value in (1.0, every.survival(ages), every.restricted_mean(ages))
+    ]
+    rates = np.stack([1 - later[1][:, 0], later[1][:, 0]]) / later[2][:, 0]
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def excess(rows: Array, age: Array) -> Array:
+        own = law.take(rows)
+        passed = np.sum(planned.ages[rows] < age[:, None], axis=1)
+        chance, replaced, served = (sums[rows, passed] for sums in later)
+        survival, overdue = own.survival(age), chance < 1e-12
+        replacing = np.where(overdue, 1.0, replaced / chance / survival)
+        remaining = np.where(overdue, 0.0, (served / chance - own.restricted_mean(age)) / survival)
+        far = (survival < 1e-9) & ~overdue  # the difference above has no digits left
+        replacing[far], remaining[far] = 0.0, 1 / own.take(far).hazard(age[far])
+        return floats(np.stack([1 - replacing, replacing]) - np.nan_to_num(rates[:, rows] * remaining))
+
+    totals = rates[:, cohort, None] * (exit_age - entry[:, None])
+    late = np.flatnonzero(entry > 0)
+    totals[:, late] += excess(cohort[late], entry[late])[:, :, None]
+    row, column = np.nonzero(~renewed & (exit_age > 0))
+    totals[:, row, column] -= excess(cohort[row], exit_age[row, column])
+    return totals[0], totals[1]

@@ -1,0 +1,81 @@
+"""Periodic replacement with minimal repair (Barlow and Hunter, "Optimum Preventive Maintenance Policies").
+
+With H(T) failures expected by age T, replacing every T costs
+
+    [failure cost * H(T) + planned cost] / T
+
+per unit of time. With a discount rate, costs and time are both discounted, and the ratio is the
+discounted cost times the rate.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..models.arrays import Array, Numbers, floats
+from ..models.lifetime.laws import Lifetime
+from ..models.quadrature import integrate
+from .threshold_search import best_threshold, check_costs
+
+_DISCOUNTED_AWAY = 60.0
+
+
+@dataclass(frozen=True)
+class PeriodicReplacement:
+    """The best policy: numbers, or arrays if the intensity or the costs were."""
+
+    interval: Numbers
+    """Infinite if never replacing is best."""
+    cost_rate: Numbers
+    """Long-run and undiscounted. For never, it is the limit as the asset ages, which may be zero."""
+    discounted_cost: Numbers | None
+    """Of all the future from a new asset, if a discount rate was given."""
+    converged: bool | Array
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def periodic_replacement_cycle(
+    intensity: Lifetime,
+    interval: Numbers,
+    failure_cost: Numbers,
+    preventive_cost: Numbers,
+    discount_rate: float = 0.0,
+) -> tuple[Array, Array]:
+    """The expected cost and length of a cycle. An endless, undiscounted one is given per unit of time."""
+    interval, failures = np.broadcast_arrays(floats(interval), intensity.cumulative_hazard(interval))
+    if not discount_rate:
+        never = np.isinf(interval)
+        cost = np.where(
+            never, failure_cost * intensity.limiting_hazard, failure_cost * failures + preventive_cost
+        )
+        return cost, np.where(never, 1.0, interval)
+    end = np.minimum(interval, _DISCOUNTED_AWAY / discount_rate)
+    discount = np.exp(-discount_rate * end)
+    earlier = integrate(lambda age: np.exp(-discount_rate * age) * intensity.cumulative_hazard(age), end)
+    failures = discount * intensity.cumulative_hazard(end) + discount_rate * earlier
+    length = -np.expm1(-discount_rate * end) / discount_rate
+    return floats(failure_cost * failures + preventive_cost * discount), floats(length)
+
+
+def solve_periodic_replacement(
+    intensity: Lifetime, failure_cost: Numbers, preventive_cost: Numbers, discount_rate: float = 0.0
+) -> PeriodicReplacement:
+    """The interval of least long-run cost, or of least discounted cost if a rate is given."""
+    check_costs(discount_rate, failure_cost=failure_cost, preventive_cost=preventive_cost)
+    law = intensity.stretched(np.ones(np.shape(floats(failure_cost) + preventive_cost)))
+
+    def rate(interval: Numbers, discount: float = discount_rate) -> Array:
+        cycle = periodic_replacement_cycle(law, interval, failure_cost, preventive_cost, discount)
+        return floats(np.divide(*cycle))
+
+    def slope(interval: Array) -> Array:
+        cost, length = periodic_replacement_cycle(law, interval, failure_cost, preventive_cost, discount_rate)
+        marginal = failure_cost * law.hazard(interval) - discount_rate * preventive_cost
+        return floats(marginal * length / cost - 1)
+
+    # Under a bounded hazard, a cycle of a million failures gains nothing that the arithmetic can see.
+    furthest = np.where(np.isinf(law.limiting_hazard), 1e18, 1e6)
+    interval, converged = best_threshold(law, slope, rate, furthest)
+    converged = converged & (np.isfinite(interval) | np.isfinite(rate(interval)))
+    discounted = (rate(interval) / discount_rate)[()] if discount_rate else None
+    return PeriodicReplacement(interval[()], rate(interval, 0.0)[()], discounted, floats(converged)[()] > 0)

@@ -1,0 +1,1 @@
+"""Policies for imperfect repair: Brown-Proschan and Kijima."""

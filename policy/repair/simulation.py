@@ -1,0 +1,168 @@
+"""The compiled loop that walks assets through their failures, repairs and replacements.
+
+Random numbers are a function of the seed, the path, the cycle and the draw, and not of what came before.
+So a change of rule or parameter that alters one cycle leaves the next ones as they were.
+"""
+
+import numba
+import numpy as np
+
+from ...models.arrays import Array
+from ...models.lifetime.laws import Lifetime, Weibull
+
+_LUMPED = 500.0  # past this many failures in a cycle, one simulated failure stands for several
+
+
+@np.errstate(divide="ignore", over="ignore")
+def life_table(law: Lifetime) -> tuple[Array, Array]:
+    """The logarithms of evenly spaced cumulative hazards and of their ages. A Weibull law's is a line."""
+    log_hazards = np.linspace(-1, 1, 2) if isinstance(law, Weibull) else np.linspace(-18, 14, 1200)
+    log_ages = np.log(law.age_at(np.exp(log_hazards)))
+    usable = np.abs(log_ages) < 600
+    return log_hazards[usable], log_ages[usable]
+
+
+@numba.njit(cache=True, nogil=True)
+def _scramble(state: np.uint64) -> np.uint64:
+    """The output function of Steele, Lea and Flood's SplitMix64."""
+    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return state ^ (state >> np.uint64(31))
+
+
+@numba.njit(cache=True, nogil=True)
+def _uniform(stream: np.uint64, index: int) -> float:
+    bits = _scramble(stream + np.uint64(index + 1) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(12)
+    return (float(bits) + 0.5) * 2.0**-52
+
+
+@numba.njit(cache=True, nogil=True, inline="always")
+def _count_below(values: Array, low: int, high: int, value: float) -> int:
+    """The first position from `low` up to `high` whose value is not below `value`."""
+    while low < high:
+        middle = (low + high) >> 1
+        if values[middle] < value:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@numba.njit(cache=True, nogil=True)
+def _read_off(given: Array, wanted: Array, value: float) -> float:
+    """Interpolates, or extrapolates, between the logarithms in a life table."""
+    if value <= 0:
+        return 0.0
+    logarithm = np.log(value)
+    row = _count_below(given, 1, len(given) - 1, logarithm)
+    slope = (wanted[row] - wanted[row - 1]) / (given[row] - given[row - 1])
+    return float(np.exp(wanted[row] + slope * (logarithm - given[row])))
+
+
+@numba.njit(cache=True, nogil=True)
+def _planned(ages: Array, cumulative: Array, rule: int, age: float, draw: float) -> float:
+    """An age for planned replacement beyond `age`, or `age` itself if there is none."""
+    atom = 0
+    while ages[rule, atom] <= age:
+        atom += 1
+    passed = cumulative[rule, atom - 1] if atom else 0.0
+    if passed > 1 - 1e-9:
+        return age
+    while atom < ages.shape[1] - 1 and cumulative[rule, atom] < passed + draw * (1 - passed) - 1e-12:
+        atom += 1
+    return float(ages[rule, atom])
+
+
+@numba.njit(cache=True, nogil=True)
+def walk(
+    life: tuple[Array, Array],
+    kijima: tuple[int, float],
+    repairs: tuple[Array, Array, float],
+    rules: tuple[Array, Array, Array, Array],
+    clocks: tuple[int, int, int],
+    ages: tuple[Array, ...],
+    groups: tuple[Array, ...],
+    times: tuple[Array, Array, Array],
+    seed: np.uint64,
+) -> Array:
+    """Mean failures, replacements and cost by each of `lengths`, which ascend within each group.
+
+    `clock` holds the three ages in the order of `CLOCKS`. A Kijima type of 0 means Brown-Proschan.
+    """
+    (log_hazards, log_ages), (kijima_type, age_factor), (renewing, costs, cap) = life, kijima, repairs
+    switch_ages, chances, replace_ages, replace_chances = rules
+    (choosing, replacing, overhaul), (effective, overhauled, installed) = clocks, ages
+    (paths, first_stint, stint_rule), (stint_end, first_query, lengths) = groups, times
+    totals, clock = np.zeros((len(lengths), 3)), np.zeros(3)
+    for group in range(len(paths)):
+        low, high = first_query[group], first_query[group + 1]
+        for path in range(paths[group] if high > low and lengths[high - 1] > 0 else 0):
+            stream = _scramble(_scramble(seed + np.uint64(group)) + np.uint64(path))
+            cycles, draws, failures = stream, 0, 0.0
+            clock[0], clock[2] = effective[group, path % effective.shape[1]], installed[group]
+            clock[1] = clock[0] if np.isnan(overhauled[group]) else overhauled[group]
+            now, stint, query = 0.0, first_stint[group], low
+            rule = stint_rule[stint]
+            due = _planned(replace_ages, replace_chances, rule, clock[replacing], _uniform(stream, -2))
+            hazard = _read_off(log_ages, log_hazards, clock[0])
+            luck = (path + _uniform(stream, -3)) / paths[group]  # the first failure is stratified
+            while True:
+                lump = max(failures / _LUMPED, 1.0)
+                hazard -= lump * np.log(luck)
+                fails_at = max(_read_off(log_hazards, log_ages, hazard), clock[0])
+                while True:
+                    gap, wait = fails_at - clock[0], max(due - clock[replacing], 0.0)
+                    step = min(gap, wait)
+                    handed_over = stint + 1 < first_stint[group + 1] and now + step > stint_end[stint]
+                    step = stint_end[stint] - now if handed_over else step
+                    now, clock[0], clock[1], clock[2] = (
+                        now + step,
+                        clock[0] + step,
+                        clock[1] + step,
+                        clock[2] + step,
+                    )
+                    if not handed_over:
+                        break
+                    stint += 1
+                    rule = stint_rule[stint]
+                    due = _planned(
+                        replace_ages, replace_chances, rule, clock[replacing], _uniform(stream, -4 - stint)
+                    )
+                if not now * (1 - 1e-12) <= lengths[high - 1]:
+                    break
+                query = _count_below(lengths, query, high, max(now * (1 - 1e-12), 1e-300))
+                renewed = restarted = replaced = wait <= gap
+                if replaced:
+                    totals[query, 1] += 1.0
+                    totals[query, 2] += cap
+                else:
+                    row, repair, draw = 0, 0, _uniform(stream, draws)
+                    while switch_ages[rule, row] <= clock[choosing]:
+                        row += 1
+                    while chances[rule, row, repair] < draw * chances[rule, row, -1]:
+                        repair += 1
+                    renewed = _uniform(stream, draws + 1) < lump * renewing[repair]
+                    restarted, failures = repair == overhaul, failures + lump
+                    totals[query, 0] += lump
+                    totals[query, 2] += lump * costs[repair]
+                    if kijima_type:
+                        clock[0] = age_factor * clock[2 if kijima_type == 1 else 0]
+                        hazard = _read_off(log_ages, log_hazards, clock[0])
+                        if (kijima_type == 2 and age_factor < 1) or age_factor < 0.5:
+                            failures = min(failures, _LUMPED)
+                draws += 4
+                if renewed:
+                    cycles = _scramble(cycles + np.uint64(1))
+                    stream, draws, failures, hazard, clock[0] = cycles, 0, 0.0, 0.0, 0.0
+                if restarted:
+                    clock[1], failures = 0.0, 0.0
+                if replaced:
+                    clock[2] = 0.0
+                if (renewed, restarted, replaced)[replacing]:
+                    due = _planned(replace_ages, replace_chances, rule, 0.0, _uniform(stream, draws + 2))
+                luck = _uniform(stream, draws + 3)
+        for query in range(low, high):
+            for column in range(3):
+                totals[query, column] /= paths[group]
+                totals[query, column] += totals[query - 1, column] if query > low else 0.0
+    return totals

@@ -1,0 +1,1 @@
+"""Policies for a server with a queue."""

@@ -1,0 +1,1 @@
+"""Policies for shocks and wear."""
