@@ -7,22 +7,23 @@ from typing import Any
 import numpy as np
 
 from ..models.arrays import Array, floats
-from . import comparison
-from . import forecasts as outlook
+from . import comparison, forecasts
 from .cohorts import REPAIR, Cohorts, Price
 from .diagnostics import add_curves, check_fit
+from .fit import Fit
 from .phrases import figure, percent, sentences
+from .policy import AnyPolicy, CannotAdviseError
 from .registry import MODELS
-from .study import CannotAdviseError, Plan, Study
 from .tables import Tables, each, each_text
-from .uncertainty import Doubt, Region, doubt_about, near_best
+from .uncertainty import Region, Uncertainty, near_best, uncertainty_of
 
-_THIN_EVIDENCE = 15
+_THIN_EVIDENCE = 15  # with fewer failures, a Weibull shape is known only to within half
+_UNLIKE = 1.5  # the factor between a set and a logged price beyond which it is no rounding of the other
 _SETTING = {"main_failure": "failure_cost", REPAIR + "failure": "failure_cost"}
 
 
 class MixedBatchError(Exception):
-    """Only some cohorts of a batch can be advised. They and the rest must be studied apart."""
+    """Only some cohorts of a batch can be advised. They and the rest must be advised apart."""
 
     def __init__(self, advisable: Array) -> None:
         self.advisable = advisable
@@ -34,7 +35,7 @@ def add_unadvised(
     model: Sequence[str],
     status: Sequence[str],
     reason: Sequence[str],
-    study: Study[Any, Any] | None = None,
+    fit: Fit[Any] | None = None,
 ) -> None:
     """The reason why there is no advice, and all that can be said without it."""
     names, bill = cohorts.histories.cohorts, comparison.paid(cohorts)
@@ -42,7 +43,7 @@ def add_unadvised(
     texts = {"headline": [_first_sentence(text) for text in reason], "advice": reason}
     tables.add("recommendations", names, columns | texts | {"time_unit": cohorts.time_unit})
     tables.add("cost_comparison", names, comparison.add_costs(tables, cohorts, bill, None))
-    add_curves(tables, cohorts.histories, study, bill)
+    add_curves(tables, cohorts.histories, fit, bill)
 
 
 def _first_sentence(text: str) -> str:
@@ -71,10 +72,11 @@ def _unlike_prices(prices: Mapping[str, Price], size: int) -> list[str]:
     cautions = [""] * size
     for key, price in prices.items():
         logged = each(price.logged_mean, size)
-        for cohort in np.flatnonzero((logged > 0) & (np.abs(np.log(logged / price.value)) > np.log(1.5))):
-            cautions[cohort] = (
+        for cohort in np.flatnonzero((logged > 0) & (np.abs(np.log(logged / price.value)) > np.log(_UNLIKE))):
+            cautions[cohort] = sentences(
+                cautions[cohort],
                 f"The cost of {key!r} is {figure(price.value[cohort])} in the settings but averages "
-                f"{figure(logged[cohort])} in the log, so paid and expected costs are not on one footing."
+                f"{figure(logged[cohort])} in the log, so paid and expected costs are not on one footing.",
             )
     return cautions
 
@@ -87,134 +89,127 @@ def _require(reasons: list[str]) -> bool:
     return not blocked.any()
 
 
-def add_advice(tables: Tables, model: str, study: Study[Any, Any], doubts: Sequence[str]) -> list[str]:
-    """Add every table for the study's cohorts, and give what is wrong with each one's fit.
+def add_advice(tables: Tables, model: str, policy: AnyPolicy, known: Sequence[str]) -> list[str]:
+    """Add every table for the policy's cohorts, and give what is wrong with each one's fit.
 
-    `doubts` holds what is already known against each cohort's advice.
+    `known` holds the cautions that each cohort already has.
     """
-    cohorts, size, names = study.cohorts, study.cohorts.size, study.histories.cohorts
-    prices = {key: cohorts.price(key) for key in study.price_keys()}
-    region, plan = Region(study, prices), None
+    cohorts, size, names, prices = (
+        policy.cohorts,
+        policy.cohorts.size,
+        policy.histories.cohorts,
+        policy.unit_costs,
+    )
     status, reasons = "no_costs", _missing_prices(prices, size)
     if _require(reasons):
         try:
-            found = study.solve(study.model, region.prices)
-            rate = each(study.cost_rate(study.model, region.prices, found.rule), size)
-            sound = np.asarray(found.converged) & ~np.isnan(each(found.threshold, size)) & ~np.isnan(rate)
-            status = "not_converged"
-            reasons = [
-                "The search for the best policy did not converge, so none is given." * (not ok)
-                for ok in sound
-            ]
-            plan = found if _require(reasons) else None
+            best = policy.best
+            rate = each(policy.cost_rate(policy.model, policy.prices, best.rule), size)
+            sound = np.asarray(best.converged) & ~np.isnan(each(best.threshold, size)) & ~np.isnan(rate)
+            failed = "The search for the best policy did not converge, so none is given."
+            status, reasons = "not_converged", [failed * (not ok) for ok in sound]
         except CannotAdviseError as error:
             status, reasons = error.status, [str(error)] * size
 
-    faults = check_fit(tables, study)
-    for table, rows in study.fit_tables().items():
+    advisable, faults = _require(reasons), check_fit(tables, policy.fit)
+    for table, rows in policy.fit_tables().items():
         tables.add(table, names, rows)
     for key, price in prices.items():
         source = np.where(np.isnan(price.value), "missing", np.where(price.logged, "log", "settings"))
-        errors = price.value * price.relative_error
-        tables.add(
-            "unit_costs",
-            names,
-            {"item": key, "cost": price.value, "source": source, "standard_error": errors},
-        )
-    cautions = [
-        sentences(*parts)
-        for parts in zip(faults, _own_cautions(study), _unlike_prices(prices, size), doubts, strict=True)
-    ]
-    if plan is not None:
-        _add_plan(tables, model, region, plan, cautions)
+        columns = {
+            "cost": price.value,
+            "source": source,
+            "standard_error": price.value * price.relative_error,
+        }
+        tables.add("unit_costs", names, {"item": key, **columns})
+    if advisable:
+        cautions = zip(faults, _own_cautions(model, policy), _unlike_prices(prices, size), known, strict=True)
+        _add_best(tables, model, policy, [sentences(*parts) for parts in cautions])
         return faults
     texts = [sentences(*parts) for parts in zip(reasons, faults, strict=True)]
-    add_unadvised(tables, cohorts, [model] * size, [status] * size, texts, study)
+    add_unadvised(tables, cohorts, [model] * size, [status] * size, texts, policy.fit)
     with suppress(CannotAdviseError):  # what the policy lacks, a forecast lacks too; the advice names it
-        tables.add("forecasts", names, outlook.forecasts(region, None))
+        tables.add("forecasts", names, forecasts.forecasts(Region(policy), None))
     return faults
 
 
-def _own_cautions(study: Study[Any, Any]) -> list[str]:
-    assets = study.histories.assets
-    unused = assets.columns.str.startswith("covariate:").any() and not study.uses_covariates
-    # Where the level of failure is given, the evidence is in the damage and not in the failures.
-    counts = (study.histories.failure_counts * (study.settings.failure_level is None)).tolist()
+def _own_cautions(model: str, policy: AnyPolicy) -> list[str]:
+    fit, own = policy.fit, each_text(MODELS[model].wording.cautions(policy), policy.cohorts.size)
+    unused = fit.histories.assets.columns.str.startswith("covariate:").any() and not fit.uses_covariates
+    counts = np.where(fit.evidence < _THIN_EVIDENCE, fit.histories.failure_counts, 0).tolist()
     return [
         sentences(
-            f"Thin evidence: only {count:.0f} failure{'s' * (count != 1)}." * (0 < count < _THIN_EVIDENCE),
+            f"Thin evidence: only {count:.0f} failure{'s' * (count != 1)}." * (count > 0),
             caution,
             "This model does not use the covariates." * bool(unused),
         )
-        for count, caution in zip(counts, each_text(study.cautions, len(counts)), strict=True)
+        for count, caution in zip(counts, own, strict=True)
     ]
 
 
-def _add_plan(tables: Tables, model: str, region: Region, plan: Plan[Any], cautions: list[str]) -> None:
-    study, prices, size = region.study, region.prices, region.size
-    cohorts, names, policy = study.cohorts, study.histories.cohorts, MODELS[model].policy
-    doubt = doubt_about(region, plan)
-    bill = comparison.paid(cohorts, study.event_prices(prices))
-    expected = comparison.expectation(region, plan, doubt.rules)
-    totals = comparison.add_costs(tables, cohorts, bill, expected, study.asset_thresholds(plan))
-    rates = {
-        "cost_rate": each(study.cost_rate(study.model, prices, plan.rule), size),
-        "current_cost_rate": each(study.cost_rate(study.model, prices, None), size),
-    }
-    tables.add("cost_comparison", names, totals | rates | {"cost_unit": study.cost_unit})
-    tables.add("cost_timeline", names, comparison.timeline(region, plan, bill, totals))
-    add_curves(tables, study.histories, study, bill)
+def _add_best(tables: Tables, model: str, policy: AnyPolicy, cautions: list[str]) -> None:
+    region, best, cohorts, size = Region(policy), policy.best, policy.cohorts, policy.cohorts.size
+    names, spread = policy.histories.cohorts, uncertainty_of(region)
 
-    threshold, best = each(plan.threshold, size), each(study.objective(study.model, prices, plan.rule), size)
-    thresholds, curve = (np.atleast_2d(floats(values)) for values in study.cost_curve(prices, plan))
+    def rate(rule: Any, discount_rate: float = 0.0) -> Array:
+        return each(policy.cost_rate(*region.centre, rule, discount_rate), size)
+
+    bill, expected = (
+        comparison.paid(cohorts, policy.event_prices()),
+        comparison.expectation(region, spread.rules),
+    )
+    totals = comparison.add_costs(tables, cohorts, bill, expected, policy.asset_thresholds())
+    rates = {"cost_rate": rate(best.rule), "current_cost_rate": rate(None)}
+    tables.add("cost_comparison", names, totals | rates | {"cost_unit": policy.cost_unit})
+    tables.add("cost_timeline", names, comparison.timeline(region, bill, totals))
+    add_curves(tables, policy.histories, policy.fit, bill)
+
+    threshold, least = each(best.threshold, size), rate(best.rule, policy.discount_rate)
+    thresholds, curve = (np.atleast_2d(floats(values)) for values in policy.cost_curve())
     owner = np.repeat(np.arange(size), curve.shape[1])
     tables.add(
         "cost_curves", names, {"cohort": owner, "threshold": thresholds.ravel(), "cost_rate": curve.ravel()}
     )
-    near = near_best(thresholds, curve, best, threshold) if curve.size else (np.full(size, np.nan),) * 2
-    details = dict(plan.details)
-    if rate := study.settings.discount_rate if study.discounts else None:
-        details.setdefault("discounted_cost", best / rate)
-        details["current_discounted_cost"] = each(study.objective(study.model, prices, None), size) / rate
+    near = near_best(thresholds, curve, least, threshold) if curve.size else (np.full(size, np.nan),) * 2
+    details = dict(best.details)
+    if discount_rate := policy.discount_rate:
+        details["discounted_cost"] = least / discount_rate
+        details["current_discounted_cost"] = rate(None, discount_rate) / discount_rate
 
-    beyond = (np.isfinite(threshold) & (threshold > each(study.reach(), size))).tolist()
-    cautions = [
-        sentences(
-            f"The threshold lies beyond the {study.threshold_scale} observed, so it is an extrapolation."
-            * far,
-            caution,
-        )
-        for far, caution in zip(beyond, cautions, strict=True)
-    ]
-    words = each_text(study.advice(prices, plan), size)
-    evidence = _evidence(threshold, doubt, rates)
+    beyond = (np.isfinite(threshold) & (threshold > each(policy.fit.reach, size))).tolist()
+    far = f"The threshold lies beyond the {policy.threshold_scale} observed, so it is an extrapolation."
+    cautions = [sentences(far * is_far, caution) for is_far, caution in zip(beyond, cautions, strict=True)]
+    words, evidence = (
+        each_text(MODELS[model].wording.advice(policy), size),
+        _evidence(threshold, spread, rates),
+    )
     columns = {
         "model": model,
-        "policy": policy,
+        "policy": MODELS[model].policy,
         "status": "ok",
         "threshold": threshold,
-        "threshold_lower": doubt.threshold_lower,
-        "threshold_upper": doubt.threshold_upper,
+        "threshold_lower": spread.threshold_lower,
+        "threshold_upper": spread.threshold_upper,
         "near_best_lower": near[0],
         "near_best_upper": near[1],
-        "current_threshold": each(study.present_threshold(), size),
-        "chance_better": doubt.chance_better,
+        "current_threshold": each(policy.present_threshold(), size),
+        "chance_better": spread.chance_better,
         "time_unit": cohorts.time_unit,
         "headline": [_first_sentence(text) for text in words],
         "cautions": cautions,
         "advice": [sentences(*parts) for parts in zip(words, evidence, cautions, strict=True)],
     }
     tables.add("recommendations", names, columns | rates | details)
-    for table, rows in study.policy_tables(prices, plan).items():
-        tables.add(table, names, rows.assign(policy=policy))
-    if len(study.histories.in_service):
-        tables.add("next_actions", names, outlook.next_actions(study, plan))
-    tables.add("forecasts", names, outlook.forecasts(region, plan))
+    for table, rows in policy.rule_tables().items():
+        tables.add(table, names, rows.assign(policy=MODELS[model].policy))
+    if len(policy.histories.in_service):
+        tables.add("next_actions", names, forecasts.next_actions(policy))
+    tables.add("forecasts", names, forecasts.forecasts(region, best.rule))
 
 
-def _evidence(threshold: Array, doubt: Doubt, rates: Mapping[str, Array]) -> list[str]:
+def _evidence(threshold: Array, spread: Uncertainty, rates: Mapping[str, Array]) -> list[str]:
     """For each cohort, how sure the threshold is and what following it would save."""
-    columns = threshold, doubt.threshold_lower, doubt.threshold_upper, doubt.chance_better, *rates.values()
+    columns = threshold, spread.threshold_lower, spread.threshold_upper, spread.chance_better, *rates.values()
     return [
         sentences(_interval(best, lower, upper), _saving(chance, advised, current))
         for best, lower, upper, chance, advised, current in zip(

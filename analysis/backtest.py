@@ -10,18 +10,20 @@ from ..estimation.groups import largest, total
 from ..estimation.histories import Histories
 from ..estimation.windows import histories_from_sorted
 from ..models.arrays import Array, floats
+from ..policy.windows import Totals
 from .chunk import Chunk
 from .cohorts import Cohorts
 from .comparison import paid
 from .forecasts import predicted
 from .observation import DAY, Log, Moment, observed
+from .policy import AnyPolicy, CannotAdviseError, Prices
+from .registry import MODELS
 from .selection import fit_and_choose, unexpected
 from .stages import cohorts_in
-from .study import CannotAdviseError, Prices, Study, Totals
 from .tables import Frames, Tables
 from .uncertainty import Region
 
-_FITTED_SHARE = 0.7
+_FITTED_SHARE = 0.7  # the customary split: most to fit on, and enough left to judge by
 
 
 def _cutoffs(log: Log, cutoff: Moment | Literal["auto"]) -> list[Moment | None]:
@@ -107,31 +109,28 @@ def _backtest(
             else (rivals[0].status, rivals[0].note)
         )
     for attempt in attempts:
-        if attempt.study is None or later is None:
+        if attempt.fit is None or later is None:
             continue
-        study, names = attempt.study, attempt.study.histories.cohorts
-        wanted = np.flatnonzero(
-            np.array([row.chosen for row in attempt.rows]) & np.isin(names, later.cohorts)
-        )
+        names = attempt.fit.histories.cohorts
+        wanted = np.flatnonzero(attempt.chosen & np.isin(names, later.cohorts))
         if not len(wanted):
             continue
         try:
-            if len(wanted) < len(names):
-                study = type(study)(study.cohorts.take(wanted), study.family)
-            columns = _compare(study, later.take(np.flatnonzero(np.isin(later.cohorts, names[wanted]))))
+            policy = MODELS[attempt.model].policy_for(attempt.fit.take(wanted))
+            columns = _compare(policy, later.take(np.flatnonzero(np.isin(later.cohorts, names[wanted]))))
+        except CannotAdviseError as error:
+            outcomes |= dict.fromkeys(names[wanted], (error.status, str(error)))
+            continue
         except Exception as error:  # one cohort must not stop the others
-            known = isinstance(error, CannotAdviseError)
-            outcomes |= dict.fromkeys(
-                names[wanted], ("no_costs", str(error)) if known else ("error", unexpected(error))
-            )
+            outcomes |= dict.fromkeys(names[wanted], ("error", unexpected(error)))
             continue
         tables.add("backtests", names[wanted], columns | {"model": attempt.model, "status": "ok"})
         for name in names[wanted]:
             del outcomes[name]
 
 
-def _compare(study: Study[Any, Any], later: Histories) -> dict[str, Any]:
-    histories, size, serving = study.histories, study.cohorts.size, study.histories.in_service
+def _compare(policy: AnyPolicy, later: Histories) -> dict[str, Any]:
+    histories, size, serving = policy.histories, policy.cohorts.size, policy.histories.in_service
 
     def keys(assets: pd.DataFrame) -> pd.MultiIndex:
         return pd.MultiIndex.from_frame(assets[["cohort", "name"]])
@@ -141,11 +140,10 @@ def _compare(study: Study[Any, Any], later: Histories) -> dict[str, Any]:
     lengths = np.where(match >= 0, lengths[match], 0.0)
 
     def predictor(model: Any, prices: Prices, rows: Array) -> Totals:
-        return study.predict(model, prices, rows, lengths[rows, None])
+        return policy.backtest(model, prices, rows, lengths[rows, None])
 
-    region = Region(study, {key: study.cohorts.price(key) for key in study.price_keys()})
-    expected = {key: value[:, 0] for key, value in predicted(region, predictor, lengths).items()}
-    future = Cohorts(later, study.cohorts.own_settings)
+    expected = {key: value[:, 0] for key, value in predicted(Region(policy), predictor, lengths).items()}
+    future = Cohorts(later, policy.cohorts.own_settings)
     bill, events = paid(future), later.events
     from_table = bool(histories.has_lives.all())
     counted = (events["event"] == "failure").to_numpy() | (not from_table)

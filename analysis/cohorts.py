@@ -1,4 +1,4 @@
-"""Cohorts as a study receives them: histories, settings and prices."""
+"""Cohorts as a fit receives them: histories, settings and prices."""
 
 from dataclasses import dataclass, field, replace
 from typing import Self

@@ -10,12 +10,12 @@ from ..estimation.groups import largest, ratio, total
 from ..estimation.likelihood import Z95
 from ..models.arrays import Array, floats
 from .cohorts import REPAIR, Cohorts, charged_as
-from .study import Plan, Prices
+from .policy import Prices
 from .tables import Tables
 from .uncertainty import Region
 
-_TIMELINE = np.linspace(0, 1, 9)[1:]
-_MOST_ACTIONS = 50
+_TIMELINE = np.linspace(0, 1, 9)[1:]  # enough points for a line in a small plot
+_MOST_ACTIONS = 50  # each takes a pass over the events; more than this is free text, not kinds of repair
 
 
 @dataclass(frozen=True)
@@ -68,27 +68,27 @@ class Expectation:
     adjusted: Array
 
 
-def expectation(region: Region, plan: Plan[Any], rules: list[Any]) -> Expectation:
+def expectation(region: Region, rules: list[Any]) -> Expectation:
     """`rules` holds the best rule at each of the region's axis points."""
-    study, size, windows = region.study, region.size, region.study.histories.windows
+    policy, size, windows = region.policy, region.size, region.policy.histories.windows
     cohort, length, weight = (windows[key].to_numpy() for key in ("cohort", "length", "weight"))
 
     def costs(model: Any, prices: Prices, rule: Any, rows: Array) -> Array:
-        return floats(study.past(model, prices, rule, rows, length[rows, None]).cost[:, 0])
+        return floats(policy.expected_totals(model, prices, rule, rows, length[rows, None]).cost[:, 0])
 
-    fitted, every = (study.model, region.prices), np.arange(len(windows))
-    current, optimal = (weight * costs(*fitted, rule, every) for rule in (None, plan.rule))
+    fitted, every = region.centre, np.arange(len(windows))
+    current, optimal = (weight * costs(*fitted, rule, every) for rule in (None, policy.best.rule))
     avoidable = total(cohort, current - optimal, size)
-    few, weights = study.histories.typical_windows
+    few, weights = policy.histories.typical_windows
 
     def rough(model: Any, prices: Prices, rule: Any) -> Array:
         return total(cohort[few], weights * costs(model, prices, rule, few), size)
 
     def saving(model: Any, prices: Prices) -> Array:
-        return rough(model, prices, None) - rough(model, prices, plan.rule)
+        return rough(model, prices, None) - rough(model, prices, policy.best.rule)
 
-    advised, centre = rough(*fitted, plan.rule), saving(*fitted)
-    advised_elsewhere = region.on_axes(partial(rough, rule=plan.rule))
+    advised, centre = rough(*fitted, policy.best.rule), saving(*fitted)
+    advised_elsewhere = region.on_axes(partial(rough, rule=policy.best.rule))
     least, most = region.extremes(
         saving, centre, region.on_axes(partial(rough, rule=None)) - advised_elsewhere
     )
@@ -140,10 +140,10 @@ def add_costs(
     return columns | {"actual_cost_basis": bill.basis, "cost_unit": "money"}
 
 
-def timeline(region: Region, plan: Plan[Any], bill: Paid, totals: dict[str, Any]) -> dict[str, Array]:
+def timeline(region: Region, bill: Paid, totals: dict[str, Any]) -> dict[str, Array]:
     """Cumulative costs by the time since each window opened. The expected ones end at their exact totals."""
-    study, size, events = region.study, region.size, region.study.histories.events
-    cohort, length = (study.histories.windows[key].to_numpy() for key in ("cohort", "length"))
+    policy, size, events = region.policy, region.size, region.policy.histories.events
+    cohort, length = (policy.histories.windows[key].to_numpy() for key in ("cohort", "length"))
     longest = largest(cohort, length, size)
     elapsed = longest[:, None] * _TIMELINE
     owner, steps = events["cohort"].to_numpy(), len(_TIMELINE)
@@ -152,10 +152,10 @@ def timeline(region: Region, plan: Plan[Any], bill: Paid, totals: dict[str, Any]
     )
     actual = total(owner * steps + step, bill.cost, size * steps).reshape(size, steps).cumsum(axis=1)
     columns = {"elapsed": elapsed, "actual_cost": np.where(bill.known[:, None], actual, np.nan)}
-    few, weights = study.histories.typical_windows
+    few, weights = policy.histories.typical_windows
     lengths = np.minimum(elapsed[cohort[few]], length[few, None])
-    for name, rule in (("expected_current", None), ("expected_optimal", plan.rule)):
-        cost = study.past(study.model, region.prices, rule, few, lengths).cost
+    for name, rule in (("expected_current", None), ("expected_optimal", policy.best.rule)):
+        cost = policy.expected_totals(*region.centre, rule, few, lengths).cost
         shape = total(cohort[few], cost * weights[:, None], size)
         columns[name] = ratio(shape, shape[:, -1:], 0.0) * totals[name][:, None]
     return {"cohort": np.repeat(np.arange(size), steps)} | {

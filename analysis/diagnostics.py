@@ -13,20 +13,20 @@ from ..estimation.histories import Histories
 from ..estimation.product_limit import kaplan_meier, mean_cumulative, turnbull
 from ..models.arrays import Array, floats
 from .comparison import Paid
-from .phrases import percent, sentences
-from .study import Study
+from .fit import Fit
+from .phrases import p_value, percent, sentences
 from .tables import Tables
 
-_CURVE_POINTS = 60
-_POOR_FIT = 0.01
+_CURVE_POINTS = 60  # enough for a smooth line in a plot
+_POOR_FIT = 0.01  # the level of each residual test; a fleet of many cohorts must not be full of false alarms
 _MATERIAL = 0.1  # a rate must also be off by this share: a large log shows up faults too small to matter
 
 
-def _thinned(curve: pd.DataFrame, study: Study[Any, Any] | None = None) -> pd.DataFrame:
+def _thinned(curve: pd.DataFrame, fit: Fit[Any] | None = None) -> pd.DataFrame:
     curve = curve[evenly_spaced(curve["cohort"].to_numpy(), _CURVE_POINTS)]
-    if study is None or not len(curve):
+    if fit is None or not len(curve):
         return curve
-    return curve.assign(fitted=study.fitted_curve(curve["age"].to_numpy(), curve["cohort"].to_numpy()))
+    return curve.assign(fitted=fit.fitted_curve(curve["age"].to_numpy(), curve["cohort"].to_numpy()))
 
 
 def _first_failures(histories: Histories) -> Exposure:
@@ -35,15 +35,7 @@ def _first_failures(histories: Histories) -> Exposure:
     lives = lives[
         firsts(lives["spell"].to_numpy()) & ~histories.spells["continues"].to_numpy()[lives["spell"]]
     ]
-    return Exposure.from_lives(
-        lives["duration"],
-        lives["failed"],
-        entry=lives["entry"],
-        count=lives["weight"],
-        cohort=lives["cohort"],
-        failed_after=lives.get("failed_after"),
-        size=histories.size,
-    )
+    return histories.exposure_of(lives)
 
 
 def _add_test(tables: Tables, names: Array, name: str, test: Test, finding: Array) -> None:
@@ -51,17 +43,17 @@ def _add_test(tables: Tables, names: Array, name: str, test: Test, finding: Arra
     tables.add("fit_checks", names, rows[np.isfinite(test.p_value)])
 
 
-def add_curves(tables: Tables, histories: Histories, study: Study[Any, Any] | None, bill: Paid) -> None:
+def add_curves(tables: Tables, histories: Histories, fit: Fit[Any] | None, bill: Paid) -> None:
     """Kaplan-Meier, the mean cumulative functions and the tests for trend."""
     (histories, rows), names = histories.sampled, histories.cohorts
-    renewing = study if study is not None and study.curve == "survival" else None
-    lives = renewing.observed_lives() if renewing else _first_failures(histories)
+    renewing = fit if fit is not None and fit.curve == "survival" else None
+    lives = renewing.observed if renewing else _first_failures(histories)
     estimator = kaplan_meier if lives.failed_after is None else turnbull
     tables.add("survival_curves", names, _thinned(estimator(lives), renewing))
     if histories.has_lives.all():
         return
     exposure, events = histories.exposure, histories.events
-    failures = _thinned(mean_cumulative(exposure), None if renewing else study)
+    failures = _thinned(mean_cumulative(exposure), None if renewing else fit)
     tables.add("cumulative_curves", names, failures.assign(measure="failures"))
     age = events["age"].to_numpy()
     cost = bill.cost[rows]
@@ -80,28 +72,27 @@ def add_curves(tables: Tables, histories: Histories, study: Study[Any, Any] | No
         )
 
 
-def check_fit(tables: Tables, study: Study[Any, Any]) -> list[str]:
+def check_fit(tables: Tables, fit: Fit[Any]) -> list[str]:
     """Add the residual tests, and say for each cohort what is wrong with its fit."""
-    size = study.cohorts.size
+    size = fit.cohorts.size
     faults = [""] * size
-    for name, residuals in study.residuals().items():
+    for name, residuals in fit.residuals().items():
         test = constant_rate(residuals)
         off_by = np.sqrt(np.maximum(test.statistic - test.degrees_of_freedom, 0.0) / residuals.failures)
         poor = (test.p_value < _POOR_FIT) & (off_by > _MATERIAL)
         finding = np.select(
             [poor, test.p_value < _POOR_FIT], ["poor fit", "slight misfit"], "no sign of misfit"
         )
-        _add_test(tables, study.histories.cohorts, f"residuals: {name}", test, finding)
+        _add_test(tables, fit.histories.cohorts, f"residuals: {name}", test, finding)
         for cohort in np.flatnonzero(poor):
-            chance = test.p_value[cohort]
-            shown = "p < 0.0001" if chance < 1e-4 else f"p = {chance:.2g}"
+            shown = p_value(test.p_value[cohort])
             faults[cohort] = faults[cohort] or (
                 f"Poor fit: the residuals ({name}) reject this model ({shown}), so the figures and their "
-                "intervals may be wrong." + ' Try family = "auto".' * (study.settings.family != "auto")
+                "intervals may be wrong." + ' Try family = "auto".' * (fit.cohorts.settings.family != "auto")
             )
-    if study.curve != "survival" or study.decisive:
+    if fit.curve != "survival" or fit.decisive:
         return faults
-    failed = 1 - floats(study.fitted_curve(study.observed_lives().oldest, np.arange(size)))
+    failed = 1 - floats(fit.fitted_curve(fit.observed.oldest, np.arange(size)))
     for cohort in np.flatnonzero(failed < 0.1):
         faults[cohort] = sentences(
             faults[cohort],

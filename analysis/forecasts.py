@@ -4,26 +4,27 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ..estimation.groups import ratio, representatives, total
-from ..estimation.likelihood import Z95
 from ..models.arrays import Array, floats
-from .study import Plan, Prices, Study, Totals
+from ..policy.windows import Totals
+from .policy import AnyPolicy, Prices
 from .tables import each
 from .uncertainty import Region
 
 Predictor = Callable[[Any, Prices, Array], Totals]
 """Given a model, prices and rows of `histories.in_service`: cumulative totals for each of those assets."""
-MEASURES = ("failures", "replacements", "cost")
+MEASURES = Totals._fields
 
 
-def next_actions(study: Study[Any, Any], plan: Plan[Any]) -> dict[str, Any]:
-    serving, period = study.histories.in_service, study.cohorts.forecast_period
-    actions = study.next_actions(plan, period if study.batched else float(period[0]))
+def next_actions(policy: AnyPolicy) -> dict[str, Any]:
+    serving, period = policy.histories.in_service, policy.cohorts.forecast_period
+    actions = policy.next_actions(period if policy.fit.batched else float(period[0]))
     due_in, cohort = floats(actions["due_in"]), serving["cohort"].to_numpy()
     return {
         "cohort": cohort,
-        "asset": study.histories.assets["name"].array.take(serving["asset"].to_numpy()),
+        "asset": policy.histories.assets["name"].array.take(serving["asset"].to_numpy()),
         "count": serving["weight"],
         "age": actions["age"],
         "action": actions["action"],
@@ -36,8 +37,8 @@ def next_actions(study: Study[Any, Any], plan: Plan[Any]) -> dict[str, Any]:
 
 def _by_period(region: Region, totals: Totals, rows: Array, weights: Array) -> Array:
     """Each measure's sum over a cohort's assets, in each period: shaped (measure, cohort, period)."""
-    cohort = region.study.histories.in_service["cohort"].to_numpy()[rows]
-    sums = [total(cohort, getattr(totals, measure) * weights[:, None], region.size) for measure in MEASURES]
+    cohort = region.policy.histories.in_service["cohort"].to_numpy()[rows]
+    sums = [total(cohort, measure * weights[:, None], region.size) for measure in totals]
     return floats(np.maximum(np.diff(sums, prepend=0.0), 0.0))
 
 
@@ -47,23 +48,26 @@ def predicted(region: Region, predictor: Predictor, spread_by: Array) -> dict[st
     The bounds add the error of the estimates to the scatter of the counts themselves. `spread_by` is a key
     for each asset in service, over which those that stand for the rest are spread.
     """
-    study, serving = region.study, region.study.histories.in_service
+    policy, serving = region.policy, region.policy.histories.in_service
     rows, weight = np.arange(len(serving)), floats(serving["weight"])
-    mean = _by_period(region, predictor(study.model, region.prices, rows), rows, weight)
+    mean = _by_period(region, predictor(*region.centre, rows), rows, weight)
     few, weights = representatives(serving["cohort"].to_numpy(), spread_by, weight)
 
     def rough(model: Any, prices: Prices) -> Array:
         return _by_period(region, predictor(model, prices, few), few, weights)
 
-    error = region.variance(rough) * np.minimum(ratio(mean, rough(study.model, region.prices), 1.0), 4.0) ** 2
+    # The few stand for the rest in proportion, unless they miss most of a period's events.
+    error = region.variance(rough) * np.minimum(ratio(mean, rough(*region.centre), 1.0), 4.0) ** 2
     failures, replacements, cost = mean
-    planned_price = np.nan_to_num(each(study.planned_price(region.prices), region.size))[:, None]
+    planned_price = np.nan_to_num(each(policy.planned_price, region.size))[:, None]
     failure_price = ratio(np.maximum(cost - planned_price * replacements, 0.0), failures, 0.0)
-    scatter = [study.dispersion[0] * failures, study.dispersion[1] * replacements]
-    scatter.append(failure_price**2 * scatter[0] * (1 + _cost_scatter(study)) + planned_price**2 * scatter[1])
+    scatter = [policy.dispersion[0] * failures, policy.dispersion[1] * replacements]
+    scatter.append(
+        failure_price**2 * scatter[0] * (1 + _cost_scatter(policy)) + planned_price**2 * scatter[1]
+    )
     columns: dict[str, Array] = {}
     for measure, middle, variance in zip(MEASURES, mean, scatter + error, strict=True):
-        lower, upper = _gamma_bounds(middle, variance)
+        lower, upper = gamma_bounds(middle, variance)
         if measure != "cost":  # counts are whole numbers
             upper = np.where(middle > 0.025, np.maximum(np.rint(upper), 1.0), upper)
             lower = np.rint(lower)
@@ -77,9 +81,9 @@ def predicted(region: Region, predictor: Predictor, spread_by: Array) -> dict[st
     return columns
 
 
-def _cost_scatter(study: Study[Any, Any]) -> Array:
+def _cost_scatter(policy: AnyPolicy) -> Array:
     """The squared coefficient of variation of each cohort's logged failure costs."""
-    failures, size = study.histories.failures, study.cohorts.size
+    failures, size = policy.histories.failures, policy.cohorts.size
     if "cost" not in failures:
         return np.zeros((size, 1))
     logged = failures[failures["cost"].notna()]
@@ -89,29 +93,29 @@ def _cost_scatter(study: Study[Any, Any]) -> Array:
     return floats(np.maximum(ratio(count * second, first**2, 1.0) - 1, 0.0)[:, None])
 
 
-def _gamma_bounds(mean: Array, variance: Array) -> tuple[Array, Array]:
-    """The 2.5% and 97.5% points of a gamma law with these moments, by Wilson and Hilferty's cube."""
-    spread = np.minimum(ratio(variance, 9 * mean**2, 0.0), 0.96)  # the upper point peaks there
-    lower, upper = (mean * np.maximum(1 - spread + z * np.sqrt(spread), 0.0) ** 3 for z in (-Z95, Z95))
-    return lower, np.maximum(upper, mean + Z95 * np.sqrt(variance))
+def gamma_bounds(mean: Array, variance: Array) -> tuple[Array, Array]:
+    """The 2.5% and 97.5% points of a gamma law with these moments."""
+    shape = ratio(mean**2, variance, 0.0)
+    lower, upper = (ratio(special.gammaincinv(shape, level), shape, 1.0) for level in (0.025, 0.975))
+    return mean * lower, mean * upper
 
 
-def forecasts(region: Region, plan: Plan[Any] | None) -> dict[str, Any]:
-    """Under the advice if there is any, beside what present practice would bring."""
-    study, serving = region.study, region.study.histories.in_service
-    period, periods = study.cohorts.forecast_period, study.settings.forecast_periods
+def forecasts(region: Region, rule: Any) -> dict[str, Any]:
+    """Under the rule if there is any, beside what present practice would bring."""
+    policy, serving = region.policy, region.policy.histories.in_service
+    period, periods = policy.cohorts.forecast_period, policy.settings.forecast_periods
     ends = period[:, None] * np.arange(1, periods + 1)
     cohort = serving["cohort"].to_numpy()
 
     def under(rule: Any) -> Predictor:
-        return lambda model, prices, rows: study.ahead(model, prices, rule, rows, ends[cohort[rows]])
+        return lambda model, prices, rows: policy.forecast(model, prices, rule, rows, ends[cohort[rows]])
 
     if len(serving):
-        columns = predicted(region, under(plan and plan.rule), floats(serving["stop"]))
+        columns = predicted(region, under(rule), floats(serving["stop"]))
         present = [columns[measure] for measure in MEASURES]
-        if plan is not None:
+        if rule is not None:
             rows = np.arange(len(serving))
-            totals = under(None)(study.model, region.prices, rows)
+            totals = under(None)(*region.centre, rows)
             present = list(_by_period(region, totals, rows, floats(serving["weight"])))
     else:
         present = [np.zeros_like(ends)] * len(MEASURES)
@@ -121,6 +125,6 @@ def forecasts(region: Region, plan: Plan[Any] | None) -> dict[str, Any]:
     return {
         "cohort": np.repeat(np.arange(region.size), periods),
         "period": np.tile(np.arange(1, periods + 1), region.size),
-        "basis": "present practice" if plan is None else "advice",
+        "basis": "present practice" if rule is None else "advice",
         **{key: value.ravel() for key, value in columns.items()},
     }

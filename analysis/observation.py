@@ -12,7 +12,7 @@ from ..models.arrays import Array, floats
 from .chunk import Chunk, SettingsMismatchError
 
 DAY = 86_400.0
-_RETIRED_AFTER = 31 * DAY
+_RETIRED_AFTER = 31 * DAY  # an export may close its assets on any day of its last month
 Moment = float | datetime.date
 Warnings = list[tuple[str, str, str]]
 """Cohort, kind and message."""

@@ -1,6 +1,10 @@
 """Numbers as they are written in advice."""
 
 import math
+from collections.abc import Sequence
+
+Text = str | Sequence[str]
+"""The same for every cohort of a batch, or one for each."""
 
 
 def figure(value: float, digits: int = 3) -> str:
@@ -16,6 +20,10 @@ def figure(value: float, digits: int = 3) -> str:
 
 def percent(share: float) -> str:
     return f"{figure(100 * share, 2)}%" if abs(share) >= 0.001 else "under 0.1%"
+
+
+def p_value(chance: float) -> str:
+    return "p < 0.0001" if chance < 1e-4 else f"p = {chance:.2g}"
 
 
 def sentences(*parts: str) -> str:

@@ -1,23 +1,21 @@
 """The table of models. A new model is one entry here.
 
-Entries name their code rather than import it, so that a run loads only the models that it uses.
+Each has a package with the modules `fit`, `policy`, `wording` and `problem`. Entries name their code
+rather than import it, so that a run loads only the models that it uses.
 """
 
 from dataclasses import dataclass
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from .problem import Example, Problem
-    from .study import Study
+from typing import Any
 
 
 @dataclass(frozen=True)
 class Model:
     policy: str
     package: str
-    study_name: str
-    problem_name: str
+    fit_class: str
+    policy_class: str
+    problem_class: str
     batched: bool = False
     """Whether it fits many cohorts at once, so that a chunk can hold thousands."""
 
@@ -25,29 +23,43 @@ class Model:
         return resolve_name(f"{__package__}.{self.package}.{name}")
 
     @property
-    def study(self) -> "type[Study[Any, Any]]":
-        """Fits the model to a log and advises from it."""
-        return self._load(f"policy:{self.study_name}")  # type: ignore[no-any-return]
+    def fit(self) -> Any:
+        """Its subclass of `Fit`."""
+        return self._load(f"fit:{self.fit_class}")
+
+    def policy_for(self, fit: Any) -> Any:
+        return self._load(f"policy:{self.policy_class}")(fit)
 
     @property
-    def problem(self) -> "type[Problem]":
-        """Solves and simulates the model from its parameters."""
-        return self._load(f"problem:{self.problem_name}")  # type: ignore[no-any-return]
+    def wording(self) -> Any:
+        """A module with `note(fit)` for `fits.note`, `advice(policy)` and `cautions(policy)`.
+
+        The advice opens with one plain sentence; intervals and savings are added to it. Cautions are asked
+        for even where there is no advice.
+        """
+        return self._load("wording:")
 
     @property
-    def example(self) -> "Example":
-        """The model's cohort in the demo."""
-        return self._load("problem:EXAMPLE")  # type: ignore[no-any-return]
+    def problem(self) -> Any:
+        """Its subclass of `Problem`, which solves and simulates the model from its parameters."""
+        return self._load(f"problem:{self.problem_class}")
+
+    @property
+    def example(self) -> Any:
+        """Its `Example`: the model's cohort in the demo."""
+        return self._load("problem:EXAMPLE")
 
 
 MODELS = {
-    "lifetime": Model("age_replacement", "lifetime", "LifetimeStudy", "AgeProblem", batched=True),
-    "nhpp": Model("periodic_replacement", "nhpp", "NhppStudy", "PeriodicProblem", batched=True),
+    "lifetime": Model("age_replacement", "lifetime", "FittedLives", "AgePolicy", "AgeProblem", True),
+    "nhpp": Model("periodic_replacement", "nhpp", "FittedNhpp", "PeriodicPolicy", "PeriodicProblem", True),
     "imperfect_repair": Model(
-        "repair_choice", "repair.brown_proschan", "ImperfectRepairStudy", "RepairProblem"
+        "repair_choice", "repair.brown_proschan", "FittedBrownProschan", "ChoicePolicy", "RepairProblem"
     ),
-    "kijima": Model("periodic_replacement", "repair.kijima", "KijimaStudy", "KijimaProblem"),
-    "branching": Model("periodic_replacement", "branching", "BranchingStudy", "PeriodicProblem"),
-    "shock": Model("shock_replacement", "shock", "ShockStudy", "ShockProblem"),
-    "server": Model("server_maintenance", "server", "ServerStudy", "ServerProblem"),
+    "kijima": Model("periodic_replacement", "repair.kijima", "FittedKijima", "KijimaPolicy", "KijimaProblem"),
+    "branching": Model(
+        "periodic_replacement", "branching", "FittedBranching", "BranchingPolicy", "PeriodicProblem"
+    ),
+    "shock": Model("shock_replacement", "shock", "FittedShocks", "ShockPolicy", "ShockProblem"),
+    "server": Model("server_maintenance", "server", "FittedServer", "StoppingPolicy", "ServerProblem"),
 }

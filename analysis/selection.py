@@ -9,16 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..estimation.lifetime.laws import CLEAR_EVIDENCE
 from ..estimation.likelihood import NoEstimateError
+from ..estimation.selection import CLEAR_EVIDENCE, preferred
 from ..models.arrays import Array
 from .cohorts import Cohorts
+from .fit import Fit
 from .phrases import sentences
 from .registry import MODELS
-from .study import Study
 from .tables import each, each_text
 
-_EVIDENCE_PER_PARAMETER = 2.5  # between families; a needless parameter gains this 2.5% of the time
 logger = logging.getLogger("hozen")
 
 
@@ -29,8 +28,12 @@ class Attempt:
     model: str
     family: str
     positions: Array
-    study: Study[Any, Any] | None = None
+    fit: Fit[Any] | None = None
     rows: list["Candidate"] = field(default_factory=list)
+
+    @property
+    def chosen(self) -> Array:
+        return np.array([row.chosen for row in self.rows])
 
 
 @dataclass(eq=False)
@@ -43,13 +46,13 @@ class Candidate:
     log_likelihood: float = np.nan
     parameters: int = 0
     score: float = np.nan
-    """The log-likelihood less the evidence that the model needs."""
+    """The log-likelihood less the model's selection penalty."""
     chosen: bool = False
-    doubt: str = ""
+    caution: str = ""
 
     @property
-    def head_start(self) -> float | None:
-        return None if self.attempt.study is None else self.attempt.study.head_start
+    def plain_penalty(self) -> float | None:
+        return None if self.attempt.fit is None else self.attempt.fit.plain_penalty
 
 
 def unexpected(error: Exception) -> str:
@@ -65,24 +68,24 @@ def _wanted(cohorts: Cohorts) -> dict[str, Array]:
     if not from_log.any():
         return {"lifetime": ~from_log}
     wanted, undecided = {}, np.full(cohorts.size, True)
-    for name, model in sorted(MODELS.items(), key=lambda entry: not entry[1].study.decisive):
-        study = model.study
+    for name, model in sorted(MODELS.items(), key=lambda entry: not entry[1].fit.decisive):
+        kind = model.fit
         wanted[name] = (
-            np.asarray(study.suits(cohorts), bool) & undecided & (from_log | (not study.needs_event_log))
+            np.asarray(kind.suits(cohorts), bool) & undecided & (from_log | (not kind.needs_event_log))
         )
-        undecided = undecided & ~(wanted[name] & study.decisive)
+        undecided = undecided & ~(wanted[name] & kind.decisive)
     return wanted
 
 
 def _attempt(model: str, family: str, cohorts: Cohorts, positions: Array) -> Attempt:
-    attempt, kind, size = Attempt(model, family, positions), MODELS[model].study, cohorts.size
+    attempt, kind, size = Attempt(model, family, positions), MODELS[model].fit, cohorts.size
     try:
         if kind.needs_event_log and cohorts.histories.has_lives.any():
             raise NoEstimateError(f'The {model} model needs an event log. For lives, set model = "lifetime".')
-        attempt.study = study = kind(cohorts, family)
-        attempt.family, needed = study.family, study.evidence_needed()
-        columns = (each(study.log_likelihood, size).tolist(), each(study.converged, size).tolist())
-        texts = each_text(study.refusal, size), each_text(study.note, size)
+        attempt.fit = fit = kind.of(cohorts, family)
+        attempt.family, penalty, count = fit.family, fit.penalty, fit.parameter_count
+        columns = (each(fit.log_likelihood, size).tolist(), each(fit.converged, size).tolist())
+        texts = each_text(fit.refusal, size), each_text(MODELS[model].wording.note(fit), size)
         for likelihood, converged, refusal, note in zip(*columns, *texts, strict=True):
             if refusal:
                 attempt.rows.append(Candidate(attempt, "no_estimate", refusal))
@@ -90,8 +93,7 @@ def _attempt(model: str, family: str, cohorts: Cohorts, positions: Array) -> Att
                 reason = sentences("The search for the likelihood's maximum did not converge.", note)
                 attempt.rows.append(Candidate(attempt, "not_converged", reason))
             else:
-                count = study.parameter_count
-                attempt.rows.append(Candidate(attempt, "ok", note, likelihood, count, likelihood - needed))
+                attempt.rows.append(Candidate(attempt, "ok", note, likelihood, count, likelihood - penalty))
     except NoEstimateError as error:
         attempt.rows = [Candidate(attempt, "no_estimate", str(error)) for _ in positions]
     except Exception as error:  # one cohort must not stop the others
@@ -104,11 +106,11 @@ def fit_and_choose(cohorts: Cohorts) -> tuple[list[Attempt], list[list[Candidate
     single = cache(lambda position: cohorts.take(np.array([position])))
     attempts = []
     for model, marks in _wanted(cohorts).items():
-        kind, positions = MODELS[model].study, np.flatnonzero(marks)
+        kind, positions = MODELS[model].fit, np.flatnonzero(marks)
         if not len(positions):
             continue
-        for family in kind.families if cohorts.settings.family == "auto" else [cohorts.settings.family]:
-            if len(positions) > 1 and kind.can_batch(cohorts, family):
+        for family in kind.families() if cohorts.settings.family == "auto" else [cohorts.settings.family]:
+            if len(positions) > 1 and kind.can_batch(cohorts):
                 batch = _attempt(model, family, cohorts.take(positions), positions)
                 if batch.rows[0].status != "error":
                     attempts.append(batch)
@@ -126,13 +128,16 @@ def fit_and_choose(cohorts: Cohorts) -> tuple[list[Attempt], list[list[Candidate
 
 
 def _best_family(fits: list[Candidate]) -> Candidate:
-    """The preferred family unless another is clearly better, or one with fewer parameters does as well."""
-    best = max(fits, key=lambda fit: fit.log_likelihood + CLEAR_EVIDENCE * (fit is fits[0]))
-    for fit in fits:
-        saved = best.parameters - fit.parameters
-        if saved > 0 and best.log_likelihood - fit.log_likelihood < _EVIDENCE_PER_PARAMETER * saved:
-            return fit
-    return best
+    return fits[preferred([fit.log_likelihood for fit in fits], [fit.parameters for fit in fits])]
+
+
+def crashes(candidates: list[Candidate]) -> str:
+    """A caution, if the choice was made without a model that might have won."""
+    names = dict.fromkeys(fit.attempt.model for fit in candidates if fit.status == "error")
+    return (
+        f"Hozen failed while fitting {' and '.join(names)}, which might have fitted better and advised "
+        "otherwise. The view fits has the error, and the next run tries again."
+    ) * bool(names)
 
 
 def _standing(fit: Candidate, other: Candidate) -> str:
@@ -149,9 +154,9 @@ def _choose(candidates: list[Candidate]) -> None:
         return
     finalists = [_best_family(fits) for fits in by_model.values()]
     best = max(finalists, key=lambda finalist: (finalist.score, finalist.log_likelihood))
-    if best.head_start is not None:  # no richer model beat the better of the plain ones
-        plain = (finalist for finalist in finalists if finalist.head_start is not None)
-        best = max(plain, key=lambda finalist: finalist.score + (finalist.head_start or 0.0))
+    if best.plain_penalty is not None:  # no richer model beat the better of the plain ones
+        plain = (finalist for finalist in finalists if finalist.plain_penalty is not None)
+        best = max(plain, key=lambda finalist: finalist.score - (finalist.plain_penalty or 0.0))
     best.chosen = True
 
     rivals = [finalist for finalist in finalists if finalist is not best]
@@ -169,7 +174,7 @@ def _choose(candidates: list[Candidate]) -> None:
             rival.parameters <= best.parameters
             and best.log_likelihood - rival.log_likelihood < CLEAR_EVIDENCE
         ):
-            best.doubt = (
+            best.caution = (
                 f"The {rival.attempt.model} model fits about as well and may advise otherwise; set model if "
                 "you know what a repair does."
             )
@@ -177,34 +182,42 @@ def _choose(candidates: list[Candidate]) -> None:
 
 def estimate_rows(attempt: Attempt) -> Iterator[pd.DataFrame]:
     """The attempt's rows of `estimates`, with cohorts as positions among all that were fitted."""
-    study, fitted = attempt.study, np.array([row.status == "ok" for row in attempt.rows])
-    if study is None or not fitted.any():
+    fit, fitted = attempt.fit, np.array([row.status == "ok" for row in attempt.rows])
+    if fit is None or not fitted.any():
         return
-    chosen = np.array([row.chosen for row in attempt.rows])
-    variants = [(attempt.family, study.estimates(), chosen)]
-    variants += [(family, estimates, ~fitted) for family, _, _, estimates in study.alternatives()]
-    for family, estimates, marks in variants:
+    variants = [(attempt.family, fit.estimates(), attempt.chosen)]
+    variants += [(other.family, other.estimates, ~fitted) for other in fit.alternatives()]
+    for family, estimates, chosen in variants:
         rows = estimates if isinstance(estimates, pd.DataFrame) else pd.DataFrame(map(asdict, estimates))
         own = rows["cohort"].to_numpy() if "cohort" in rows else np.zeros(len(rows), dtype=int)
-        yield rows.assign(
-            cohort=attempt.positions[own], model=attempt.model, family=family, chosen=marks[own]
-        )
+        labels = {"cohort": attempt.positions[own], "model": attempt.model, "family": family}
+        yield rows.assign(**labels, chosen=chosen[own])[fitted[own]]
 
 
 def fit_rows(cohorts: Cohorts, candidates: list[list[Candidate]]) -> pd.DataFrame:
     rows = []
     for position, rivals in enumerate(candidates):
-        for fit in rivals:
-            model, study = fit.attempt.model, fit.attempt.study
-            variants = [(fit.attempt.family, fit.chosen, fit.log_likelihood, fit.parameters, fit.note)]
-            if study is not None and fit.status == "ok":
-                passed = "A variant that was fitted and passed over."
-                variants += [
-                    (family, False, height, count, passed)
-                    for family, height, count, _ in study.alternatives()
-                ]
-            rows += [(position, model, fit.status, *variant) for variant in variants]
-    columns = ["cohort", "model", "status", "family", "chosen", "log_likelihood", "parameters", "note"]
+        for row in rivals:
+            model, fit, passed = (
+                row.attempt.model,
+                row.attempt.fit,
+                "A variant that was fitted and passed over.",
+            )
+            rows.append(
+                (
+                    position,
+                    model,
+                    row.status,
+                    row.attempt.family,
+                    row.log_likelihood,
+                    row.parameters,
+                    row.chosen,
+                    row.note,
+                )
+            )
+            others = fit.alternatives() if fit is not None and row.status == "ok" else ()
+            rows += [(position, model, "ok", *other[:3], False, passed) for other in others]
+    columns = ["cohort", "model", "status", "family", "log_likelihood", "parameters", "chosen", "note"]
     fits, histories = pd.DataFrame(rows, columns=columns), cohorts.histories
     assets = np.bincount(histories.assets["cohort"], histories.assets["weight"], cohorts.size)
     return fits.assign(

@@ -1,4 +1,10 @@
-"""Records in, result tables out: the work on one chunk of cohorts. It touches no file."""
+"""Records in, result tables out: the work on one chunk of cohorts.
+
+    observe -> group -> fit and choose -> advise
+
+Up to the fits, each stage sees every cohort of its chunk, so that is where cohorts can learn from each other.
+Work on the whole fleet's results is a stage of `flows/pipeline.py`, between the chunks and publishing.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,10 +18,11 @@ from ..models.arrays import Array
 from .advice import MixedBatchError, add_advice, add_unadvised
 from .chunk import SHARED_JOBS, Chunk
 from .cohorts import Cohorts
+from .fit import Fit
 from .observation import DAY, Log, observed
 from .phrases import sentences
-from .selection import Candidate, estimate_rows, fit_and_choose, fit_rows, unexpected
-from .study import Study
+from .registry import MODELS
+from .selection import Candidate, crashes, estimate_rows, fit_and_choose, fit_rows, unexpected
 from .tables import Frames, Tables
 
 _PRICES = {"failure_cost", "preventive_cost"}
@@ -86,12 +93,17 @@ def analyse_chunk(chunk: Chunk) -> Frames:
 def _analyse(tables: Tables, cohorts: Cohorts, assumed: dict[str, str]) -> None:
     names = cohorts.histories.cohorts
     attempts, candidates = fit_and_choose(cohorts)
+    crashed = [crashes(rivals) for rivals in candidates]
+    known = [sentences(crash, assumed.get(name, "")) for crash, name in zip(crashed, names, strict=True)]
+    warned = pd.DataFrame({"cohort": range(len(names)), "kind": "model_failed", "message": crashed})
+    tables.add("warnings", names, warned[warned["message"] != ""])
     for attempt in attempts:
         for rows in estimate_rows(attempt):
             tables.add("estimates", names, rows)
-        chosen = np.flatnonzero([row.chosen for row in attempt.rows])
-        if attempt.study is not None and len(chosen):
-            _advise(tables, attempt.study, chosen, attempt.rows, assumed)
+        for row, position in zip(attempt.rows, attempt.positions.tolist(), strict=True):
+            row.caution = sentences(row.caution, known[position])
+        if attempt.fit is not None and attempt.chosen.any():
+            _advise(tables, attempt.fit, np.flatnonzero(attempt.chosen), attempt.rows)
     left = np.flatnonzero([not any(rival.chosen for rival in rivals) for rivals in candidates])
     if len(left):
         fits = [candidates[position][0] for position in left]
@@ -101,20 +113,12 @@ def _analyse(tables: Tables, cohorts: Cohorts, assumed: dict[str, str]) -> None:
     tables.add("fits", names, fit_rows(cohorts, candidates))
 
 
-def _advise(
-    tables: Tables, study: Study[Any, Any], positions: Array, fits: list[Candidate], assumed: dict[str, str]
-) -> None:
-    """Advise some of a study's cohorts. Fitting a batch again is cheaper than carrying masks everywhere."""
-    cohorts, fits = study.cohorts.take(positions), [fits[position] for position in positions]
-    model, own = fits[0].attempt.model, Tables()
-    if cohorts is not study.cohorts:
-        study = type(study)(cohorts, study.family)
-    doubts = [
-        sentences(fit.doubt, assumed.get(name, ""))
-        for fit, name in zip(fits, cohorts.histories.cohorts, strict=True)
-    ]
+def _advise(tables: Tables, batch: Fit[Any], positions: Array, rows: list[Candidate]) -> None:
+    """Advise some of a fit's cohorts."""
+    fit, rows, own = batch.take(positions), [rows[position] for position in positions], Tables()
+    cohorts, model = fit.cohorts, rows[0].attempt.model
     try:
-        faults = add_advice(own, model, study, doubts)
+        faults = add_advice(own, model, MODELS[model].policy_for(fit), [row.caution for row in rows])
     except MixedBatchError as mixed:
         parts = [np.flatnonzero(mixed.advisable), np.flatnonzero(~mixed.advisable)]
     except Exception as error:  # one cohort must not stop the others
@@ -124,8 +128,8 @@ def _advise(
         parts = np.array_split(np.arange(cohorts.size), 2)
     else:
         tables.extend(own.frames())
-        for fit, fault in zip(fits, faults, strict=True):
-            fit.note = sentences(fit.note, fault)
+        for row, fault in zip(rows, faults, strict=True):
+            row.note = sentences(row.note, fault)
         return
     for part in parts:
-        _advise(tables, study, part, fits, assumed)
+        _advise(tables, fit, part, rows)

@@ -13,7 +13,7 @@ Frames = dict[str, pd.DataFrame]
 
 
 def each(value: Any, size: int) -> Array:
-    """A study's answer as one number for each cohort, whether or not the study is batched."""
+    """An answer as one number for each cohort, whether or not it came from a batch."""
     return floats(np.broadcast_to(floats(value).ravel(), size))
 
 

@@ -1,13 +1,13 @@
 """95% intervals for whatever follows from a fit, with no random sampling.
 
 Take coordinates in which the estimates, and the logarithms of any costs averaged from the log, are
-independent with unit variance. A quantity is evaluated on both sides of each axis, at the edge of the 95%
-likelihood region. A quadratic through those values points to where on the edge it is least and greatest,
+independent with unit variance. A quantity is evaluated on both sides of each axis, at the boundary of the 95%
+likelihood region. A quadratic through those values points to where on the boundary it is least and greatest,
 and its values there are its interval. This follows the profile-likelihood interval, is unchanged by
 rescaling the quantity, and lets an end be "never".
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -18,8 +18,7 @@ from scipy import special
 from ..estimation.groups import ratio
 from ..estimation.likelihood import Z95
 from ..models.arrays import Array, floats
-from .cohorts import Price
-from .study import Plan, Prices, Study
+from .policy import AnyPolicy, Prices, Solution
 from .tables import each
 
 Quantity = Callable[[Any, Prices], Array]
@@ -29,26 +28,23 @@ Quantity = Callable[[Any, Prices], Array]
 class Region:
     """The models and prices that the data allow."""
 
-    def __init__(self, study: Study[Any, Any], prices: Mapping[str, Price]) -> None:
-        self.study, self._prices, self.size = study, prices, study.cohorts.size
-        self._uncertain = [key for key, price in prices.items() if price.relative_error.any()]
-        self.dimension = study.dimension + len(self._uncertain)
-        self.prices = self._prices_at(np.zeros((self.size, self.dimension)))
-
-    def _prices_at(self, direction: Array) -> Prices:
-        values = {key: price.value for key, price in self._prices.items()}
-        for column, key in enumerate(self._uncertain, start=self.study.dimension):
-            values[key] = values[key] * np.exp(Z95 * direction[:, column] * self._prices[key].relative_error)
-        return values if self.study.batched else {key: float(value[0]) for key, value in values.items()}
+    def __init__(self, policy: AnyPolicy) -> None:
+        self.policy, self.size = policy, policy.cohorts.size
+        self.centre = policy.model, policy.prices
+        self._uncertain = [key for key, price in policy.unit_costs.items() if price.relative_error.any()]
+        self.dimension = policy.fit.dimension + len(self._uncertain)
 
     def at(self, direction: Array) -> tuple[Any, Prices]:
-        study, own = self.study, direction[:, : self.study.dimension]
-        model = study.model_at(own if study.batched else own[0]) if own.any() else study.model
-        return model, self._prices_at(direction)
+        fit, prices = self.policy.fit, dict(self.policy.prices)
+        for column, key in enumerate(self._uncertain, start=fit.dimension):
+            factor = np.exp(Z95 * direction[:, column] * self.policy.unit_costs[key].relative_error)
+            prices[key] = prices[key] * (factor if fit.batched else float(factor[0]))
+        own = direction[:, : fit.dimension]
+        return fit.model_at(own if fit.batched else own[0]) if own.any() else fit.model, prices
 
     @cached_property
     def axis_points(self) -> list[tuple[Any, Prices]]:
-        """The edge on the positive and then the negative side of each axis."""
+        """The boundary on the positive and then the negative side of each axis."""
         axes = np.eye(self.dimension)
         return [self.at(np.tile(sign * axis, (self.size, 1))) for axis in axes for sign in (1, -1)]
 
@@ -58,7 +54,7 @@ class Region:
     def extremes(
         self, quantity: Quantity, centre: Array, on_axes: Array, tame: Callable[[Array], Array] = np.asarray
     ) -> tuple[Array, Array]:
-        """The least and greatest values of a quantity on the edge of the region.
+        """The least and greatest values of a quantity on the boundary of the region.
 
         `tame` must map the quantity to finite values in the same order.
         """
@@ -102,8 +98,8 @@ def _highest_on_sphere(slope: Array, curvature: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Doubt:
-    """How far a plan can be trusted, for each cohort. NaN where that could not be worked out."""
+class Uncertainty:
+    """How far the best rule can be trusted, for each cohort. NaN where that could not be worked out."""
 
     threshold_lower: Array
     threshold_upper: Array
@@ -113,22 +109,22 @@ class Doubt:
     """The best rule at each of the region's axis points."""
 
 
-def doubt_about(region: Region, plan: Plan[Any]) -> Doubt:
-    study, size = region.study, region.size
+def uncertainty_of(region: Region) -> Uncertainty:
+    policy, size, rule = region.policy, region.size, region.policy.best.rule
 
     def objective(model: Any, prices: Prices, rule: Any) -> Array:
-        return each(study.objective(model, prices, rule), size)
+        return each(policy.cost_rate(model, prices, rule, policy.discount_rate), size)
 
-    def threshold(plan: Plan[Any]) -> Array:
-        return np.where(plan.converged, each(plan.threshold, size), np.nan)
+    def threshold(solution: Solution[Any]) -> Array:
+        return np.where(solution.converged, each(solution.threshold, size), np.nan)
 
-    best, centre = objective(study.model, region.prices, plan.rule), threshold(plan)
-    plans = [study.solve(*point) for point in region.axis_points]
-    on_axes = floats([threshold(other) for other in plans])
+    best, centre = objective(*region.centre, rule), threshold(policy.best)
+    solutions = [policy.solve(*point) for point in region.axis_points]
+    on_axes = floats([threshold(other) for other in solutions])
     finite = np.where(np.isfinite(on_axes) & (on_axes > 0), on_axes, np.inf)
     typical = np.where(np.isfinite(centre) & (centre > 0), centre, finite.min(axis=0))
     lower, upper = region.extremes(
-        lambda model, prices: threshold(study.solve(model, prices)),
+        lambda model, prices: threshold(policy.solve(model, prices)),
         centre,
         on_axes,
         lambda values: np.where(np.isinf(values), np.pi / 2, np.arctan(np.log(values / typical))),
@@ -137,13 +133,13 @@ def doubt_about(region: Region, plan: Plan[Any]) -> Doubt:
     def advantage(current: Array, advised: Array) -> Array:
         return np.where(np.isinf(current), 1.0, (current - advised) / (current + advised))
 
-    advised = region.on_axes(lambda model, prices: objective(model, prices, plan.rule))
-    lead = advantage(objective(study.model, region.prices, None), best)
+    advised = region.on_axes(lambda model, prices: objective(model, prices, rule))
+    lead = advantage(objective(*region.centre, None), best)
     shifts = advantage(region.on_axes(lambda model, prices: objective(model, prices, None)), advised) - lead
     against = np.nan_to_num(shifts * -np.sign(lead))
     spread = np.linalg.norm(np.maximum(np.maximum(against[0::2], against[1::2]), 0.0), axis=0) / Z95
     chance = np.where(np.abs(lead) > 1e-9, special.ndtr(lead / spread), np.nan)
-    return Doubt(lower, upper, chance, [other.rule for other in plans])
+    return Uncertainty(lower, upper, chance, [other.rule for other in solutions])
 
 
 def near_best(thresholds: Array, rates: Array, best: Array, threshold: Array) -> tuple[Array, Array]:

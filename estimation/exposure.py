@@ -5,13 +5,14 @@
 Censored and truncated lives and a Poisson process seen through windows both have this form.
 """
 
-from dataclasses import dataclass, field
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..models.arrays import Array, floats
+from ..models.lifetime.laws import Lifetime
 from .groups import largest, total
 
 
@@ -80,3 +81,26 @@ class Exposure:
         """The greatest age observed in each cohort."""
         watched = largest(self.cohort, np.where(self.weight > 0, self.stop, 0.0), self.size)
         return np.maximum(watched, largest(self.failure_cohort, self.failure_age, self.size))
+
+    def by_cohort(self) -> list[Self]:
+        """Each cohort's own part. The rows must be sorted by cohort."""
+        failures, spans = (
+            map(slice, ends[:-1], ends[1:])
+            for ends in (
+                np.searchsorted(rows, range(self.size + 1)) for rows in (self.failure_cohort, self.cohort)
+            )
+        )
+        return [self._part(*rows) for rows in zip(failures, spans, strict=True)]
+
+    def _part(self, failures: slice, spans: slice) -> Self:
+        arrays = {name: rows for name, rows in vars(self).items() if isinstance(rows, np.ndarray)}
+        own: dict[str, Any] = {
+            name: rows[failures if name.startswith("fail") else spans] for name, rows in arrays.items()
+        }
+        return replace(self, **own | {key: 0 * own[key] for key in ("cohort", "failure_cohort")}, size=1)
+
+    def rescaled(self, law: Lifetime, failing: Lifetime) -> Self:
+        """With ages in units of cumulative hazard, under the law of each span and that of each failure."""
+        start = law.cumulative_hazard(self.start) if self.start.any() else self.start
+        ages = failing.cumulative_hazard(self.failure_age)
+        return replace(self, failure_age=ages, start=start, stop=law.cumulative_hazard(self.stop))

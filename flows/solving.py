@@ -33,7 +33,9 @@ def _problem(table: Any, source: str) -> Problem:
         raise InputError(f"{source} must be a table of keys, with a policy.")
     if isinstance(table.get("problem"), Mapping):  # a named case that wraps its problem
         table = table["problem"]
-    kinds = [model.problem for model in MODELS.values() if model.policy == table.get("policy")]
+    kinds: list[type[Problem]] = [
+        model.problem for model in MODELS.values() if model.policy == table.get("policy")
+    ]
     if not kinds:
         policies = dict.fromkeys(model.policy for model in MODELS.values())
         raise InputError(

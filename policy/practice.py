@@ -1,6 +1,6 @@
 """When assets are replaced by plan: at one age, or at ages that vary as they do in a log."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -29,6 +29,17 @@ class ReplacementAges:
 
     def take(self, cohorts: Array) -> Self:
         return type(self)(self.ages[cohorts], self.chances[cohorts], self.overdue_at_once)
+
+    def closed_at(self, oldest: Array) -> Self:
+        """Present practice beyond the ages seen, for long-run rates where a failure need not renew.
+
+        Where the log has some planned renewals, the rest are taken to come at the oldest age seen.
+        Otherwise a single asset not yet renewed would count as never to be, and decide the whole rate.
+        """
+        never = np.isinf(self.ages)
+        last = np.maximum(oldest, np.max(self.ages, axis=1, where=~never, initial=0.0))
+        closing = never & (self.never < 1)[:, None]
+        return replace(self, ages=np.where(closing, last[:, None], self.ages))
 
     @np.errstate(invalid="ignore")
     def mean(self, values: Array) -> Array:

@@ -1,19 +1,17 @@
-"""What the branching study says about its fit."""
+"""What is said of repeat failures."""
 
-from ...estimation.branching.fit import SHORT_GAP, BranchingFit
-from ...models.branching.process import BranchingProcess
-from ..phrases import figure, percent, sentences
-
-
-def _chance(p_value: float) -> str:
-    return "p < 0.0001" if p_value < 1e-4 else f"p = {p_value:.2g}"
+from ...estimation.branching.fit import SHORT_GAP
+from ..nhpp.wording import periodic_advice
+from ..phrases import figure, p_value, percent, sentences
+from .fit import FittedBranching
+from .policy import BranchingPolicy
 
 
-def note(fit: BranchingFit, unit: str) -> str:
-    log = fit.log
+def note(fitted: FittedBranching) -> str:
+    fit, log, unit = fitted.estimate, fitted.estimate.log, fitted.cohorts.time_unit
     marked = float(log.labels[:2].sum() / log.labels.sum())
     test = f"Against the plain NHPP, follow-ups add {fit.gain:.1f} to the log-likelihood"
-    test += f" ({_chance(fit.p_value)})."
+    test += f" ({p_value(fit.p_value)})."
     if log.followups.any():
         test = f"{percent(marked)} of failures are marked; the follow-ups rule out the plain NHPP (p = 0)."
     reading = f"Times are read to a step of {figure(log.step)} {unit}." * bool(log.step)
@@ -30,7 +28,8 @@ def note(fit: BranchingFit, unit: str) -> str:
     return sentences(test, f"Bursts have {laws}.", reading, unresolved * fit.gap_unresolved)
 
 
-def cautions(fit: BranchingFit) -> str:
+def cautions(policy: BranchingPolicy) -> str:
+    fit = policy.fit.estimate
     if not fit.has_followups:
         return ""
     log, followups = fit.log, fit.process.followups
@@ -44,22 +43,19 @@ def cautions(fit: BranchingFit) -> str:
     )
 
 
-def action(process: BranchingProcess, interval: float, unit: str) -> str:
-    if interval < float("inf"):
-        return f"Replace every {figure(interval)} {unit}, and repair failures in between."
-    fades = "The fitted rate falls with age, so its long-run limit is zero; budget from the forecasts."
-    return sentences(
-        "Never replace by plan: failures do not grow frequent enough with age for it to pay.",
-        fades * bool(process.intensity.limiting_hazard == 0),
-    )
-
-
-def uncured(process: BranchingProcess, share: float, cost: float, cost_rate: float) -> str:
-    """The share of follow-ups among the failures logged, and what they cost in all and on one asset."""
-    if not process.followups.probability:
-        return "The log shows no sign of faults that repairs fail to cure."
-    return (
-        f"Repairs cure {percent(1 - process.followups.probability)} of faults at the first try. The rest "
-        f"caused {percent(share)} of the failures logged and cost {figure(cost)}, which is "
-        f"{figure(cost_rate)} an asset per unit of time."
-    )
+def advice(policy: BranchingPolicy) -> str:
+    process, prices = policy.model, policy.prices
+    (main, followup, _), (number, share, rate) = policy.costs(prices), policy.logged_followups
+    pricing, uncured = "", "The log shows no sign of faults that repairs fail to cure."
+    if policy.fit.estimate.has_followups and not policy.priced_apart:
+        pricing = "A follow-up is priced like any failure; set followup_cost if it differs."
+    elif policy.priced_apart and main != prices["main_failure"]:
+        pricing = f"Net of unmarked follow-ups, the log prices a main failure at {figure(main)}."
+    if process.followups.probability:
+        uncured = (
+            f"Repairs cure {percent(1 - process.followups.probability)} of faults at the first try. The rest "
+            f"caused {percent(share)} of the failures logged and cost {figure(number * followup)}, which is "
+            f"{figure(rate * followup)} an asset per unit of time."
+        )
+    fades = bool(process.intensity.limiting_hazard == 0)
+    return sentences(periodic_advice(policy.best.rule, policy.cohorts.time_unit, fades), uncured, pricing)

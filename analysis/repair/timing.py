@@ -6,8 +6,8 @@ import numpy as np
 
 from ...estimation.repair.kinds import FEWEST_REPAIRS
 
-_ENOUGH_FOR_A_PATTERN = 30
-_CLOSE_IN_COST, _CLOSE_IN_AGE = 0.01, 0.1
+_ENOUGH_FOR_A_PATTERN = 30  # fewer choices that show no pattern by age may be too few to show one
+_CLOSE_IN_COST, _CLOSE_IN_AGE = 0.01, 0.1  # as for the near-best range; and what a crew can aim at
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Switch:
     upper: float = np.inf
 
 
-def verdict(
+def timing(
     events: float, excess: float, switch: Switch, replace_age: float, best_switch: float, best_replace: float
 ) -> str:
     """`excess` is the share by which the habit's long-run rate exceeds that of the advice."""

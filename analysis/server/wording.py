@@ -1,21 +1,22 @@
-"""A server's fit and stopping rule, in words and in rows."""
+"""What is said of a server's fit and stopping rule."""
 
 import numpy as np
-import pandas as pd
 
 from ...estimation.server.fit import ServerFit
-from ...models.arrays import Array, floats
-from ...models.server.process import StoppingRule
+from ...models.arrays import floats
 from ...models.server.queues import TransientQueue
 from ...policy.server.maintenance import ServerPolicy
 from ..cohorts import Cohorts
 from ..phrases import figure, percent, sentences
+from .fit import FittedServer
+from .policy import StoppingPolicy
+from .rules import queue_words
 
-_MOST_RULES = 100_000
-_FEW_REPAIRS = 5
+_FEW_REPAIRS = 5  # the mean of fewer exponential lengths is often off by half
 
 
-def note(fit: ServerFit, cohorts: Cohorts) -> str:
+def note(fitted: FittedServer) -> str:
+    fit, cohorts = fitted.estimate, fitted.cohorts
     parts = ["The likelihood is that of the lives, in time up without delay and downtime."]
     outages, settings = fit.log.outages, cohorts.settings
     for name, repair in (("after a failure", fit.corrective), ("by plan", fit.preventive)):
@@ -41,7 +42,8 @@ def note(fit: ServerFit, cohorts: Cohorts) -> str:
     return sentences(*parts)
 
 
-def cautions(fit: ServerFit, cohorts: Cohorts) -> str:
+def cautions(policy: StoppingPolicy) -> str:
+    fit, cohorts = policy.fit.estimate, policy.cohorts
     parts, outages = [], fit.log.outages
     if fit.jobs is not None and fit.jobs.departures:
         parts.append(
@@ -105,7 +107,7 @@ def _odd_queues(fit: ServerFit, cohorts: Cohorts) -> str:
     )
 
 
-def assumptions(fit: ServerFit, cohorts: Cohorts) -> str:
+def _assumptions(fit: ServerFit, cohorts: Cohorts) -> str:
     settings, outages = cohorts.settings, fit.log.outages
     stops = outages[outages["stopped"]]
     unnamed = "asset" not in cohorts.jobs or cohorts.jobs["asset"].isna().all()
@@ -122,13 +124,12 @@ def assumptions(fit: ServerFit, cohorts: Cohorts) -> str:
     )
 
 
-def _queue_words(limit: float) -> str:
-    if np.isinf(limit):
-        return "whatever the queue"
-    return "if idle" if limit == 0 else f"if the queue is at most {limit:,.0f}"
+def advice(policy: StoppingPolicy) -> str:
+    fit, cohorts = policy.fit.estimate, policy.cohorts
+    return sentences(_instruction(policy.solved, fit, cohorts), _assumptions(fit, cohorts))
 
 
-def advice(policy: ServerPolicy, fit: ServerFit, cohorts: Cohorts) -> str:
+def _instruction(policy: ServerPolicy, fit: ServerFit, cohorts: Cohorts) -> str:
     rule, unit, settings = policy.rule, cohorts.time_unit, cohorts.settings
     interval, limits = rule.inspection_interval, rule.queue_limit
     inspect = ""
@@ -145,7 +146,7 @@ def advice(policy: ServerPolicy, fit: ServerFit, cohorts: Cohorts) -> str:
     first = round(policy.threshold / interval)
     opening = (
         f"Stop a server for a planned repair once it has been up for {figure(policy.threshold, 4)} {unit} "
-        f"(inspection {first:,}), {_queue_words(limits[first])}."
+        f"(inspection {first:,}), {queue_words(limits[first])}."
     )
     if not policy.monotone:
         shape = "The rule does not simply loosen with age, so follow the table in policy_rules."
@@ -153,7 +154,7 @@ def advice(policy: ServerPolicy, fit: ServerFit, cohorts: Cohorts) -> str:
     changes = first + 1 + np.flatnonzero(limits[first + 1 :] > limits[first:-1])
     changes = changes[changes * interval < fit.life.law.age_at(7.0)]  # hardly any server gets older
     finite, last = changes[np.isfinite(limits[changes])], changes[np.isinf(limits[changes])]
-    later = [f"from {figure(k * interval, 4)} {_queue_words(limits[k])}" for k in [*finite[:2], *last]]
+    later = [f"from {figure(k * interval, 4)} {queue_words(limits[k])}" for k in [*finite[:2], *last]]
     proof = (
         "The conditions for a rule that only loosens with age hold."
         if policy.conditions_hold
@@ -161,42 +162,3 @@ def advice(policy: ServerPolicy, fit: ServerFit, cohorts: Cohorts) -> str:
     )
     loosening = f"As it ages, stop it {', '.join(later)}; policy_rules has every state." * bool(later)
     return sentences(opening, inspect, loosening, proof, rough)
-
-
-def next_stops(rule: StoppingRule, ages: Array) -> tuple[Array, Array]:
-    """For servers of these ages, the next planned stop and how long until it, or since it first fell due."""
-    interval, limits = rule.inspection_interval, np.append(rule.queue_limit, rule.queue_limit[-1])
-    coming = np.clip(np.ceil(ages / interval - 1e-9), 1, len(limits) - 1).astype(int)
-    allowed = np.flatnonzero(limits >= 0)
-    due = np.append(allowed, -1)[np.searchsorted(allowed, coming)]
-    opened = np.maximum.accumulate(np.where(limits < 0, np.arange(len(limits)), 0)) + 1
-    values, which = np.unique(np.where(due < 0, -1.0, limits[due]), return_inverse=True)
-    words = ["run to failure" if limit < 0 else f"repair {_queue_words(limit)}" for limit in values]
-    return np.array(words, dtype=object)[which], np.where(due < 0, np.inf, opened[due] * interval - ages)
-
-
-def rules(policy: ServerPolicy) -> pd.DataFrame:
-    """A row for each state. A table too large for that keeps the states next to each change of action."""
-    stop = policy.stop
-    inspections, queues = np.arange(stop.shape[0]), np.arange(stop.shape[1])
-    if stop.size > _MOST_RULES:
-        inspections = _next_to_changes(stop, max(_MOST_RULES // len(queues), 300))
-        queues = _next_to_changes(stop.T, _MOST_RULES // len(inspections))
-    inspection, queue = (grid.ravel() for grid in np.meshgrid(inspections, queues, indexing="ij"))
-    return pd.DataFrame(
-        {
-            "inspection": inspection,
-            "age": inspection * policy.rule.inspection_interval,
-            "queue": queue,
-            "action": np.array(["continue", "repair"], dtype=object)[stop[inspection, queue].astype(int)],
-        }
-    )
-
-
-def _next_to_changes(table: Array, most: int) -> Array:
-    """At most about `most` rows: those on either side of the first changes, and others spread evenly."""
-    if len(table) <= most:
-        return np.arange(len(table))
-    changes = np.flatnonzero(np.any(table[1:] != table[:-1], axis=1))[: 2 * most // 5]
-    spread = np.linspace(0, len(table) - 1, most - 2 * len(changes)).astype(int)
-    return np.unique(np.concatenate([changes, changes + 1, spread]))

@@ -1,4 +1,4 @@
-"""The sentences of the shock study."""
+"""What is said of shocks and wear."""
 
 import numpy as np
 
@@ -7,6 +7,8 @@ from ...estimation.shock.records import SHOCK
 from ...models.shock.process import ShockHabit
 from ...policy.shock.replacement import ShockReplacement
 from ..phrases import figure, percent, sentences
+from .fit import FittedShocks
+from .policy import ShockPolicy
 
 _DEPENDENCES = {
     "independent": "Gaps and damages are taken as independent",
@@ -23,7 +25,8 @@ def _clear(fit: ShockFit) -> list[str]:
     return [name for name, value in fit.p_values.items() if value < SIGNIFICANCE]
 
 
-def fit_note(fit: ShockFit, wanted: str, habit: ShockHabit, unit: str) -> str:
+def note(fitted: FittedShocks) -> str:
+    fit, habit, unit = fitted.estimate, fitted.habit, fitted.cohorts.time_unit
     failure = f"The chance of failure is a {fit.failure.family} curve of the total."
     if fit.failure.family in ("level", "step"):
         failure = f"Failure comes at a total of {figure(fit.model.failure.level, 4)}"
@@ -39,7 +42,7 @@ def fit_note(fit: ShockFit, wanted: str, habit: ShockHabit, unit: str) -> str:
             practice_note(habit, fit, unit),
         )
     reason = f"since neither test is below {SIGNIFICANCE}"
-    if wanted != "auto":
+    if fitted.cohorts.settings.dependence != "auto":
         reason = "as the settings ask"
     elif fit.dependence != "independent":
         reason = f"since its test is below {SIGNIFICANCE}" + " and it fits better" * (len(_clear(fit)) > 1)
@@ -75,7 +78,8 @@ def _measure(fit: ShockFit) -> str:
     return "the count of shocks" if fit.records.counts_shocks else "total damage"
 
 
-def fit_cautions(fit: ShockFit) -> str:
+def cautions(policy: ShockPolicy) -> str:
+    fit, settings = policy.fit.estimate, policy.settings
     rows, level = fit.records.timeline, fit.model.failure.level
     outlived = int(np.sum((rows["kind"] == SHOCK) & (rows["after"] >= level))) * (not fit.records.is_wear)
     few = int(fit.records.histories.failure_counts[0]) < 30
@@ -90,11 +94,12 @@ def fit_cautions(fit: ShockFit) -> str:
         * (outlived > 0),
         "Every failure fits one sharp level of damage, so the rule runs close to it; a rarer, earlier "
         "failure cannot be ruled out." * (fit.failure.family == "step" and few),
+        _grid_caution(policy.refined, bool(settings.time_step or settings.damage_step)),
     )
 
 
-def grid_caution(best: ShockReplacement, steps_given: bool) -> str:
-    if best.grid_settled:
+def _grid_caution(best: ShockReplacement | str, steps_given: bool) -> str:
+    if isinstance(best, str) or best.grid_settled:
         return ""
     remedy = "make time_step and damage_step smaller, or leave them out" if steps_given else "allow for that"
     moved = "changes whether replacement pays"
@@ -104,10 +109,12 @@ def grid_caution(best: ShockReplacement, steps_given: bool) -> str:
     return f"A finer grid {moved}: {remedy}."
 
 
-def advice(fit: ShockFit, best: ShockReplacement, failure_is_dearer: bool, unit: str) -> str:
+def advice(policy: ShockPolicy) -> str:
+    fit, best, unit = policy.fit.estimate, policy.refined, policy.cohorts.time_unit
+    assert not isinstance(best, str)
     measure, rule = _measure(fit), best.rule
     if np.isinf(best.threshold):
-        if not failure_is_dearer:
+        if policy.prices["failure"] <= policy.prices["preventive"]:
             return "Run to failure: a failure costs no more than a planned replacement."
         return f"Run to failure: the risk does not rise enough with {measure} for planned replacement to pay."
     acting = (rule.damages >= best.threshold) & (fit.model.failure.chance(rule.damages) < 1)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import optimize
 
-from hozen.analysis.lifetime.policy import LifetimeStudy
+from hozen.analysis.lifetime.policy import AgePolicy
 from hozen.estimation import histories
 from hozen.estimation.exposure import Exposure
 from hozen.estimation.lifetime.laws import log_likelihood
@@ -241,14 +241,14 @@ def test_a_cohort_gets_the_same_advice_alone_or_among_others_with_other_costs():
 
 
 def test_a_cohort_that_breaks_the_code_or_the_solver_does_not_stop_the_others(monkeypatch):
-    solve = LifetimeStudy.solve
+    solve = AgePolicy.solve
 
-    def faulty(study, model, prices):
-        if "C0001" in study.histories.cohorts:
+    def faulty(policy, model, prices):
+        if "C0001" in policy.histories.cohorts:
             raise ZeroDivisionError("planted")
-        return replace(solve(study, model, prices), converged=study.histories.cohorts != "C0002")
+        return replace(solve(policy, model, prices), converged=policy.histories.cohorts != "C0002")
 
-    monkeypatch.setattr(LifetimeStudy, "solve", faulty)
+    monkeypatch.setattr(AgePolicy, "solve", faulty)
     advice = tables_of(cohorts_of_lives(5, 30))["recommendations"].sort_values("cohort")
     assert list(advice["status"]) == ["ok", "error", "not_converged", "ok", "ok"]
     assert list(advice["threshold"].isna()) == [False, True, True, False, False]

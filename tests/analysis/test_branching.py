@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hozen.analysis.branching.policy import BranchingStudy
+from hozen.analysis.branching.fit import FittedBranching
+from hozen.analysis.branching.policy import BranchingPolicy
 from hozen.analysis.branching.problem import EXAMPLE
 from hozen.analysis.cohorts import Cohorts
 from hozen.analysis.nhpp.problem import EXAMPLE as NHPP_EXAMPLE
@@ -22,8 +23,10 @@ def analysed(log, **settings):
     return analyse(log, {"defaults": {"model": "branching"} | settings})
 
 
-def study_of(log):
-    return BranchingStudy(Cohorts(histories_from_events(log), (CohortSettings(**COSTS),)), "weibull")
+def policy_of(log):
+    return BranchingPolicy(
+        FittedBranching.of(Cohorts(histories_from_events(log), (CohortSettings(**COSTS),)), "weibull")
+    )
 
 
 def example_log(example=EXAMPLE, **practice):
@@ -112,8 +115,8 @@ def test_clustering_that_never_ends_is_put_down_to_assets_that_differ():
 
 def test_past_costs_match_a_fleet_simulated_under_the_rule():
     truth = process(0.5, 20.0, 0.5)
-    study = study_of(fleet(truth, 10))
-    totals = study.past(truth, PRICES, 160.0, np.array([0]), np.array([[700.0]]))
+    policy = policy_of(fleet(truth, 10))
+    totals = policy.expected_totals(truth, PRICES, 160.0, np.array([0]), np.array([[700.0]]))
     log = fleet(truth, 4000, 700.0, 160.0, keep=["followup"])
     failures, followups = (log["event"] == "failure").sum() / 4000, log["followup"].sum() / 4000
     assert totals.replacements[0, 0] == pytest.approx(4)
@@ -124,12 +127,12 @@ def test_past_costs_match_a_fleet_simulated_under_the_rule():
 def test_assets_in_a_burst_are_forecast_to_fail_sooner():
     log = fleet(process(0.6, 5.0, 0.6, Weibull(1, 60)), 1500, 210.0, np.inf)
     later = log[(log["event"] == "failure") & (log["time"] > 200)]
-    study = study_of(log.drop(later.index).assign(time=lambda rows: rows["time"].clip(upper=200)))
-    came = later["asset"].value_counts().reindex(study.histories.assets["name"], fill_value=0).to_numpy()
-    expected = study.ahead(study.model, PRICES, None, np.arange(1500), np.full((1500, 1), 10.0)).failures[
-        :, 0
-    ]
-    chance = study.next_actions(study.solve(study.model, PRICES), 10.0)["failure_probability"].to_numpy()
+    policy = policy_of(log.drop(later.index).assign(time=lambda rows: rows["time"].clip(upper=200)))
+    came = later["asset"].value_counts().reindex(policy.histories.assets["name"], fill_value=0).to_numpy()
+    expected = policy.forecast(
+        policy.model, PRICES, None, np.arange(1500), np.full((1500, 1), 10.0)
+    ).failures[:, 0]
+    chance = policy.next_actions(10.0)["failure_probability"].to_numpy()
     for group in (chance > 0.4, chance <= 0.4):
         assert came[group].mean() == pytest.approx(expected[group].mean(), rel=0.2)
         assert np.mean(came[group] > 0) == pytest.approx(chance[group].mean(), abs=0.07)

@@ -9,7 +9,7 @@ from ....estimation.repair.kinds import FEWEST_REPAIRS, RepairKinds
 from ....estimation.repair.log import UNNAMED
 from ....models.arrays import Array, floats
 from ...cohorts import REPAIR, Cohorts, same_action
-from ...study import Prices
+from ...policy import Prices
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""What the study of repair choice says: its note, its cautions and its advice."""
+"""What is said of the choice of repair."""
 
 from collections.abc import Iterable, Sequence
 
@@ -8,14 +8,14 @@ from ....estimation.repair.brown_proschan import BrownProschanFit
 from ....estimation.repair.kinds import FEWEST_REPAIRS, POOLED
 from ....estimation.repair.log import UNNAMED
 from ....models.repair import BrownProschan, RepairRule
-from ....policy.repair.choice import RepairChoice
 from ...phrases import figure, percent, sentences
-from ...settings import CohortSettings
-from .offer import Offer
+from ..fit import VAGUE
+from .fit import FittedBrownProschan
+from .policy import ChoicePolicy
+from .rules import clock_name, repairs_used
 
 Pairs = Sequence[tuple[int, int]]
-_VAGUE = 0.8  # the width of an interval that says next to nothing of a probability
-_MOST_NAMED = 5
+_MOST_NAMED = 5  # in one sentence
 
 
 def _listed(names: Iterable[str]) -> str:
@@ -36,7 +36,7 @@ def _unclear(fit: BrownProschanFit, alike: Pairs) -> str:
     if alike:
         pairs = ", or of ".join(_listed(names[kind] for kind in pair) for pair in alike)
         return f"The log cannot tell apart the renewal probabilities of {pairs}. {remedy}"
-    return f"The log cannot tell how often a repair renews. {remedy}" * (main.upper - main.lower > _VAGUE)
+    return f"The log cannot tell how often a repair renews. {remedy}" * (main.upper - main.lower > VAGUE)
 
 
 def _too_rare(fit: BrownProschanFit) -> str:
@@ -49,7 +49,8 @@ def _too_rare(fit: BrownProschanFit) -> str:
     return f"Logged too seldom to be advised: {_listed(rare)}." * (0 < len(rare) < len(fit.kinds.names))
 
 
-def note(fit: BrownProschanFit, settings: CohortSettings, alike: Pairs) -> str:
+def note(fitted: FittedBrownProschan) -> str:
+    fit, settings, alike = fitted.estimate, fitted.cohorts.settings, fitted.alike
     log, kinds = fit.log, fit.kinds
     logged = float(np.mean(fit.outcome[log.failed] >= 0))
     outcomes = {0.0: "not logged", 1.0: "logged"}.get(logged) or f"logged for {percent(logged)} of repairs"
@@ -73,7 +74,8 @@ def note(fit: BrownProschanFit, settings: CohortSettings, alike: Pairs) -> str:
     )
 
 
-def cautions(fit: BrownProschanFit, offer: Offer, settings: CohortSettings, alike: Pairs) -> str:
+def cautions(policy: ChoicePolicy) -> str:
+    fit, offer, settings, alike = policy.fit.estimate, policy.fit.offer, policy.settings, policy.fit.alike
     names, counts = fit.kinds.names, fit.kinds.counts
     left_out = [kind for kind in range(len(names)) if kind not in offer.keys]
     guessed = [names[kind] for kind in left_out if np.isnan(offer.other_costs[kind])]
@@ -94,19 +96,6 @@ def cautions(fit: BrownProschanFit, offer: Offer, settings: CohortSettings, alik
     )
 
 
-def repairs_used(model: BrownProschan, rule: RepairRule) -> list[str]:
-    return [model.repairs[kind] for kind in np.argmax(rule.chances, axis=1)]
-
-
-def clock_name(model: BrownProschan, rule: RepairRule) -> str:
-    if rule.clock == "effective":
-        return "since last as new"
-    if rule.clock == "total" or rule.overhaul < 0:
-        return "since installed or replaced"
-    name = model.repairs[rule.overhaul]
-    return f"since the last {'repair' if name in (UNNAMED, POOLED) else name} or replacement"
-
-
 def _instruction(model: BrownProschan, rule: RepairRule, unit: str) -> str:
     first, *later = (_repair(name) for name in repairs_used(model, rule))
     ages = [f"{figure(age)} {unit}" for age in (*rule.switch_ages, rule.replace_age)]
@@ -119,9 +108,12 @@ def _instruction(model: BrownProschan, rule: RepairRule, unit: str) -> str:
     return ", then ".join(turns) + f", and replace at {ages[-1]}" * rule.replaces
 
 
-def advice(
-    fit: BrownProschanFit, offer: Offer, rule: RepairRule, rate: float, known: RepairChoice, unit: str
-) -> str:
+def advice(policy: ChoicePolicy) -> str:
+    fit, offer, rule, unit = policy.fit.estimate, policy.fit.offer, policy.best.rule, policy.cohorts.time_unit
+    rate, known = (
+        policy.cost_rate(fit.model, policy.prices, rule),
+        policy.known_best(fit.model, policy.prices),
+    )
     model, used = fit.model, repairs_used(fit.model, rule)
     text = _instruction(model, rule, unit)
     unused = [model.repairs[kind] for kind in offer.keys if model.repairs[kind] not in used]
@@ -142,12 +134,3 @@ def advice(
         * bool(rate == 0),
         "This assumes that any of these repairs could mend any failure." * (len(offer.keys) > 1),
     )
-
-
-def actions(model: BrownProschan, rule: RepairRule) -> list[str]:
-    """What `next_actions` says in each turn of the rule."""
-    used = ["repair" if name in (UNNAMED, POOLED) else name for name in repairs_used(model, rule)]
-    if len(used) == 1 and rule.replaces:
-        return ["replace"]
-    following = [f"; {name} once due" for name in used[1:]] + ["; replace when due" * rule.replaces]
-    return [f"{name} on failure{then}" for name, then in zip(used, following, strict=True)]

@@ -1,0 +1,1 @@
+"""What the lifetime and the plain Poisson models share: one law, and replacement at one age."""

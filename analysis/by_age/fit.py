@@ -1,0 +1,131 @@
+"""One law of any family for each of many cohorts."""
+
+from abc import abstractmethod
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ...estimation.exposure import Exposure
+from ...estimation.histories import Histories
+from ...estimation.lifetime.covariates import PREFIX
+from ...estimation.lifetime.laws import fit_law
+from ...estimation.lifetime.stack import LawStack
+from ...estimation.lifetime.weibull import WeibullFit, fit_weibull
+from ...estimation.likelihood import NoEstimateError
+from ...models.arrays import Array, floats
+from ...models.lifetime.laws import Lifetime, Weibull
+from ..cohorts import Cohorts
+from ..fit import Fit
+from ..phrases import figure
+from .profiles import Profiles, fit_with_covariates
+
+
+@dataclass(frozen=True, eq=False)
+class FittedByAge(Fit[Lifetime]):
+    """While any cohort has no estimate, `model` is a placeholder: `take` the others first."""
+
+    exposure: Exposure
+    laws: WeibullFit | LawStack
+    profiles: Profiles
+
+    batched = True
+    needs_event_log = False
+    uses_covariates = True
+
+    @staticmethod
+    @abstractmethod
+    def exposure_of(histories: Histories) -> Exposure: ...
+
+    @classmethod
+    def can_batch(cls, cohorts: Cohorts) -> bool:
+        return not cohorts.histories.assets.columns.str.startswith(PREFIX).any()
+
+    @classmethod
+    def of(cls, cohorts: Cohorts, family: str) -> Self:
+        histories = cohorts.histories
+        exposure, profiles = cls.exposure_of(histories), Profiles.plain(histories)
+        laws: WeibullFit | LawStack
+        if not cls.can_batch(cohorts):
+            try:
+                fit, profiles = fit_with_covariates(histories, exposure, family)
+                laws = LawStack((fit,))
+            except NoEstimateError as error:
+                laws = LawStack((str(error),))
+        elif family == "weibull" and exposure.failed_after is None:
+            laws = fit_weibull(exposure)
+        else:
+            laws = LawStack.of(partial(fit_law, own, family) for own in exposure.by_cohort())
+        return cls._from_laws(cohorts, family, exposure, laws, profiles)
+
+    @classmethod
+    def _from_laws(
+        cls,
+        cohorts: Cohorts,
+        family: str,
+        exposure: Exposure,
+        laws: WeibullFit | LawStack,
+        profiles: Profiles,
+    ) -> Self:
+        fits = laws.fitted.values() if isinstance(laws, LawStack) else ()
+        size = next((len(fit.maximum.parameters) for fit in fits), 2)
+        outcome = laws.log_likelihood, laws.converged, size, size
+        fit = cls(cohorts, family, Weibull(1.0, 1.0), *outcome, exposure, laws, profiles)
+        if not laws.converged.all():
+            return fit
+        centre = laws.law if isinstance(laws, WeibullFit) else fit.model_at(np.zeros((cohorts.size, size)))
+        return replace(fit, model=centre)
+
+    def take(self, positions: Array) -> Self:
+        if len(positions) == self.cohorts.size:
+            return self
+        cohorts = self.cohorts.take(positions)
+        exposure, profiles = self.exposure_of(cohorts.histories), Profiles.plain(cohorts.histories)
+        return self._from_laws(cohorts, self.family, exposure, self.laws.take(positions), profiles)
+
+    @property
+    def refusal(self) -> list[str]:
+        """Where nothing has failed, the records still put a floor under the mean life."""
+        least = (self.exposure.time_at_risk / -np.log(0.05) * (self.histories.failure_counts == 0)).tolist()
+        return [
+            f"{refusal} If the shape is 1 (a constant hazard), the mean life is at least {figure(life)} "
+            f"{self.cohorts.time_unit}, with 95% confidence."
+            if refusal and life
+            else refusal
+            for refusal, life in zip(self.laws.refusal, least, strict=True)
+        ]
+
+    @property
+    def penalty(self) -> float:
+        return float(len(self.profiles.effects))
+
+    @property
+    def observed(self) -> Exposure:
+        return self.exposure
+
+    def estimates(self) -> pd.DataFrame:
+        effects = pd.DataFrame(map(asdict, self.profiles.effects)).assign(cohort=0)
+        return pd.concat([self.laws.summary(), *[effects] * bool(len(effects))])
+
+    def model_at(self, direction: Array) -> Lifetime:
+        if isinstance(self.laws, WeibullFit) or not self.profiles.effects:
+            return self.laws.law_at(direction)
+        fit = self.laws.fitted[0]
+        parameters = fit.maximum.boundary(direction[0])
+        stretch = np.exp(self.profiles.covariates @ parameters[fit.coordinates.size :])
+        return fit.coordinates.law(parameters).stretched(stretch)
+
+    def in_hazard_units(self, exposure: Exposure) -> Exposure:
+        assert exposure.asset is not None and exposure.failure_asset is not None
+        law = self.model.take(self.profiles.of_asset[exposure.asset])
+        return exposure.rescaled(law, self.model.take(self.profiles.of_asset[exposure.failure_asset]))
+
+    def fitted_curve(self, ages: Array, cohort: Array) -> Array:
+        def curve(law: Lifetime) -> Array:
+            return law.survival(ages) if self.curve == "survival" else law.cumulative_hazard(ages)
+
+        if not self.profiles.effects:
+            return curve(self.model.take(cohort))
+        return floats(self.profiles.share @ curve(self.model.take((slice(None), None))))

@@ -1,0 +1,174 @@
+"""A fit joined with its cohorts' costs: the best rule, and what any rule costs.
+
+Intervals, the cost comparison and forecasts are worked out from these methods alone, in the same way for
+every model. Wherever a method takes a rule, None stands for the practice seen in the log. Methods that
+simulate must reuse the same random numbers at every call, drawn from the `seed` setting.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ..models.arrays import Array, Numbers, floats
+from ..policy.windows import Totals
+from .cohorts import Price
+from .fit import Fit, ModelT
+
+FitT = TypeVar("FitT", bound=Fit[Any])
+RuleT = TypeVar("RuleT")
+Prices = Mapping[str, Any]
+"""Unit costs by key: numbers, or for a batch arrays."""
+
+
+class CannotAdviseError(ValueError):
+    """The model is fitted, but no policy can be worked out. The message gives the remedy."""
+
+    def __init__(self, message: str, status: str = "no_costs") -> None:
+        super().__init__(message)
+        self.status = status
+
+
+@dataclass(frozen=True)
+class Solution(Generic[RuleT]):
+    """The best rule for a model."""
+
+    threshold: Numbers
+    """Its headline number; infinity for never."""
+    rule: RuleT
+    """The whole rule, in a form that can be costed under other parameters."""
+    converged: bool | Array
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """Values for the optional columns of `recommendations`."""
+
+
+class Policy(ABC, Generic[FitT, ModelT, RuleT]):
+    """It holds the fit and nothing else. What is cached follows from the fit, in any order of calls."""
+
+    discounts: ClassVar[bool] = True
+    """Whether it heeds `discount_rate`."""
+    threshold_scale: ClassVar[str] = "ages"
+
+    def __init__(self, fit: FitT) -> None:
+        self.fit, self.cohorts, self.histories = fit, fit.cohorts, fit.histories
+        self.model: ModelT = fit.model
+        self.settings = fit.cohorts.settings
+        self.discount_rate = (self.settings.discount_rate or 0.0) * self.discounts
+
+    @property
+    def price_keys(self) -> Sequence[str]:
+        """The unit costs that the policy needs, as keys for `Cohorts.price`."""
+        return "failure", "preventive"
+
+    @cached_property
+    def unit_costs(self) -> dict[str, Price]:
+        return {key: self.cohorts.price(key) for key in self.price_keys}
+
+    @cached_property
+    def prices(self) -> Prices:
+        return {
+            key: price.value if self.fit.batched else float(price.value[0])
+            for key, price in self.unit_costs.items()
+        }
+
+    @cached_property
+    def best(self) -> Solution[RuleT]:
+        return self.solve(self.model, self.prices)
+
+    @property
+    def cost_unit(self) -> str:
+        return "money"
+
+    @property
+    def planned_price(self) -> Numbers:
+        """About what one planned replacement costs, for the bounds of forecasts."""
+        return floats(self.prices.get("preventive", 0.0))
+
+    @property
+    def dispersion(self) -> tuple[Numbers, Numbers]:
+        """Variance over mean of the numbers of failures and of planned replacements in a period."""
+        return 1.0, 1.0
+
+    def event_prices(self) -> Array | None:
+        """The cost of each of `histories.events` if none is logged; None for the usual unit costs."""
+        return None
+
+    @abstractmethod
+    def solve(self, model: ModelT, prices: Prices) -> Solution[RuleT]:
+        """The rule that minimises `cost_rate` at the policy's discount rate."""
+
+    @abstractmethod
+    def cost_rate(
+        self, model: ModelT, prices: Prices, rule: RuleT | None, discount_rate: float = 0.0
+    ) -> Numbers:
+        """One asset's long-run cost per unit of time, or its discounted cost times the discount rate."""
+
+    @abstractmethod
+    def cost_curve(self) -> tuple[Array, Array]:
+        """About 25 finite, ascending thresholds that include the best, and what `solve` minimises at each."""
+
+    @abstractmethod
+    def present_threshold(self) -> Numbers:
+        """The threshold that the log's practice implies: infinity for never, NaN if there is none."""
+
+    def asset_thresholds(self) -> Array:
+        """The threshold of each of `histories.assets`."""
+        return np.asarray(np.atleast_1d(self.best.threshold)[self.histories.assets["cohort"].to_numpy()])
+
+    @abstractmethod
+    def expected_totals(
+        self, model: ModelT, prices: Prices, rule: RuleT | None, rows: Array, lengths: Array
+    ) -> Totals:
+        """What to expect from the opening of each of `histories.windows[rows]`, from its own starting age.
+
+        `lengths` has a row of ascending lengths of time for each window.
+        """
+
+    @abstractmethod
+    def forecast(
+        self, model: ModelT, prices: Prices, rule: RuleT | None, rows: Array, lengths: Array
+    ) -> Totals:
+        """The same from today, for each of `histories.in_service[rows]` in the state that its log implies.
+
+        With no rule, any of the prices may be NaN; the counts must still come out.
+        """
+
+    def backtest(self, model: ModelT, prices: Prices, rows: Array, lengths: Array) -> Totals:
+        """What a backtest should find, for assets that were watched this much longer."""
+        return self.forecast(model, prices, None, rows, lengths)
+
+    @abstractmethod
+    def next_actions(self, horizon: Numbers) -> pd.DataFrame:
+        """A row for each of `histories.in_service`, in order.
+
+        Columns: age, action, due_in (negative if overdue, infinite if nothing is planned), and
+        failure_probability (within `horizon`, if left alone).
+        """
+
+    def fit_tables(self) -> Mapping[str, pd.DataFrame]:
+        """Rows for further tables in the schema `store` that need no advice. The cohort is added."""
+        return {}
+
+    def rule_tables(self) -> Mapping[str, pd.DataFrame]:
+        """Rows for `policy_rules` and any further tables. The cohort and the policy are added."""
+        return {}
+
+
+AnyPolicy = Policy[Any, Any, Any]
+
+
+def priced(failures: Array, replacements: Array, failure_cost: Numbers, preventive_cost: Numbers) -> Totals:
+    """Replacements that never happen cost nothing, even where their price is not known."""
+    planned = np.where(replacements == 0, 0.0, replacements * preventive_cost)
+    return Totals(failures, replacements, failures * failure_cost + planned)
+
+
+def replacement_due(age: Array, threshold: Numbers, risk: Array, idle: str) -> pd.DataFrame:
+    """`Policy.next_actions` for a rule that replaces at one age, and otherwise is `idle`."""
+    due_in = threshold - age
+    action = pd.Categorical.from_codes(np.isinf(due_in).astype(int), ["replace", idle])
+    return pd.DataFrame({"age": age, "action": action, "due_in": due_in, "failure_probability": risk})

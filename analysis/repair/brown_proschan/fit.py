@@ -1,0 +1,101 @@
+"""The Brown-Proschan model, with the repairs that are on offer."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+
+from ....estimation.likelihood import Estimate
+from ....estimation.repair.brown_proschan import BrownProschanFit, fit_brown_proschan
+from ....estimation.repair.practice import Practice, estimate_practice
+from ....models.arrays import Array, floats
+from ....models.repair import BrownProschan
+from ....policy.repair.windows import Starts, window_totals
+from ...cohorts import Cohorts
+from ...fit import require_law_of_lives
+from ..fit import FittedRepairs, without_replacement
+from .offer import Offer
+
+_CURVE_EVENTS = 100_000  # simulated for the fitted curve, which is only drawn
+
+
+@dataclass(frozen=True, eq=False)
+class FittedBrownProschan(FittedRepairs[BrownProschan]):
+    estimate: BrownProschanFit
+    offer: Offer
+
+    @classmethod
+    def suits(cls, cohorts: Cohorts) -> Array:
+        return np.asarray(super().suits(cohorts) | cohorts.histories.has("renewed"))
+
+    @classmethod
+    def of(cls, cohorts: Cohorts, family: str) -> Self:
+        require_law_of_lives(family)
+        events, repairs = cohorts.histories.failures, cohorts.settings.repairs
+        actions = (
+            events["action"].astype(object).fillna("failure").unique() if "action" in events else ["failure"]
+        )
+        logged = {str(action).strip().casefold() for action in actions}
+        fixed = {
+            name: repair.renewal_probability
+            for name, repair in repairs.items()
+            if repair.renewal_probability is not None and (repair.cost or name.strip().casefold() in logged)
+        }
+        fit = fit_brown_proschan(cohorts.histories, family, fixed, repairs)
+        size, offer = len(fit.maximum.parameters), Offer.of(cohorts, fit.kinds, fit.fixed)
+        outcome = fit.log_likelihood, fit.converged, size, size
+        return cls(cohorts, family, fit.model, *outcome, fit.log, fit.surface.coordinates.size, fit, offer)
+
+    @property
+    def penalty(self) -> float:
+        """No gain is needed where the log has both outcomes, or the settings describe its repairs."""
+        fit = self.estimate
+        described = np.any(fit.fixed & (fit.kinds.counts > 0)) or self.offer.priced_in_settings > 1
+        both = np.any(fit.outcome == 1) and np.any(fit.outcome == 0)
+        return -np.inf if described or both else super().penalty
+
+    @cached_property
+    def by_cost(self) -> list[int]:
+        prices = {key: float(self.cohorts.price(key).value[0]) for key in self.offer.price_keys}
+        return self.offer.by_cost(prices, self.model.renewing)
+
+    @cached_property
+    def alike(self) -> list[tuple[int, int]]:
+        """Neighbours in cost whose renewal probabilities the log cannot tell apart."""
+        fit = self.estimate
+        pairs = pairwise(self.by_cost)
+        return [pair for pair in pairs if not (fit.fixed[list(pair)].all() or fit.tells_apart(*pair))]
+
+    def estimates(self) -> Sequence[Estimate]:
+        return self.estimate.estimates
+
+    def model_at(self, direction: Array) -> BrownProschan:
+        return self.estimate.model_at(direction)
+
+    @cached_property
+    def practice(self) -> Practice:
+        return estimate_practice(self.estimate)
+
+    def effective_ages(self, model: BrownProschan) -> Array:
+        return self.estimate.filtered.ages
+
+    def gap_hazards(self) -> Array:
+        return self.estimate.filtered.hazard
+
+    @property
+    def reach(self) -> float:
+        if self.estimate.outcomes_known:
+            return float(self.estimate.filtered.mean_age.max())
+        overhaul = self.practice.rule.overhaul if len(self.by_cost) > 1 else -1
+        return float(self.log.since(self.log.failed & (self.estimate.repair == overhaul))[0].max())
+
+    def fitted_curve(self, ages: Array, cohort: Array) -> Array:
+        rules, shares = [without_replacement(rule) for rule in self.practice.rules], self.operator_exposure
+        paths = _CURVE_EVENTS * shares / shares.sum() / (1 + ages.max() / self.log.mean_gap)
+        group, costs = np.repeat(np.arange(len(rules)), len(ages)), np.zeros(len(self.model.repairs))
+        starts = Starts.new(np.maximum(paths, 2).astype(int))
+        totals = window_totals(self.model, rules, costs, 0.0, starts, group, np.tile(ages, len(rules)))
+        return floats(np.average(totals[0].reshape(len(rules), -1), axis=0, weights=shares))

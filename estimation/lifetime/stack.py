@@ -1,0 +1,58 @@
+"""Laws of any family, fitted one cohort at a time and stacked so that policies can take them all at once."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ...models.arrays import Array, floats
+from ...models.lifetime.laws import Lifetime
+from ..likelihood import NoEstimateError
+from .laws import LawFit
+
+
+@dataclass(frozen=True)
+class LawStack:
+    """Each cohort's fit, or why it has none. It answers as `WeibullFit` does."""
+
+    fits: tuple[LawFit | str, ...]
+
+    @classmethod
+    def of(cls, fitters: Iterable[Callable[[], LawFit]]) -> Self:
+        def attempt(fitter: Callable[[], LawFit]) -> LawFit | str:
+            try:
+                return fitter()
+            except NoEstimateError as error:
+                return str(error)
+
+        return cls(tuple(map(attempt, fitters)))
+
+    def take(self, positions: Array) -> Self:
+        return type(self)(tuple(self.fits[position] for position in positions))
+
+    @property
+    def refusal(self) -> list[str]:
+        return [fit if isinstance(fit, str) else "" for fit in self.fits]
+
+    @property
+    def converged(self) -> Array:
+        return np.array([isinstance(fit, LawFit) and fit.converged for fit in self.fits])
+
+    @property
+    def log_likelihood(self) -> Array:
+        return floats([np.nan if isinstance(fit, str) else fit.log_likelihood for fit in self.fits])
+
+    @property
+    def fitted(self) -> dict[int, LawFit]:
+        return {position: fit for position, fit in enumerate(self.fits) if isinstance(fit, LawFit)}
+
+    def summary(self) -> pd.DataFrame:
+        rows = ({"cohort": at, **asdict(one)} for at, fit in self.fitted.items() for one in fit.estimates)
+        return pd.DataFrame(rows)
+
+    def law_at(self, direction: Array) -> Lifetime:
+        """The laws on the boundary of the 95% region, for a direction in each cohort that has a fit."""
+        laws = [fit.law_at(direction[position]) for position, fit in self.fitted.items()]
+        return type(laws[0])(*floats([list(law.parameters.values()) for law in laws]).T)
