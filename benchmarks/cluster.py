@@ -20,12 +20,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hozen.analysis.stages import analyse_chunk
 from hozen.flows.cluster import on_cluster
 from hozen.flows.executors import LocalExecutor
 from hozen.flows.pipeline import RunRequest, pipeline
 from hozen.flows.prefect_session import session
 from hozen.flows.settings import parse_settings
+from hozen.flows.stages import analyse
 
 LIVES = 200
 FLEETS = {"Weibull, batched": ("weibull", 2000), "Gamma, one by one": ("gamma", 16)}
@@ -108,7 +108,7 @@ def measure(fleet: Fleet, cluster) -> dict[str, str]:
     small = Fleet(fleet.folder, fleet.family, 2)  # so that no timing includes imports or compilation
     warm = Stopwatch()
     small.run(warm)
-    for _ in cluster.map(analyse_chunk, [warm.first_chunk] * len(cluster.client.nthreads()), 0):
+    for _ in cluster.map(analyse, [warm.first_chunk] * len(cluster.client.nthreads()), 0):
         pass
     watch = Stopwatch()
     alone, expected = fleet.run(watch)

@@ -1,0 +1,1 @@
+from support.warehouse import bench, new_bench, publish  # noqa: F401
