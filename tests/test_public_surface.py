@@ -1,66 +1,73 @@
-"""What users may rely on. Run this file to write the list again after adding to it."""
+"""What users may rely on.
 
-import ast
-import importlib
-import inspect
+The lists in `data/released` are never written again. `data/public_surface.txt` holds what has been added
+since: run this file to write it.
+"""
+
 import re
+import subprocess
+import sys
 from pathlib import Path
 
-import duckdb
-import typer
+import pytest
 
-from hozen.analysis.registry import MODELS
-from hozen.analysis.repair.settings import RepairSettings
-from hozen.analysis.settings import CohortSettings
-from hozen.cli.main import app
-from hozen.flows.settings import Settings
-from hozen.warehouse import schema
+from support.surface import broken, surface
 
 ROOT = Path(__file__).parents[1]
-LIST = ROOT / "tests" / "data" / "public_surface.txt"
-MAY_IMPORT = {
-    "models": set(),
-    "estimation": {"models"},
-    "policy": {"models"},
-    "analysis": {"models", "estimation", "policy"},
-    "warehouse": set(),
-    "report": {"warehouse"},
-    "flows": {"models", "estimation", "policy", "analysis", "warehouse", "report"},
-}
+ADDED = ROOT / "tests" / "data" / "public_surface.txt"
+RELEASED = [file.read_text().splitlines() for file in (ADDED.parent / "released").glob("surface_*.txt")]
 
 
-def surface():
-    for package in MAY_IMPORT:
-        module = importlib.import_module(f"hozen.{package}")
-        for name in module.__all__:
-            yield f"python {package}.{name}"
-            if inspect.isfunction(member := getattr(member := getattr(module, name), "fn", member)):
-                for parameter in inspect.signature(member).parameters:
-                    yield f"python {package}.{name}({parameter})"
-    for name, command in typer.main.get_command(app).commands.items():
-        flags = [flag for option in command.params for flag in option.opts + option.secondary_opts]
-        yield from (f"command {name} {flag}" for flag in flags if flag.startswith("-"))
-    for table in (Settings, CohortSettings, RepairSettings, *(model.problem for model in MODELS.values())):
-        yield from (f"key {table.__name__}.{key}" for key in table.model_fields)
-    with duckdb.connect() as connection:
-        schema.migrate(connection, Path())
-        schema.create_views(connection)
-        columns = "SELECT table_name, column_name FROM duckdb_columns() WHERE schema_name = 'history'"
-        yield from (f"view {view}.{column}" for view, column in connection.execute(columns).fetchall())
+def additions(present):
+    return [line for line in present if not any(line in released for released in RELEASED)]
 
 
-def test_nothing_public_has_gone_or_come_unlisted():
-    assert set(surface()) == set(LIST.read_text().splitlines())
+@pytest.fixture(scope="module")
+def present():
+    return surface()
 
 
-def test_each_folder_imports_only_what_it_may():
-    for folder, allowed in MAY_IMPORT.items():
-        for file in (ROOT / folder).rglob("*.py"):
-            depth = len(file.relative_to(ROOT).parts)
-            imports = [
-                node for node in ast.walk(ast.parse(file.read_bytes())) if isinstance(node, ast.ImportFrom)
-            ]
-            assert {node.module.split(".")[0] for node in imports if node.level == depth} <= allowed, file
+def test_nothing_released_has_gone_or_been_narrowed(present):
+    assert RELEASED
+    assert [line for released in RELEASED for line in broken(released, present)] == []
+
+
+def test_every_addition_is_listed(present):
+    assert additions(present) == ADDED.read_text().splitlines(), "run tests/test_public_surface.py"
+
+
+@pytest.mark.parametrize(
+    ("line", "kept"),
+    [
+        ("f(a, b=, d=, *, c=, e=)", True),
+        ("f(a=, b=, c=)", True),
+        ("g(a, b=, *, c=)", False),
+        ("f(a, b=)", False),
+        ("f(a, b, *, c=)", False),
+        ("f(b=, a=, *, c=)", False),
+        ("f(a, d=, b=, *, c=)", False),
+        ("f(a, *, b=, c=)", False),
+        ("f(a, /, b=, *, c=)", False),
+        ("f(a, b=, *, c=, d)", False),
+        ("f: a, b, c", False),
+    ],
+)
+def test_a_call_may_only_be_widened(line, kept):
+    assert (not broken(["f(a, b=, *, c=)"], [line])) == kept
+
+
+def test_attributes_and_columns_may_only_be_added():
+    assert not broken(["F: a, b"], ["F: a, c, b"])
+    assert broken(["F: a, b"], ["F: a", "F.b(self)"]) == ["F: a, b"]
+
+
+@pytest.mark.parametrize(
+    "launcher", [["-m", "hozen.flows.cli"], ["-c", "from hozen.flows.cli import main; main()"]]
+)
+def test_the_released_address_of_the_command_line_works(launcher, tmp_path):
+    command = [sys.executable, *launcher, "sql", "FROM runs"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stderr.partition(" at ")[0]) == (2, "Error: There is no warehouse")
 
 
 def test_the_python_page_runs(tmp_path, monkeypatch):
@@ -80,4 +87,4 @@ def test_ci_calls_the_readmes_test_command_and_every_link_leads_somewhere():
 
 
 if __name__ == "__main__":
-    LIST.write_text("".join(f"{line}\n" for line in sorted(set(surface()))))
+    ADDED.write_text("".join(f"{line}\n" for line in additions(surface())))
