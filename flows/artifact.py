@@ -1,10 +1,10 @@
 """A run's summary as Markdown, for a Prefect artifact."""
 
-import hashlib
 import re
 import socket
 from pathlib import Path
 
+from ..warehouse.digests import digest
 from ..warehouse.results import Overview
 from ..warehouse.text import printable
 from .pipeline import RunResult
@@ -22,7 +22,7 @@ def label(warehouse: Path) -> str:
     """A name for one warehouse on one machine, in the characters that Prefect allows in a key."""
     where = f"{socket.gethostname()}:{warehouse.resolve()}".encode(errors="replace")
     words = re.findall("[a-z0-9]+", warehouse.stem.lower()[:40])
-    return "-".join([*words, hashlib.sha256(where).hexdigest()[:8]])
+    return "-".join([*words, digest(where)[:8]])
 
 
 def markdown(result: RunResult, brief: Overview) -> str:

@@ -22,18 +22,19 @@ from ..warehouse.text import printable
 from .executors import Item, LocalExecutor, Result, in_order
 from .prefect_environment import switch_analytics_off
 from .prefect_session import debugging
+from .workload import code_digest
 
-ANSWER_SECONDS = 10
-NO_WORKER_SECONDS = 60.0
-"""How long a chunk waits on a cluster with no workers, which may be scaling up."""
+ANSWER_SECONDS = 10  # allows for a busy scheduler, yet reports a wrong address while the user is watching
+NO_WORKER_SECONDS = (
+    60.0  # a cluster with no workers may be scaling up, but the run holds the warehouse's lock
+)
+# Any difference in code could change results, so it is refused with this one remedy.
 _SAME_HOZEN = "Install the same Hozen on the scheduler and every worker, and restart them."
 
 
 @cache
 def _build() -> str:
     """The version alone would not tell two commits apart."""
-    from .workload import code_digest
-
     return f"{version('hozen')} (build {code_digest()[:8]})"
 
 

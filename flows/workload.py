@@ -1,23 +1,21 @@
 """Which cohorts a run must analyse, and in which chunks."""
 
-import hashlib
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
 
 import pandas as pd
 
 from ..analysis.chunk import SHARED_JOBS
 from ..analysis.registry import MODELS
+from ..warehouse.digests import digest, source_digest
 from ..warehouse.text import listed
 from .settings import Settings
 from .validation import nearest
 
 # Rough costs in seconds, used only to size chunks and to decide whether other processes would pay.
-_CHUNK_SECONDS = 2.0
-_BATCHED = (4e-4, 5e-6)  # for each cohort, and for each row
-_PLAIN = (0.15, 2e-5)
-_RICH = (1.0, 5e-5)
+_CHUNK_SECONDS = 2.0  # long beside the cost of handing a chunk over, yet short enough to share out evenly
+_BATCHED = (4e-4, 5e-6)  # for each cohort, and for each row: Weibull fits, many cohorts at once
+_PLAIN = (0.15, 2e-5)  # the same models fitted cohort by cohort, for another family or covariates
+_RICH = (1.0, 5e-5)  # any other model, or a choice among models or families
 
 
 @dataclass(frozen=True)
@@ -32,14 +30,9 @@ class Workload:
     warnings: list[str]
 
 
-@cache
 def code_digest() -> str:
-    """Changes with any release that might analyse the same records differently."""
-    root, digest = Path(__file__).parent.parent, hashlib.sha256()
-    for folder in ("models", "estimation", "policy", "analysis", "flows"):
-        for file in sorted((root / folder).rglob("*.py")):
-            digest.update(file.read_bytes())
-    return digest.hexdigest()
+    """Changes with any code between the stored records and the stored results: all but cli and report."""
+    return source_digest("models", "estimation", "policy", "analysis", "warehouse", "flows")
 
 
 def plan_workload(states: pd.DataFrame, settings: Settings, run_id: int, *, reuse: bool = True) -> Workload:
@@ -54,7 +47,7 @@ def plan_workload(states: pd.DataFrame, settings: Settings, run_id: int, *, reus
     for state in states.itertuples():
         own = settings.for_cohort(state.cohort)
         text = f"{common}{state.digest}{default if own is settings.defaults else own.model_dump_json()}"
-        fingerprints.append(hashlib.sha256(text.encode()).hexdigest()[:32])
+        fingerprints.append(digest(text.encode())[:32])
         if reuse and fingerprints[-1] == state.fingerprint:
             computed.append(int(state.computed_run))
             continue

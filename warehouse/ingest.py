@@ -7,20 +7,20 @@ again and the stored rows are brought into line. So nothing depends on how the l
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import duckdb
 import pandas as pd
 
 from . import ledger, names, outages, overlap, rejections, windows
+from .digests import digest, source_digest
 from .errors import InputError
 from .intake import Intake
 from .options import ReadOptions
 from .pool import Pool, positions
 from .reading.layout import EVENT_LOG, LIFETIME_TABLE
 from .records import OPTIONAL_COLUMNS, store
-from .schema import FOLDER
 from .sources import Source, read_sources
 from .text import listed
 
@@ -50,7 +50,7 @@ def ingest(
     if not exports:
         raise InputError(" ".join([*intake.warnings, "No export is loaded. Name a file, or set `inputs`."]))
     numbers = [load.load_id for load in (*exports, *tables)]
-    fingerprint = ledger.digest(f"{_code_digest()} {numbers} {options.reading_key()}".encode())
+    fingerprint = digest(f"{source_digest('warehouse')} {numbers} {options.reading_key()}".encode())
     if not connection.execute("FROM store.reading WHERE fingerprint = ?", [fingerprint]).fetchall():
         read = read_sources(exports, tables, partial(ledger.content, connection), options, run_id)
         # A transaction keeps alive every table that it has seen, so the pool is inspected outside it.
@@ -62,15 +62,6 @@ def ingest(
     ).fetchall()
     connection.commit()
     return Ingested(rows_read, rows_rejected, rows_added, intake.warnings + json.loads(warnings))
-
-
-@cache
-def _code_digest() -> str:
-    """Changes with any release that might read the same files differently."""
-    files = sorted(
-        [*FOLDER.glob("*.py"), *FOLDER.glob("reading/*.py"), *FOLDER.glob("queries/records/*.sql")]
-    )
-    return ledger.digest(b"".join(file.read_bytes() for file in files))
 
 
 def _rebuild(connection: duckdb.DuckDBPyConnection, pool: Pool, run_id: int, fingerprint: str) -> None:

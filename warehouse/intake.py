@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import duckdb
 
 from . import ledger
+from .digests import digest
 from .errors import InputError
 from .ledger import Load
 from .options import Limits, ReadOptions
@@ -65,7 +66,7 @@ class Intake:
     def exports(self, sources: Sequence["str | Path | pd.DataFrame"]) -> list[Load]:
         """Load what is new, and return all the exports in force, oldest first."""
         for name, location, data, by_pattern in self._contents(sources):
-            sha256 = ledger.digest(data)
+            sha256 = digest(data)
             same = [load for load in self.loads if load.sha256 == sha256 and load.role == "export"]
             in_force = [load for load in same if not load.withdrawn]
             if by_pattern and same and not in_force:
@@ -93,7 +94,7 @@ class Intake:
                 )
             else:
                 data = read_file(join.file, self.options.limits)
-                sha256 = ledger.digest(data)
+                sha256 = digest(data)
                 load = next((load for load in (*earlier, *tables) if load.sha256 == sha256), None)
                 load = load or ledger.add(
                     self.connection, self.run_id, _storable(join.file), location, "join", data

@@ -1,12 +1,12 @@
 """The ledger of loads: which files came in, in what order, and their bytes."""
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import duckdb
 
+from .digests import digest
 from .errors import InputError
 from .text import quoted
 
@@ -31,10 +31,6 @@ def loads(connection: duckdb.DuckDBPyConnection) -> list[Load]:
         "FROM store.loads ORDER BY load_id"
     ).fetchall()
     return [Load(*row) for row in rows]
-
-
-def digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
 
 
 def add(

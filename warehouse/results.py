@@ -19,7 +19,7 @@ def cohort_states(connection: duckdb.DuckDBPyConnection) -> "pd.DataFrame":
     """Each cohort's records, and the result that the latest run showed for it.
 
     Columns: cohort, rows, digest, events (how many rows are not jobs), only_lives, fingerprint and
-    computed_run. A result that was an error has no fingerprint, so that it is tried again.
+    computed_run. A result for which any fit or the advice crashed has no fingerprint, so is tried again.
     """
     return connection.sql(
         """
@@ -35,6 +35,7 @@ def cohort_states(connection: duckdb.DuckDBPyConnection) -> "pd.DataFrame":
         ) USING (cohort)
         LEFT JOIN (
             SELECT cohort, computed_run FROM store.recommendations WHERE status = 'error'
+            UNION SELECT cohort, computed_run FROM store.fits WHERE status = 'error'
         ) AS failed USING (cohort, computed_run)
         ORDER BY cohort
         """

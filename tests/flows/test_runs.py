@@ -1,16 +1,18 @@
 """Whole runs: observation settings, history, reuse and backtests."""
 
 import datetime
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from hozen.flows import executors, workload
+from hozen.flows import executors, pipeline, workload
 from hozen.models.lifetime.laws import Weibull
 from hozen.models.lifetime.simulation import simulate_renewals
 from hozen.models.nhpp import simulate_minimal_repair
-from hozen.warehouse import InputError
+from hozen.warehouse import InputError, digests
 from hozen.warehouse.query import query
 from support.runs import estimates, run_in
 
@@ -104,6 +106,47 @@ def test_only_cohorts_whose_records_or_settings_changed_are_refitted(tmp_path):
     assert len(query(changed.warehouse, "FROM history.recommendations")) == 9
 
 
+@pytest.mark.parametrize(
+    "crashed", [["fits"], ["recommendations"], ["fits", "recommendations"]], ids="+".join
+)
+def test_a_result_that_came_from_a_crash_is_not_reused(tmp_path, monkeypatch, crashed):
+    analyse, settings = pipeline.analyse, {"defaults": NHPP}
+
+    def crashing(chunk):
+        tables = analyse(chunk)
+        losers = tables["fits"].assign(model="kijima", chosen=False)
+        tables["fits"] = pd.concat([tables["fits"], losers, losers.assign(model="branching")])
+        for name in crashed:
+            rows = tables[name]
+            hit = (rows["cohort"] == "b") & ((rows["model"] != "nhpp") | (name != "fits"))
+            tables[name] = rows.assign(status=np.where(hit, "error", rows["status"]))
+        return tables
+
+    with monkeypatch.context() as patch:
+        patch.setattr(pipeline, "analyse", crashing)
+        first = run_in(tmp_path, [fleet("a"), fleet("b", 1)], settings)
+    runs = [first, run_in(tmp_path, [], settings), run_in(tmp_path, [], settings)]
+    assert [(run.cohorts, run.cohorts_refitted) for run in runs] == [(2, 2), (2, 1), (2, 0)]
+    for name in crashed:
+        assert ["error" in set(run.view(name)["status"]) for run in runs] == [True, False, False]
+
+
+def test_a_change_to_any_code_behind_the_results_changes_the_digest(tmp_path, monkeypatch):
+    root, installed = Path(__file__).parents[2], workload.code_digest()
+    for package in root.glob("*/__init__.py"):
+        shutil.copytree(package.parent, tmp_path / package.parent.name, ignore=lambda *_: ["__pycache__"])
+    monkeypatch.setattr(digests, "ROOT", tmp_path)
+    monkeypatch.setattr(workload, "source_digest", digests.source_digest.__wrapped__)  # without its cache
+    assert workload.code_digest() == installed
+    edited = [*tmp_path.rglob("__init__.py"), tmp_path / "warehouse/queries/records/digests.sql"]
+    assert any(file.parents[1].name == "analysis" for file in edited)
+    for file in edited:
+        before = workload.code_digest()
+        file.write_bytes(file.read_bytes() + b"\n")
+        only_shows_results = file.relative_to(tmp_path).parts[0] in ("cli", "report")
+        assert (workload.code_digest() == before) == only_shows_results, file
+
+
 def test_chunks_on_other_processes_give_the_same_tables(tmp_path, monkeypatch):
     logs = [fleet(name, seed) for seed, name in enumerate("abcd")]
     whole = run_in(tmp_path / "one", logs, {"defaults": NHPP})
@@ -136,9 +179,9 @@ def test_backtests_predict_the_future_from_the_past_alone(tmp_path, as_dates):
         < 0.99
     )
 
-    past = failures[(failures["time"] <= 280) & (failures["cohort"] == "C000")]
-    shape = len(past) / np.log(280 / past["time"]).sum()
-    assert tests["predicted_failures"][0] == pytest.approx(len(past) * ((400 / 280) ** shape - 1))
+    earlier = failures[(failures["time"] <= 280) & (failures["cohort"] == "C000")]
+    shape = len(earlier) / np.log(280 / earlier["time"]).sum()
+    assert tests["predicted_failures"][0] == pytest.approx(len(earlier) * ((400 / 280) ** shape - 1))
 
 
 def test_a_lifetime_table_is_backtested_by_age(tmp_path):
