@@ -1,3 +1,1 @@
 """The commands and what they print."""
-
-__all__: list[str] = []

@@ -11,9 +11,10 @@ from ..analysis.registry import MODELS
 from ..flows.solving import simulate
 from ..warehouse.errors import InputError
 
-SEED = 1
+SEED = 1  # any would do; it is fixed so that the demo gives the figures in the manual
+# The banner also marks a folder as the demo's own, and so safe to write over.
 _BANNER = "# Settings for Hozen's demo. The fleet is SIMULATED and its costs are assumed."
-_LEADING = ["cohort", "asset", "time", "event"]
+_LEADING = ["cohort", "asset", "time", "event"]  # first in a written log, since they identify a row
 
 
 def _toml_table(path: list[str], table: Mapping[str, Any]) -> list[str]:

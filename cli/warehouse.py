@@ -12,7 +12,7 @@ from ..warehouse.errors import InputError
 from ..warehouse.text import printable
 
 Warehouse = Annotated[Path, typer.Option(metavar="FILE", help="The warehouse.")]
-DEFAULT_WAREHOUSE = Path("fleet.duckdb")
+DEFAULT_WAREHOUSE = Path("fleet.duckdb")  # one for all commands, so that they find each other's results
 
 
 class RowFormat(StrEnum):

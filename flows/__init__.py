@@ -1,4 +1,4 @@
-"""Settings, the stages of a run, the Prefect flow and the command line.
+"""Settings, the stages of a run, the Prefect flow, schedules and executors.
 
 Names load on first use, so that `hozen --help` and `hozen sql` need neither scipy nor Prefect.
 """
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from .solving import simulate, solve
 
 __all__ = ["RunResult", "Settings", "analyse", "fleet_flow", "load_settings", "run", "simulate", "solve"]
-_HOMES = {
+_HOMES = {  # the module to load when each name is first used
     "RunResult": "pipeline",
     "Settings": "settings",
     "analyse": "frames",

@@ -13,8 +13,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 Result_co = TypeVar("Result_co", covariant=True)
 
-WORTH_PROCESSES = 5.0
-"""Seconds of work below which starting other processes costs more than it saves."""
+WORTH_PROCESSES = 5.0  # seconds of work; with less, each new process's imports cost more than it saves
 
 
 class Executor(Protocol):
@@ -36,13 +35,13 @@ class Pending(Protocol[Result_co]):
 
 
 def in_order(
-    submit: Callable[[Item], Pending[Result]], items: Iterable[Item], ahead: int
+    submit: Callable[[Item], Pending[Result]], items: Iterable[Item], limit: int
 ) -> Iterator[Result]:
-    """Submit the items with at most `ahead` unfinished, so that memory does not grow with the log."""
+    """Submit the items with at most `limit` unfinished, so that memory does not grow with the log."""
     waiting: deque[Pending[Result]] = deque()
     for item in items:
         waiting.append(submit(item))
-        if len(waiting) >= ahead:
+        if len(waiting) >= limit:
             yield waiting.popleft().result()
     while waiting:
         yield waiting.popleft().result()

@@ -38,8 +38,8 @@ from .prefect_session import quiet, session
 from .settings import load_settings
 from .summary import opening
 
-FLOW_NAME = "hozen"
-_HISTORY_SECONDS = 15.0
+FLOW_NAME = "hozen"  # shared by single and scheduled runs, so that Prefect lists them together
+_HISTORY_SECONDS = 15.0  # the most that a finished run is held up for the sake of its task history
 
 
 @task(cache_policy=NO_CACHE, persist_result=False, retries=0)

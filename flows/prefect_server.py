@@ -17,9 +17,9 @@ from contextlib import contextmanager
 
 from .prefect_environment import switch_analytics_off
 
-HOST = "127.0.0.1"
-_START_SECONDS = 300.0
-_STOP_SECONDS = 10.0
+HOST = "127.0.0.1"  # the server asks for no password, so other machines must not reach it
+_START_SECONDS = 300.0  # only ends a hang: a start may wait for another server, then migrate its database
+_STOP_SECONDS = 10.0  # time for the server to close its database, before it is ended by force
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from urllib.request import getproxies
 from .prefect_environment import api_url, switch_analytics_off
 from .prefect_server import HOST, own_server
 
-_ANSWER_SECONDS = 10.0
+_ANSWER_SECONDS = 10.0  # allows for a busy API, yet reports a dead one while the user is watching
 
 
 def debugging() -> bool:

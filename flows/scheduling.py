@@ -26,8 +26,8 @@ from .summary import all_warnings, opening
 if TYPE_CHECKING:
     from prefect.client.schemas.objects import FlowRun, State
 
-_POLL_SECONDS = 3.0
-_STOP_SECONDS = 5.0
+_POLL_SECONDS = 3.0  # trades how late a run may start against requests to the API
+_STOP_SECONDS = 5.0  # time for an orphaned run to discard its draft, before it is ended by force
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from ..warehouse.errors import InputError
 from ..warehouse.options import ReadOptions
 from .validation import read_text, validated
 
-DEFAULT_SETTINGS = Path("hozen.toml")
+DEFAULT_SETTINGS = Path("hozen.toml")  # what `hozen init` writes, so that `hozen run` needs no flag
 
 
 class Settings(ReadOptions):

@@ -24,34 +24,34 @@ Stretch = tuple[float, float, str]
 
 
 def policy_map(canvas: Canvas, section: Section) -> Plot | None:
-    cohort, edges = section.cohort, section.views["rule_edges"]
+    cohort, states = section.cohort, section.views["rule_states"]
     if cohort["policy"] not in ("shock_replacement", "server_maintenance") or cohort["threshold"] is None:
         return None
-    if not any(edge["action"] in _KEYS for edge in edges):
+    if not any(state["action"] in _KEYS for state in states):
         return None
-    right = _reach(edges, cohort["threshold"])
+    right = _reach(states, cohort["threshold"])
     canvas.axes.axvspan(0, right, color=_IDLE, linewidth=0, zorder=0.9)
-    if edges[0]["line"] is None:
-        return _waits(canvas, cohort, edges, right)
-    return _regions(canvas, cohort, edges, right)
+    if states[0]["line"] is None:
+        return _waits(canvas, cohort, states, right)
+    return _regions(canvas, cohort, states, right)
 
 
-def _reach(edges: list[Row], threshold: float) -> float:
+def _reach(states: list[Row], threshold: float) -> float:
     """How far along to draw: a little past the last change of action, unless that would hide the first."""
     changes = [
-        edge["along"]
-        for before, edge in pairwise(edges)
-        if edge["line"] == before["line"] and edge["action"] != before["action"]
+        state["along"]
+        for before, state in pairwise(states)
+        if state["line"] == before["line"] and state["action"] != before["action"]
     ]
     last = max(changes, default=0.0)
     if not threshold:
-        return float(1.2 * last or max(edge["along"] for edge in edges) or 1.0)
+        return float(1.2 * last or max(state["along"] for state in states) or 1.0)
     return float(np.clip(1.2 * last, 2 * threshold, 8 * threshold))
 
 
-def _waits(canvas: Canvas, cohort: Row, edges: list[Row], right: float) -> Plot:
+def _waits(canvas: Canvas, cohort: Row, states: list[Row], right: float) -> Plot:
     """Where total damage is the whole state, replacement is due once the wait for it has passed."""
-    damage, wait = np.append(column(edges, "along"), right), column([*edges, edges[-1]], "wait")
+    damage, wait = np.append(column(states, "along"), right), column([*states, states[-1]], "wait")
     waiting = wait[wait > 0]
     top = 1.3 * float(np.quantile(waiting, 0.9)) if len(waiting) else 1.0
     floor = np.minimum(np.nan_to_num(wait, nan=top), top)
@@ -65,23 +65,23 @@ def _waits(canvas: Canvas, cohort: Row, edges: list[Row], right: float) -> Plot:
     )
 
 
-def stretches(edges: list[Row], right: float) -> dict[float, list[Stretch]]:
+def stretches(states: list[Row], right: float) -> dict[float, list[Stretch]]:
     """For each line of states, where to act, up to `right`. A line's last action holds from there on."""
     lines = {}
-    for line, group in groupby(edges, lambda edge: edge["line"]):
-        changes = [next(same) for _, same in groupby(group, lambda edge: edge["action"])]
-        ends = [*(edge["along"] for edge in changes[1:]), right]
+    for line, group in groupby(states, lambda state: state["line"]):
+        changes = [next(same) for _, same in groupby(group, lambda state: state["action"])]
+        ends = [*(state["along"] for state in changes[1:]), right]
         lines[line] = [
-            (edge["along"], min(end, right), edge["action"])
-            for edge, end in zip(changes, ends, strict=True)
-            if edge["action"] in _KEYS and edge["along"] < right
+            (state["along"], min(end, right), state["action"])
+            for state, end in zip(changes, ends, strict=True)
+            if state["action"] in _KEYS and state["along"] < right
         ]
     return lines
 
 
-def _regions(canvas: Canvas, cohort: Row, edges: list[Row], right: float) -> Plot:
+def _regions(canvas: Canvas, cohort: Row, states: list[Row], right: float) -> Plot:
     server = cohort["policy"] == "server_maintenance"
-    lines = stretches(edges, right)
+    lines = stretches(states, right)
     levels = list(lines)
     if server:  # long queues all get the same answer, and would squeeze the rest out of sight
         varied = [level for level in levels if lines[level] != lines[levels[-1]]]

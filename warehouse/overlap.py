@@ -26,7 +26,7 @@ def reconcile(pool: Pool) -> None:
     if several:
         _count_once(pool)
         pool.forget("print")
-        _warn_of_doubts(pool)
+        _warn_of_ambiguities(pool)
         if pool.holds(LIFETIME_TABLE):
             pool.drop(positions(pool.ask("grown_lives")))
 
@@ -153,21 +153,21 @@ def _count_once(pool: Pool) -> None:
     pool.drop(np.bincount(rows, minlength=len(pool)) == 0)
 
 
-def _warn_of_doubts(pool: Pool) -> None:
-    for doubt in pool.ask("possible_corrections").to_pylist():
-        if doubt["rows"]:
-            source, line = (pool.table[name][doubt["row"]].as_py() for name in ("source", "line"))
+def _warn_of_ambiguities(pool: Pool) -> None:
+    for found in pool.ask("possible_corrections").to_pylist():
+        if found["rows"]:
+            source, line = (pool.table[name][found["row"]].as_py() for name in ("source", "line"))
             pool.warnings.append(
-                f"{counted(doubt['rows'], 'event')} in a later export have the asset and time of an earlier "
+                f"{counted(found['rows'], 'event')} in a later export have the asset and time of an earlier "
                 f"one but other details, such as {pool.sources[source].name} line {line}. "
                 "Both count. If they are corrections, map `id` under [columns], or withdraw the earlier load."
             )
     if pool.holds(LIFETIME_TABLE) and pool.options.overlapping:
-        for doubt in pool.ask("unnamed_lives").to_pylist():
-            if doubt["files"] > 1:
+        for found in pool.ask("unnamed_lives").to_pylist():
+            if found["files"] > 1:
                 pool.warnings.append(
                     "Lives that name no asset come from several files, and "
-                    f"{counted(doubt['shared'], 'row')} alike in two of them counted once. If the files hold "
+                    f"{counted(found['shared'], 'row')} alike in two of them counted once. If the files hold "
                     "different units, set overlapping = false. If one is a later state of another, withdraw "
                     "the earlier, or its running lives count twice."
                 )

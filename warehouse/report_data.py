@@ -55,7 +55,7 @@ class Section:
     cohort: Row
     """Its rows of `recommendations` and `cost_comparison`, with its rank."""
     views: dict[str, list[Row]]
-    """Its first rows of each view, where `out_of` says how many there are, and of `due` and `rule_edges`."""
+    """Its first rows of each view, where `out_of` says how many there are, and of `due` and `rule_states`."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ def read_report_data(path: str | Path, limits: Limits = LIMITS) -> ReportData:
             raise InputError(f"{printable(path)} holds no results yet. Run `hozen run` first.")
         ask("ranked")
         listed = ask("listed")
-        found = {name: ask(name) for name in ("due", "rule_edges")}
+        found = {name: ask(name) for name in ("due", "rule_states")}
         for view, (order, most) in _BY_COHORT.items():
             found[view] = ask("cohort_rows", view=view, order=order, most=most) if view in present else []
         sections = [

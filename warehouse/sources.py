@@ -106,8 +106,8 @@ def _tables_of(data: bytes, lookups: Sequence[Lookup], options: ReadOptions) -> 
         tables.append(join_all(replace(table, columns=columns), lookups, options))
     kinds = [kind_of(joined.headers, options) for joined in tables]
     if not any(kinds):
-        if (doubt := tables[0].table.doubt) and not "".join(tables[0].headers.names).isascii():
-            raise InputError(doubt)
+        if (ambiguity := tables[0].table.ambiguity) and not "".join(tables[0].headers.names).isascii():
+            raise InputError(ambiguity)
         return [max(tables, key=lambda joined: len(joined.table.lines))]
     if options.sheet:
         return tables

@@ -1,6 +1,6 @@
 """Makes each asset's `install`, `start` and `end` rows agree with each other and with its events.
 
-SQL picks out the few assets whose history is irregular, and each of those is walked through here.
+SQL picks out the few assets whose history is irregular, and each of those is stepped through here.
 """
 
 from collections.abc import Iterator, Sequence

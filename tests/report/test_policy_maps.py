@@ -31,7 +31,7 @@ SERVER = (
 
 def test_a_large_server_table_keeps_its_exact_boundaries_in_a_small_map(ruled):
     data = ruled("server_maintenance", 100, SERVER)
-    lines = stretches(data.sections[0].views["rule_edges"], 800)
+    lines = stretches(data.sections[0].views["rule_states"], 800)
     assert lines == {queue: [(100 + 50 * queue, 800, "repair")] * (queue < 14) for queue in range(100)}
     page = render(data)
     assert "Jobs in the queue" in page and "Stop for repair" in page and len(page) < 100_000
@@ -54,7 +54,7 @@ def test_a_rule_that_is_not_monotone_is_drawn_as_it_is(ruled):
         "FROM range(30) d(damage), range(2) l(last_damage)"
     )
     data = ruled("shock_replacement", 10, rules)
-    assert stretches(data.sections[0].views["rule_edges"], 25) == {
+    assert stretches(data.sections[0].views["rule_states"], 25) == {
         0: [(10, 12, "replace after wait"), (18, 25, "replace")],
         1: [(10, 13, "replace after wait"), (18, 25, "replace")],
     }
@@ -75,7 +75,7 @@ def test_waits_are_sampled_but_keep_both_ends(ruled):
         "WHEN wait = 0 THEN 'replace' ELSE 'replace after wait' END AS action FROM range(9000) d(damage)"
     )
     data = ruled("shock_replacement", 2000, rules)
-    waits = {edge["along"]: edge["wait"] for edge in data.sections[0].views["rule_edges"]}
+    waits = {state["along"]: state["wait"] for state in data.sections[0].views["rule_states"]}
     assert 100 < len(waits) < 250
     assert (waits[0], waits[2000], waits[4999], waits[5000]) == (None, 3000, 1, 0)
     assert "Time since the last shock" in render(data)

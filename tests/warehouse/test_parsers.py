@@ -165,7 +165,7 @@ def test_stated_formats(cell, date_format):
 )
 def test_encodings_are_recognised(text, encoding):
     decoded = decode(text.encode(encoding))
-    assert (decoded.utf8.decode(), decoded.doubt) == (text, None)
+    assert (decoded.utf8.decode(), decoded.ambiguity) == (text, None)
 
 
 @pytest.mark.parametrize(
@@ -173,7 +173,7 @@ def test_encodings_are_recognised(text, encoding):
 )
 def test_other_code_pages_are_not_guessed(word, encoding):
     data = f"a = '{word}'\n".encode(encoding)
-    assert "`encoding`" in decode(data).doubt
+    assert "`encoding`" in decode(data).ambiguity
     assert word in decode(data, encoding).utf8.decode()
     with pytest.raises(InputError, match="UTF-8"):
         decode_text(data)

@@ -25,7 +25,7 @@ _LIKELY = ("cp1252", "cp932", "cp1250", "cp1251", "gbk", "cp949")
 class Decoded:
     utf8: bytes
     encoding: str
-    doubt: str | None = None  # a message, if the characters beyond ASCII may have been misread
+    ambiguity: str | None = None  # a message, if the characters beyond ASCII may have been misread
 
 
 def decode(data: bytes, encoding: str | None = None) -> Decoded:
@@ -39,10 +39,10 @@ def decode(data: bytes, encoding: str | None = None) -> Decoded:
         if data.isascii():
             return Decoded(data, "utf-8")
         shown = "utf-8" if _is_utf8(data, forgiving=encoding is None) else None
-    chosen, doubt = (shown or encoding, None) if shown or encoding else _code_page(data)
+    chosen, ambiguity = (shown or encoding, None) if shown or encoding else _code_page(data)
     assert chosen is not None
     try:
-        return Decoded(data.decode(chosen, "replace").encode(errors="replace"), chosen, doubt)
+        return Decoded(data.decode(chosen, "replace").encode(errors="replace"), chosen, ambiguity)
     except UnicodeError as error:
         raise InputError(
             f"the file is not {chosen} text ({error}). Correct the setting `encoding`."
@@ -53,10 +53,10 @@ def decode_text(data: bytes) -> str:
     """A small file, such as the settings, as text with Unix line ends. Refuses what it cannot be sure of."""
     decoded = decode(data)
     text = decoded.utf8.decode().replace("\r\n", "\n").replace("\r", "\n")
-    if decoded.doubt or "\ufffd" in text:
+    if decoded.ambiguity or "\ufffd" in text:
         in_use = [line for line in text.split("\n") if not line.lstrip().startswith("#")]
         if line := next(
-            (line for line in in_use if "\ufffd" in line or (decoded.doubt and not line.isascii())), ""
+            (line for line in in_use if "\ufffd" in line or (decoded.ambiguity and not line.isascii())), ""
         ):
             raise InputError(f"the encoding of the line {quoted(line)} is not clear. Save the file as UTF-8.")
     return text

@@ -198,7 +198,7 @@ def read_delimited(decoded: Decoded, options: ReadOptions, score: HeaderScore) -
         lines.archive(spans),
         separator=dialect.separator,
         encoding=decoded.encoding,
-        doubt=decoded.doubt,
+        ambiguity=decoded.ambiguity,
         warnings=skipped_rows_warning([record.cells for record in head[:position]], headers),
     )
 

@@ -245,12 +245,12 @@ class Fields:
         header = self.column(name).header
         for date_format, (low, high) in _DATE_COUNTS.items():
             if low <= values.min() and values.max() <= high:
-                doubt = (
+                ambiguity = (
                     f"column {quoted(header)} has numbers such as {values[0]:.15g}, which may be dates. "
                     f'Set date_format = "{date_format}" if so, or "none" if they are meter readings.'
                 )
                 unit = seconds_per_unit(self.options.time_unit)
                 if _DATE_HEADER.search(header_key(header)) or unit == seconds_per_unit("days"):
-                    raise InputError(doubt)
+                    raise InputError(ambiguity)
                 if unit is not None:
-                    self.warnings.append(doubt)
+                    self.warnings.append(ambiguity)

@@ -99,9 +99,9 @@ def _check_encoding(joined: Joined, used: set[int]) -> None:
     """A doubtful code page matters only if a column that is read has more than ASCII in it."""
     for index in used:
         part = next((part for part in joined.attached if index in part.columns), None)
-        doubt = part.lookup.table.doubt if part else joined.table.doubt
-        if doubt and matches(joined.table.columns[index].cells, r"[^\x00-\x7f]").any():
-            raise InputError(f"in {part.lookup.name}, {doubt}" if part else doubt)
+        ambiguity = part.lookup.table.ambiguity if part else joined.table.ambiguity
+        if ambiguity and matches(joined.table.columns[index].cells, r"[^\x00-\x7f]").any():
+            raise InputError(f"in {part.lookup.name}, {ambiguity}" if part else ambiguity)
 
 
 def _filtered_out(joined: Joined, options: ReadOptions) -> Mask:

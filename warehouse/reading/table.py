@@ -95,7 +95,7 @@ class Table:
     sheet: str | None = None
     separator: str | None = None
     encoding: str | None = None
-    doubt: str | None = None  # see `Decoded`
+    ambiguity: str | None = None  # see `Decoded`
     warnings: tuple[str, ...] = ()
 
     @property

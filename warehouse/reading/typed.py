@@ -220,7 +220,7 @@ def read_json(decoded: Decoded, limits: Limits) -> Table:
     written = {line: entry[2] for line, entry in zip(lines, entries, strict=True)}
     columns = [_column(header, [row.get(header) for row in rows]) for header in headers]
     table = Table(columns, np.array(lines, dtype=np.int64), faults, written.__getitem__)
-    return replace(table, encoding=decoded.encoding, doubt=decoded.doubt)
+    return replace(table, encoding=decoded.encoding, ambiguity=decoded.ambiguity)
 
 
 def _json_list(text: str) -> Iterator[tuple[int, Any, str]]:

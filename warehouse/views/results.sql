@@ -175,7 +175,7 @@ FROM store.next_actions AS t
 JOIN store.run_cohorts AS r USING (cohort, computed_run)
 ORDER BY due_in NULLS LAST, failure_probability DESC, cohort, asset;
 
--- One row for each cohort and period ahead, for the assets in service.
+-- One row for each cohort and forecast period, for the assets in service.
 CREATE OR REPLACE VIEW history.forecasts AS
 SELECT
     r.run_id,  -- The run.
