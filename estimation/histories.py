@@ -86,6 +86,12 @@ class Histories:
         return total(self.failures["cohort"].to_numpy(), self.failures["count"].to_numpy(), self.size)
 
     @cached_property
+    def repairs_followed(self) -> Array:
+        """For each cohort, the failures after which the asset was watched running on."""
+        age, spell, cohort = (self.failures[key].to_numpy() for key in ("age", "spell", "cohort"))
+        return total(cohort, age < self.spells["stop"].to_numpy()[spell], self.size)
+
+    @cached_property
     def in_service(self) -> pd.DataFrame:
         """The last spell of each asset in service. The index holds positions in `spells`."""
         return self.spells[self.spells["in_service"]]
@@ -177,7 +183,10 @@ class Histories:
     @cached_property
     def life_exposure(self) -> Exposure:
         """Failures by age when every failure renews."""
-        lives = self.lives
+        return self.exposure_of(self.lives)
+
+    def exposure_of(self, lives: pd.DataFrame) -> Exposure:
+        """For some rows of `lives`."""
         return Exposure.from_lives(
             lives["duration"],
             lives["failed"],

@@ -59,7 +59,7 @@ class Maximum:
     def covariance(self) -> Array:
         return floats(self._axes @ self._axes)
 
-    def edge(self, direction: Array) -> Array:
+    def boundary(self, direction: Array) -> Array:
         """The parameters where the signed root of the deviance reaches 1.96 times the direction's length.
 
         `direction` is in coordinates where the estimates are independent with unit variance. The path

@@ -74,14 +74,14 @@ class BranchingFit:
         return self.process_at(np.zeros(self.dimension))
 
     def process_at(self, direction: Array) -> BranchingProcess:
-        """The process on the edge of the 95% region, as in `Maximum.edge`."""
+        """The process on the boundary of the 95% region, as in `Maximum.boundary`."""
         size = len(self.maximum.parameters)
         process = self.likelihood.process(
-            np.append(self.maximum.edge(direction[:size]), self.parameters[size:])
+            np.append(self.maximum.boundary(direction[:size]), self.parameters[size:])
         )
         if self.bursts is None:
             return process
-        followups = self.bursts.followups(self.bursts.maximum.edge(direction[size:]))
+        followups = self.bursts.followups(self.bursts.maximum.boundary(direction[size:]))
         return replace(process, followups=replace(followups, parts_pmf=process.followups.parts_pmf))
 
     @cached_property

@@ -109,8 +109,8 @@ class LawFit:
         return self.coordinates.estimates(self.maximum)
 
     def law_at(self, direction: Array) -> Lifetime:
-        """The law on the edge of the 95% region, as in `Maximum.edge`."""
-        return self.coordinates.law(self.maximum.edge(direction))
+        """The law on the boundary of the 95% region, as in `Maximum.boundary`."""
+        return self.coordinates.law(self.maximum.boundary(direction))
 
 
 def log_likelihood(law: Lifetime, exposure: Exposure, stretch: Array | None = None) -> float:

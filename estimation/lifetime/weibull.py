@@ -9,7 +9,9 @@ is concave in the shape k. Ages are divided by the cohort's greatest, so no powe
 depends on the unit of time.
 """
 
+from copy import copy
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -44,7 +46,17 @@ class _Profile:
             cohort, age, weight = cohort[order], age[order], weight[order]
         self.sizes = np.bincount(cohort, minlength=size)
         self.log_age, self.weight = np.log(age / np.repeat(self.unit, self.sizes)), weight
-        self.starts = (np.cumsum(self.sizes) - self.sizes)[self.sizes > 0]
+
+    def take(self, positions: Array) -> Self:
+        part, kept = copy(self), np.repeat(np.isin(np.arange(len(self.sizes)), positions), self.sizes)
+        for name in ("unit", "failures", "log_age_sum", "sizes"):
+            setattr(part, name, getattr(self, name)[positions])
+        part.log_age, part.weight = self.log_age[kept], self.weight[kept]
+        return part
+
+    @property
+    def starts(self) -> Array:
+        return np.asarray((np.cumsum(self.sizes) - self.sizes)[self.sizes > 0])
 
     def moments(self, shape: Array) -> tuple[Array, Array, Array]:
         """A, and the first two derivatives of its logarithm."""
@@ -88,6 +100,10 @@ class WeibullFit:
             raise ValueError(f"a cohort has no estimate: {self.refusal[~self.converged][0]}")
         return Weibull(self.shape, self.scale)
 
+    def take(self, positions: Array) -> Self:
+        """The fits of the cohorts at these ascending positions."""
+        return type(self)(*(part.take(positions) for part in vars(self).values()))
+
     def summary(self) -> pd.DataFrame:
         """Each estimate with its 95% Wald interval on the log scale."""
         estimate = np.stack([self.shape, self.scale], axis=1).ravel()
@@ -106,7 +122,7 @@ class WeibullFit:
 
     @np.errstate(divide="ignore", invalid="ignore")
     def law_at(self, direction: Array) -> Weibull:
-        """The laws on the edge of the 95% likelihood-ratio region, for a direction in each cohort.
+        """The laws on the boundary of the 95% likelihood-ratio region, for a direction in each cohort.
 
         The deviance splits exactly into that of the shape's profile and that of the rate given the shape.
         The direction's two entries, times 1.96, are their signed roots.

@@ -94,8 +94,8 @@ class BrownProschanFit:
         return estimates
 
     def model_at(self, direction: Array) -> BrownProschan:
-        """The model on the edge of the 95% region, as in `Maximum.edge`."""
-        return _model(self.surface, self.kinds, self.maximum.edge(direction))
+        """The model on the boundary of the 95% region, as in `Maximum.boundary`."""
+        return _model(self.surface, self.kinds, self.maximum.boundary(direction))
 
     def tells_apart(self, first: int, second: int) -> bool:
         """Whether a likelihood-ratio test at 5% finds that two kinds differ in their probability."""

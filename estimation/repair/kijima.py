@@ -52,8 +52,8 @@ class KijimaFit:
         return [*self.coordinates.estimates(self.maximum), factor]
 
     def model_at(self, direction: Array) -> Kijima:
-        """The model on the edge of the 95% region, as in `Maximum.edge`."""
-        point = self.maximum.edge(direction)
+        """The model on the boundary of the 95% region, as in `Maximum.boundary`."""
+        point = self.maximum.boundary(direction)
         return Kijima(
             self.coordinates.law(point), float(point[self.coordinates.size]), self.model.kijima_type
         )

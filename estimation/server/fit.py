@@ -137,7 +137,7 @@ class ServerFit:
         return self.server_at(np.zeros(self.dimension))
 
     def server_at(self, direction: Array) -> Server:
-        """The model on the edge of the 95% region, as in `Maximum.edge`."""
+        """The model on the boundary of the 95% region, as in `Maximum.boundary`."""
         if not (self.arrival_rate and self.service_rate and self.corrective and self.preventive):
             raise NoEstimateError(f"The log does not describe the whole server: {'; '.join(self.lacks)}.")
         size, factors = self.life.coordinates.size, self._errors

@@ -102,7 +102,7 @@ def _piece(family: str, build: Builder, maximum: Maximum, estimates: list[Estima
         maximum.log_likelihood,
         size,
         size,
-        lambda direction: build(maximum.edge(direction)),
+        lambda direction: build(maximum.boundary(direction)),
         estimates,
         maximum.converged,
         handicap=CLEAR_EVIDENCE * (size > 2),
@@ -166,10 +166,10 @@ def _scales(trials: Trials) -> tuple[float, float, Array]:
 def _derived(maximum: Maximum, name: str, value: Callable[[Array], float]) -> Estimate:
     """A function of the parameters, with its range along the steepest way to the edge of the 95% region."""
     axes = np.eye(len(maximum.parameters))
-    rises = floats([value(maximum.edge(axis)) - value(maximum.edge(-axis)) for axis in axes])
+    rises = floats([value(maximum.boundary(axis)) - value(maximum.boundary(-axis)) for axis in axes])
     if not 0 < np.linalg.norm(rises) < np.inf:
         return Estimate(name, value(maximum.parameters))
-    ends = [value(maximum.edge(sign * rises / np.linalg.norm(rises))) for sign in (-1, 1)]
+    ends = [value(maximum.boundary(sign * rises / np.linalg.norm(rises))) for sign in (-1, 1)]
     return Estimate(name, value(maximum.parameters), min(ends), max(ends))
 
 

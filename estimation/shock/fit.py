@@ -78,7 +78,7 @@ class ShockFit:
         return self.model_at(np.zeros(self.dimension))
 
     def model_at(self, direction: Array) -> ShockModel:
-        """The model on the edge of the 95% region, as in `Maximum.edge`."""
+        """The model on the boundary of the 95% region, as in `Maximum.boundary`."""
         gaps, damages, failure = np.split(direction, np.cumsum([self.gaps.dimension, self.damages.dimension]))
         curve = self.failure.at(failure)
         if self.noise and self.failure.family != "step":

@@ -26,7 +26,7 @@ class Piece(Generic[PartT]):
     parameter_count: int
     dimension: int
     at: Callable[[Array], PartT]
-    """The part on the edge of the 95% region, as in `Maximum.edge`."""
+    """The part on the boundary of the 95% region, as in `Maximum.boundary`."""
     estimates: Sequence[Estimate] = ()
     converged: bool = True
     handicap: float = 0.0
@@ -127,7 +127,7 @@ def _smooth(tally: Tally, name: str, family: str, effects: tuple[str, ...]) -> P
         maximum.log_likelihood,
         size,
         size,
-        lambda to: law(maximum.edge(to)),
+        lambda to: law(maximum.boundary(to)),
         estimates,
         effects=effects,
     )

@@ -185,7 +185,7 @@ def fit_noisy_process(rises: Rises) -> tuple[Piece[SizeLaw], Callable[[Array], f
     error = Estimate("reading_error", *np.sqrt([variance.estimate, variance.lower, variance.upper]))
 
     def noise(direction: Array) -> float:
-        return rises.mean * float(np.sqrt(unit * maximum.edge(direction)[2]))
+        return rises.mean * float(np.sqrt(unit * maximum.boundary(direction)[2]))
 
     return _process(rises, maximum, "gamma process with reading error", [error]), noise
 
@@ -196,7 +196,7 @@ def _log_shape(rises: Rises) -> float:
 
 def _process(rises: Rises, maximum: Maximum, family: str, more: list[Estimate]) -> Piece[SizeLaw]:
     def at(direction: Array) -> WearIncrement:
-        shape, mean = np.exp(maximum.edge(direction)[:2])
+        shape, mean = np.exp(maximum.boundary(direction)[:2])
         return WearIncrement(shape, rises.mean * mean / shape, rises.interval)
 
     size = len(maximum.parameters)
