@@ -6,23 +6,23 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import model_validator
+from pydantic import create_model, model_validator
 
 from ..models.lifetime.laws import INTENSITY_FAMILIES, LIFETIME_FAMILIES, Lifetime
 from .fields import Number, Positive, Strict, one_of
 
+_PARAMETERS: dict[str, Any] = {
+    name: ((Number if name in law.signed else Positive) | None, None)
+    for law in INTENSITY_FAMILIES.values()
+    for name in map(str, law.__match_args__)
+}
 
-class LawSpec(Strict):
+
+class LawSpec(create_model("LawParameters", __base__=Strict, **_PARAMETERS)):  # type: ignore[misc]
     """A lifetime law: its family and that family's parameters."""
 
     families: ClassVar[dict[str, type[Lifetime]]] = LIFETIME_FAMILIES
     family: str = "weibull"
-    shape: Positive | None = None
-    scale: Positive | None = None
-    mu: Number | None = None
-    sigma: Positive | None = None
-    initial_rate: Positive | None = None
-    growth: Number | None = None
 
     @property
     def law(self) -> Lifetime:

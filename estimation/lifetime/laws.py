@@ -8,60 +8,32 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.arrays import Array, Numbers, floats
-from ...models.lifetime.laws import (
-    INTENSITY_FAMILIES,
-    Exponential,
-    Gamma,
-    Gompertz,
-    Lifetime,
-    LogLinear,
-    Lognormal,
-)
+from ...models.lifetime.laws import INTENSITY_FAMILIES, Lifetime
 from ..exposure import Exposure
 from ..likelihood import Z95, Estimate, Maximum, NoEstimateError, maximise
 
 
 @dataclass(frozen=True)
 class LawCoordinates:
-    """Maps a family to coordinates of order one that are nearly independent, for `maximise`.
-
-    `unit` is a typical age. The last coordinate sets the time scale; the first, if there are two, the
-    shape.
-    """
+    """A family in the coordinates that `maximise` searches, with `unit` as its unit of age."""
 
     family: str
     unit: float
 
     @property
     def size(self) -> int:
-        return 1 if self.family == "exponential" else 2
+        return len(self.bounds)
 
     @property
     def bounds(self) -> list[tuple[float, float]]:
-        """Ends of the search, not of what is possible."""
-        shape = {"gompertz": (-9.0, 5.0), "loglinear": (-200.0, 200.0), "gamma": (-5.0, 9.0)}
-        return [shape.get(self.family, (-5.0, 5.5)), (-60.0, 60.0)][-self.size :]
+        return list(INTENSITY_FAMILIES[self.family].search_bounds)
 
     def start(self, mean_gap: float, shape: float = 1.0) -> list[float]:
         """Coordinates of a law with about this typical life and Weibull shape."""
-        first = shape - 1 if self.family == "loglinear" else float(np.log(shape))
-        return [first, float(np.log(mean_gap / self.unit))][-self.size :]
+        return INTENSITY_FAMILIES[self.family].coordinates_like(shape, float(np.log(mean_gap / self.unit)))
 
     def law(self, coordinates: Array) -> Lifetime:
-        scale, shape = self.unit * float(np.exp(coordinates[self.size - 1])), float(np.exp(coordinates[0]))
-        match self.family:
-            case "exponential":
-                return Exponential(scale)
-            case "gamma":
-                return Gamma(shape, scale / shape)
-            case "lognormal":
-                return Lognormal(float(np.log(scale)), 1 / shape)
-            # For these two, `scale` is the inverse of the hazard at the typical age.
-            case "gompertz":
-                return Gompertz(self.unit / shape / scale * float(np.exp(-shape)), self.unit / shape)
-            case "loglinear":
-                return LogLinear(float(np.exp(-coordinates[0])) / scale, float(coordinates[0]) / self.unit)
-        return INTENSITY_FAMILIES[self.family](shape, scale)  # type: ignore[call-arg]
+        return INTENSITY_FAMILIES[self.family].from_coordinates(coordinates[: self.size], self.unit)
 
     def estimates(self, maximum: Maximum, name: str = "{}", first: int = 0) -> list[Estimate]:
         """The law's own parameters, whose coordinates begin at `first`, with Wald intervals.
@@ -140,8 +112,8 @@ def fit_law(exposure: Exposure, family: str = "weibull", covariates: Array | Non
     if not failures:
         raise NoEstimateError("Nothing has failed, so there is no law to estimate.")
     typical = float(np.exp(np.average(np.log(exposure.failure_age), weights=exposure.failure_count)))
-    oldest = float(exposure.oldest.max())
-    coordinates = LawCoordinates(family, oldest if family in ("gompertz", "loglinear") else typical)
+    units = {"typical": typical, "oldest": float(exposure.oldest.max())}
+    coordinates = LawCoordinates(family, units[INTENSITY_FAMILIES[family].anchor])
     effects = 0 if covariates is None else covariates.shape[1]
 
     def function(parameters: Array) -> float:
@@ -157,26 +129,3 @@ def fit_law(exposure: Exposure, family: str = "weibull", covariates: Array | Non
             f"The {family} likelihood has no finite maximum: these data do not fix its parameters."
         )
     return LawFit(coordinates.law(maximum.parameters), coordinates, maximum)
-
-
-CLEAR_EVIDENCE = 2.0
-"""The gain in log-likelihood, beyond one for each added parameter, that displaces the first family."""
-
-
-def fit_best_law(exposure: Exposure, families: list[str]) -> tuple[LawFit, dict[str, LawFit | str]]:
-    """The first family that fits, unless another is clearly better; and each family's fit or refusal."""
-    tried: dict[str, LawFit | str] = {}
-    for family in families:
-        try:
-            fit = fit_law(exposure, family)
-            tried[family] = fit if fit.converged else f"The {family} fit did not converge."
-        except NoEstimateError as error:
-            tried[family] = str(error)
-    fits = [fit for fit in tried.values() if isinstance(fit, LawFit)]
-    if not fits:
-        raise NoEstimateError(tried[families[0]])
-
-    def score(fit: LawFit) -> float:
-        return fit.log_likelihood - fit.coordinates.size + CLEAR_EVIDENCE * (fit is fits[0])
-
-    return max(fits, key=score), tried

@@ -3,21 +3,32 @@
 A law is given by its cumulative hazard, so the same object serves as the intensity of a Poisson
 process: a Weibull law is the power-law process. Parameters may be arrays, one entry for each cohort,
 and broadcast against ages.
+
+A new family is one subclass of `ShapeAndScale`, or of `Lifetime`, with `family`, `cumulative_hazard` and
+`log_hazard`. `@offered` makes it known to settings, fits and problems. The other methods have numerical
+defaults, which a family overrides where it has a formula.
 """
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields, replace
-from typing import Any, ClassVar, Self
+from functools import cached_property
+from typing import Any, ClassVar, Literal, Self, TypeVar
 
 import numpy as np
 from scipy import special
 
 from ..arrays import Array, Numbers, floats
 from ..quadrature import integrate
+from ..roots import bracketed_root
 
 # Ages of zero and infinity are ordinary arguments here, and their limits are what IEEE arithmetic gives.
 _limits = np.errstate(divide="ignore", over="ignore", invalid="ignore")
 _NEGLIGIBLE = 45.0  # a cumulative hazard past which survival adds nothing to an integral
+_LOG_AGES = (-230.0, 230.0)  # 1e-100 to 1e100: wide of any unit of time, and clear of overflow
+
+LawT = TypeVar("LawT", bound="Lifetime")
+LIFETIME_FAMILIES: dict[str, type["Lifetime"]] = {}
+INTENSITY_FAMILIES: dict[str, type["Lifetime"]] = {}
 
 
 @dataclass(frozen=True)
@@ -27,6 +38,21 @@ class Lifetime(ABC):
     family: ClassVar[str]
     signed: ClassVar[tuple[str, ...]] = ()
     """Parameters that may be zero or negative."""
+    intensity_only: ClassVar[bool] = False
+    search_bounds: ClassVar[tuple[tuple[float, float], ...]] = ((-5.0, 5.5), (-60.0, 60.0))
+    """For each coordinate, the ends of a fit's search, not of what is possible."""
+    anchor: ClassVar[Literal["typical", "oldest"]] = "typical"
+    """The age in the records that `from_coordinates` takes as its unit."""
+
+    @classmethod
+    def from_coordinates(cls, coordinates: Array, unit: float) -> Self:
+        """The law at coordinates that are of order one and nearly independent, which is what a fit needs."""
+        return cls(*np.exp(coordinates)).stretched(unit)
+
+    @classmethod
+    def coordinates_like(cls, shape: float, log_scale: float) -> list[float]:
+        """Roughly those of a Weibull law, whose scale is in units."""
+        return [float(np.log(shape)), log_scale][-len(cls.search_bounds) :]
 
     def __post_init__(self) -> None:
         for name, value in self.parameters.items():
@@ -50,23 +76,34 @@ class Lifetime(ABC):
     @abstractmethod
     def log_hazard(self, age: Numbers) -> Array: ...
 
-    @abstractmethod
+    @_limits
     def age_at(self, cumulative_hazard: Numbers) -> Array:
-        """The inverse of `cumulative_hazard`."""
+        """The inverse of `cumulative_hazard`; infinite where that is never reached."""
+        target = np.log(floats(cumulative_hazard) + 0 * self.cumulative_hazard(0.0))
+
+        def excess(log_age: Array) -> Array:
+            return floats(np.clip(np.log(self.cumulative_hazard(np.exp(log_age))) - target, -1e3, 1e3))
+
+        low, high = (np.full(target.shape, end) for end in _LOG_AGES)
+        log_age, found = bracketed_root(excess, low, high)
+        return np.where(
+            found, np.exp(log_age), np.where((excess(high) > 0) | (target == -np.inf), 0.0, np.inf)
+        )
 
     @abstractmethod
     def stretched(self, factor: Numbers) -> Self:
         """The law of a life `factor` times as long."""
 
     @property
-    @abstractmethod
     def limiting_hazard(self) -> Array:
         """The hazard at great ages, which may be zero or infinite."""
+        far, further = (self.log_hazard(self.age_at(1.0) * factor) for factor in (1e7, 1e8))
+        return np.select([np.isclose(far, further), further < far], [np.exp(far), 0.0], np.inf)
 
     @property
-    @abstractmethod
     def hazard_rises(self) -> Array:
-        """Whether the hazard never falls."""
+        """Whether the hazard is known never to fall."""
+        return np.full(np.shape(self.cumulative_hazard(0.0)), False)
 
     @_limits
     def hazard(self, age: Numbers) -> Array:
@@ -90,8 +127,12 @@ class Lifetime(ABC):
     def _restricted_mean(self, age: Array) -> Array:
         return self._integrated_survival(age, 0.0)
 
+    @cached_property
+    def _last_age(self) -> Array:
+        return self.age_at(_NEGLIGIBLE)
+
     def _integrated_survival(self, age: Array, discount_rate: float) -> Array:
-        upper = np.minimum(age, self.age_at(_NEGLIGIBLE))
+        upper = np.minimum(age, self._last_age)
         if discount_rate:
             upper = np.minimum(upper, _NEGLIGIBLE / discount_rate)
         return integrate(lambda x: np.exp(-self.cumulative_hazard(x) - discount_rate * x), upper)
@@ -105,21 +146,25 @@ class Lifetime(ABC):
         return self.age_at(self.cumulative_hazard(age) + rng.exponential(size=size))
 
 
+def offered(law: type[LawT]) -> type[LawT]:
+    INTENSITY_FAMILIES[law.family] = law
+    if not law.intensity_only:
+        LIFETIME_FAMILIES[law.family] = law
+    return law
+
+
 @dataclass(frozen=True)
-class _ShapeAndScale(Lifetime):
+class ShapeAndScale(Lifetime):
     shape: Numbers
     scale: Numbers
 
     def stretched(self, factor: Numbers) -> Self:
         return replace(self, scale=self.scale * factor)
 
-    @property
-    def hazard_rises(self) -> Array:
-        return np.asarray(floats(self.shape) >= 1)
 
-
+@offered
 @dataclass(frozen=True)
-class Weibull(_ShapeAndScale):
+class Weibull(ShapeAndScale):
     """Cumulative hazard (age / scale) ** shape."""
 
     family: ClassVar[str] = "weibull"
@@ -141,6 +186,10 @@ class Weibull(_ShapeAndScale):
     def limiting_hazard(self) -> Array:
         return np.where(floats(self.shape) == 1, 1 / self.scale, np.where(self.hazard_rises, np.inf, 0.0))
 
+    @property
+    def hazard_rises(self) -> Array:
+        return np.asarray(floats(self.shape) >= 1)
+
     @_limits
     def _restricted_mean(self, age: Array) -> Array:
         hazard = self.cumulative_hazard(age)
@@ -149,12 +198,14 @@ class Weibull(_ShapeAndScale):
         return np.where(hazard < 1e-100, age, whole * special.gammainc(1 / self.shape, hazard))
 
 
+@offered
 @dataclass(frozen=True)
 class Exponential(Lifetime):
     """A constant hazard of 1 / scale."""
 
     scale: Numbers
     family: ClassVar[str] = "exponential"
+    search_bounds = Lifetime.search_bounds[1:]
 
     def cumulative_hazard(self, age: Numbers) -> Array:
         return floats(floats(age) / self.scale)
@@ -180,11 +231,17 @@ class Exponential(Lifetime):
         return floats(self.scale * self.failure_probability(age))
 
 
+@offered
 @dataclass(frozen=True)
-class Gamma(_ShapeAndScale):
+class Gamma(ShapeAndScale):
     """The gamma law, with mean shape * scale."""
 
     family: ClassVar[str] = "gamma"
+    search_bounds = ((-5.0, 9.0), Lifetime.search_bounds[1])  # its shape is about the square of Weibull's
+
+    @classmethod
+    def from_coordinates(cls, coordinates: Array, unit: float) -> Self:
+        return cls(np.exp(coordinates[0]), unit * np.exp(coordinates[1] - coordinates[0]))
 
     @_limits
     def cumulative_hazard(self, age: Numbers) -> Array:
@@ -233,12 +290,17 @@ class Gamma(_ShapeAndScale):
     def limiting_hazard(self) -> Array:
         return floats(1 / self.scale + 0 * self.shape)
 
+    @property
+    def hazard_rises(self) -> Array:
+        return np.asarray(floats(self.shape) >= 1)
+
     @_limits
     def _restricted_mean(self, age: Array) -> Array:
         failed = self.shape * self.scale * special.gammainc(self.shape + 1, age / self.scale)
         return floats(failed + np.where(np.isinf(age), 0.0, age * self.survival(age)))
 
 
+@offered
 @dataclass(frozen=True)
 class Lognormal(Lifetime):
     """The logarithm of life is normal, with mean `mu` and standard deviation `sigma`."""
@@ -247,6 +309,10 @@ class Lognormal(Lifetime):
     sigma: Numbers
     family: ClassVar[str] = "lognormal"
     signed: ClassVar[tuple[str, ...]] = ("mu",)
+
+    @classmethod
+    def from_coordinates(cls, coordinates: Array, unit: float) -> Self:
+        return cls(np.log(unit) + coordinates[1], np.exp(-coordinates[0]))
 
     @_limits
     def _score(self, age: Numbers) -> Array:
@@ -272,18 +338,15 @@ class Lognormal(Lifetime):
     def limiting_hazard(self) -> Array:
         return np.zeros(np.shape(self.mu + self.sigma))
 
-    @property
-    def hazard_rises(self) -> Array:
-        return np.full(np.shape(self.mu + self.sigma), False)
-
     @_limits
     def _restricted_mean(self, age: Array) -> Array:
         failed = np.exp(self.mu + self.sigma**2 / 2 + special.log_ndtr(self._score(age) - self.sigma))
         return floats(failed + np.where(np.isinf(age), 0.0, age * self.survival(age)))
 
 
+@offered
 @dataclass(frozen=True)
-class Loglogistic(_ShapeAndScale):
+class Loglogistic(ShapeAndScale):
     """Survival 1 / (1 + (age / scale) ** shape). The mean is infinite unless the shape exceeds 1."""
 
     family: ClassVar[str] = "loglogistic"
@@ -305,10 +368,6 @@ class Loglogistic(_ShapeAndScale):
     def limiting_hazard(self) -> Array:
         return np.zeros(np.shape(self.shape + self.scale))
 
-    @property
-    def hazard_rises(self) -> Array:
-        return np.full(np.shape(self.shape + self.scale), False)
-
     @_limits
     def _restricted_mean(self, age: Array) -> Array:
         power = 1 / floats(self.shape)
@@ -327,11 +386,20 @@ class Loglogistic(_ShapeAndScale):
         return np.where(power < 1, closed, np.where(np.isinf(age), np.inf, heavy))
 
 
+@offered
 @dataclass(frozen=True)
-class Gompertz(_ShapeAndScale):
+class Gompertz(ShapeAndScale):
     """Cumulative hazard shape * (exp(age / scale) - 1), as in scipy."""
 
     family: ClassVar[str] = "gompertz"
+    search_bounds = ((-9.0, 5.0), Lifetime.search_bounds[1])
+    anchor = "oldest"
+
+    @classmethod
+    def from_coordinates(cls, coordinates: Array, unit: float) -> Self:
+        """The logarithms of the hazard's growth over one unit, and of its inverse at that age."""
+        growth = np.exp(coordinates[0])
+        return cls(np.exp(-growth - coordinates[1]) / growth, unit / growth)
 
     @_limits
     def cumulative_hazard(self, age: Numbers) -> Array:
@@ -353,6 +421,7 @@ class Gompertz(_ShapeAndScale):
         return np.full(np.shape(self.shape + self.scale), True)
 
 
+@offered
 @dataclass(frozen=True)
 class LogLinear(Lifetime):
     """Failure rate initial_rate * exp(growth * age).
@@ -365,6 +434,17 @@ class LogLinear(Lifetime):
     growth: Numbers
     family: ClassVar[str] = "loglinear"
     signed: ClassVar[tuple[str, ...]] = ("growth",)
+    search_bounds = ((-200.0, 200.0), Lifetime.search_bounds[1])
+    intensity_only = True
+    anchor = "oldest"
+
+    @classmethod
+    def from_coordinates(cls, coordinates: Array, unit: float) -> Self:
+        return cls(np.exp(-coordinates[0] - coordinates[1]) / unit, coordinates[0] / unit)
+
+    @classmethod
+    def coordinates_like(cls, shape: float, log_scale: float) -> list[float]:
+        return [shape - 1, log_scale]
 
     @_limits
     def cumulative_hazard(self, age: Numbers) -> Array:
@@ -389,9 +469,3 @@ class LogLinear(Lifetime):
     @property
     def hazard_rises(self) -> Array:
         return np.asarray(floats(self.growth) >= 0)
-
-
-LIFETIME_FAMILIES: dict[str, type[Lifetime]] = {
-    law.family: law for law in (Weibull, Gamma, Lognormal, Loglogistic, Gompertz, Exponential)
-}
-INTENSITY_FAMILIES: dict[str, type[Lifetime]] = {**LIFETIME_FAMILIES, LogLinear.family: LogLinear}
