@@ -34,7 +34,10 @@ _LARGE = 2_000_000
 
 @dataclass(frozen=True)
 class Records:
-    """Events and lives in one frame, by cohort, asset and time; and the jobs, by cohort and arrival."""
+    """Events and lives in one frame, by cohort, asset and time; and the jobs, by cohort and arrival.
+
+    A life of length 0 is a part that was dead on arrival.
+    """
 
     events: pd.DataFrame
     jobs: pd.DataFrame
@@ -53,6 +56,10 @@ def store(
     added = _synchronise(
         connection, run_id, "events", statement("new_events").format(unit=unit, covariates=covariates)
     )
+    [(dead_on_arrival,)] = connection.execute(
+        "SELECT count(*) FROM store.events WHERE from_run = ? AND is_life AND time = 0", [run_id]
+    ).fetchall()
+    added -= int(dead_on_arrival)  # they are counted among the rows set aside
     added += _synchronise(connection, run_id, "jobs", statement("new_jobs").format(unit=unit))
     _synchronise(connection, run_id, "rejected_rows", "FROM new_rejections")
     connection.execute("DELETE FROM store.cohorts")

@@ -8,7 +8,7 @@ import pyarrow as pa
 from .errors import InputError
 from .options import ReadOptions
 from .reading.layout import OPTIONAL
-from .reading.set_aside import Rejection
+from .reading.set_aside import DEAD_ON_ARRIVAL, Rejection
 from .sources import Source
 from .text import counted, printable, quoted
 
@@ -30,8 +30,10 @@ def check_share(sources: Sequence[Source], options: ReadOptions, run_id: int) ->
     """The limit holds for all loads together, and for each by itself once it is past the grace."""
     lost = [[row for row in source.rows.rejections if row.counts] for source in sources]
     offered = [
-        source.rows_read - source.rows.ignored - (len(source.rows.rejections) - len(rows))
-        for source, rows in zip(sources, lost, strict=True)
+        source.rows_read
+        - source.rows.ignored
+        - sum(not row.counts and row.reason != DEAD_ON_ARRIVAL for row in source.rows.rejections)
+        for source in sources
     ]
     share = DEFAULT_SHARE if options.max_rejected_share is None else options.max_rejected_share
     total = sum(map(len, lost))

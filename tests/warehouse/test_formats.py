@@ -113,7 +113,8 @@ def test_european_export(bench):
 
 
 def test_a_life_of_zero_length_is_set_aside(bench):
-    assert bench.load(AWKWARD / "lifetimes.csv").rejected == {10: "a life of zero length"}
+    [(line, reason)] = bench.load(AWKWARD / "lifetimes.csv").rejected.items()
+    assert line == 10 and "a life of zero length" in reason
 
 
 def test_both_windows_are_kept(bench):

@@ -15,7 +15,7 @@ from .fields import TRUTH, Fields
 from .joins import Joined, check_joined
 from .layout import EVENT_LOG, JOB_LOG, LIFETIME_TABLE, MILESTONES, Layout
 from .numbers import NOT_GIVEN
-from .set_aside import COUNT_OF_ZERO, Rejection, list_rejections, reject_totals
+from .set_aside import COUNT_OF_ZERO, Rejection, dead_on_arrival, list_rejections, reject_totals
 from .table import TOO_FEW_FIELDS, Floats, Mask, is_in, map_distinct, mask, matches
 
 _OCCURRENCES = ("failure", "preventive", "shock")
@@ -90,6 +90,8 @@ def read_rows(joined: Joined, layout: Layout, options: ReadOptions, *, is_regist
         parts.append(cancelled.append_column("event", pa.repeat("ignore", len(cancelled))))
     records = pa.concat_tables([*parts, *milestones], promote_options="default")
     rejections = list_rejections(fields, totals, values.get("id"))
+    if layout.kind == LIFETIME_TABLE:
+        rejections += dead_on_arrival(records)
     return Rows(
         records, rejections, int(left_out.sum()), [*table.warnings, *fields.warnings], unknown, numeric
     )
@@ -224,10 +226,11 @@ def _sum_gaps(fields: Fields, assets: pa.Array) -> Floats:
 
 def _read_lives(fields: Fields, values: Values) -> None:
     durations = values["t"] = fields.numbers("duration", required=True)
-    fields.reject(durations == 0, "a life of zero length")
+    fields.reject((durations == 0) & ~is_in(values["event"], "failure"), "a life of zero length")
     _read_amounts(fields, values)
     if "entry" in values:
-        fields.reject(values["entry"] >= durations, "entry is not before the end of the life")
+        too_late = (values["entry"] >= durations) & (values["entry"] != 0)
+        fields.reject(too_late, "entry is not before the end of the life")
     if "failed_after" in values:
         after = np.where(is_in(values["event"], "failure"), values["failed_after"], np.nan)
         fields.reject(after > durations, "failed_after is past the end of the life")

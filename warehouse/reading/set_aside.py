@@ -12,6 +12,7 @@ from .fields import Fields
 from .table import Mask, Table, is_in, map_distinct, mask, matches
 
 COUNT_OF_ZERO = "count is 0, so the row stands for nothing"
+DEAD_ON_ARRIVAL = "a life of zero length that failed: it is not fitted, but counts as dead on arrival"
 
 _TOTAL = (
     r"(?i)^[\s[:punct:]]*(?:(?:grand |sub-? ?|report )?totals?(?: general| général)?|sum|overall result"
@@ -42,6 +43,16 @@ def reject_totals(fields: Fields) -> Mask:
         totals |= matches(fields.column("asset").cells, _ONLY_TOTAL)
     fields.reject(totals, "a total row")
     return totals
+
+
+def dead_on_arrival(lives: pa.Table) -> list[Rejection]:
+    """The lives that failed at age 0. They are listed as set aside, yet stay among the records."""
+    dead = lives.filter(pc.equal(lives["t"], 0))
+    ids = dead["id"].to_pylist() if "id" in dead.column_names else [None] * len(dead)
+    return [
+        Rejection(line, DEAD_ON_ARRIVAL, counts=False, id=row_id)
+        for line, row_id in zip(dead["line"].to_pylist(), ids, strict=True)
+    ]
 
 
 def list_rejections(fields: Fields, totals: Mask, ids: pa.Array | None) -> list[Rejection]:

@@ -39,7 +39,8 @@ SELECT
 FROM store.loads
 ORDER BY load_id;
 
--- One row an accepted event of an event log, or a life of a lifetime table.
+-- One row an accepted event of an event log, or a life of a lifetime table. Lives that were dead on arrival
+-- are in rejected_rows instead.
 CREATE OR REPLACE VIEW history.events AS
 SELECT
     r.run_id,  -- The run.
@@ -71,7 +72,8 @@ SELECT
     e.load_id  -- Its load; see loads.
 FROM store.events AS e
 JOIN store.loads AS l ON l.load_id = e.load_id
-JOIN store.runs AS r ON r.run_id >= e.from_run AND r.run_id < coalesce(e.until_run, 2147483647);
+JOIN store.runs AS r ON r.run_id >= e.from_run AND r.run_id < coalesce(e.until_run, 2147483647)
+WHERE NOT (e.is_life AND e.time = 0);
 
 CREATE OR REPLACE VIEW main.events AS
 SELECT
@@ -80,7 +82,7 @@ SELECT
     source_file, sheet AS source_sheet, line AS source_line, e.load_id
 FROM store.events AS e
 JOIN store.loads AS l ON l.load_id = e.load_id
-WHERE e.until_run IS NULL;
+WHERE e.until_run IS NULL AND NOT (is_life AND time = 0);
 
 -- One row an accepted job of a job log.
 CREATE OR REPLACE VIEW history.jobs AS
