@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, special
 
 from ..models.arrays import Array, floats
 
@@ -75,21 +75,34 @@ class Maximum:
 
         return point(_reach(lambda length: self.log_likelihood - self.function(point(length)), target, 1e3))
 
+    def standard_error(self, index: int) -> float:
+        return float(np.sqrt(self.covariance[index, index]))
+
     def wald_interval(self, index: int) -> tuple[float, float]:
-        margin = Z95 * float(np.sqrt(self.covariance[index, index]))
+        margin = Z95 * self.standard_error(index)
         return float(self.parameters[index] - margin), float(self.parameters[index] + margin)
+
+    def estimate(self, index: int, parameter: str, unit: float = 1.0) -> Estimate:
+        """The estimate of a parameter that was fitted as parameter / unit, kept within its bounds."""
+        ends = np.clip(self.wald_interval(index), self.lower[index], self.upper[index])
+        values = floats([self.parameters[index], *ends, self.standard_error(index)])
+        return Estimate(parameter, *(unit * values).tolist())
+
+    def logit_estimate(self, index: int, parameter: str) -> Estimate:
+        """The estimate of a probability that was fitted as its log odds."""
+        return Estimate(parameter, *special.expit([self.parameters[index], *self.wald_interval(index)]))
 
     def log_estimate(self, index: int, parameter: str, unit: float = 1.0) -> Estimate:
         """The estimate of a positive parameter that was fitted as log(parameter / unit)."""
         with np.errstate(over="ignore"):
             value, lower, upper = unit * np.exp([self.parameters[index], *self.wald_interval(index)])
-        return Estimate(parameter, value, lower, upper, value * float(np.sqrt(self.covariance[index, index])))
+        return Estimate(parameter, value, lower, upper, value * self.standard_error(index))
 
     def profile_interval(self, index: int) -> tuple[float, float]:
         """The likelihood-ratio interval of one parameter. It ends at a bound where the data allow that."""
         centre = self.parameters[index]
         slope = self.covariance[index] / self.covariance[index, index]
-        margin = Z95 * float(np.sqrt(self.covariance[index, index]))
+        margin = Z95 * self.standard_error(index)
 
         def end(sign: int, bound: float) -> float:
             def drop(length: float) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import optimize, special
@@ -15,12 +16,13 @@ from ...models.shock.failure_curves import (
     WeibullCurve,
 )
 from ..groups import ratio
-from ..lifetime.laws import CLEAR_EVIDENCE
 from ..likelihood import Z95, Estimate, Maximum, NoEstimateError, maximise
-from .sizes import Piece, best_piece, plain_estimate
+from ..selection import CLEAR_EVIDENCE
+from .sizes import Piece, best_piece
 from .trials import Trials
 
 FEWEST_FAILURES = 4
+"""Two for each parameter of a plain curve."""
 _PLAIN = ("logistic", "weibull")
 Builder = Callable[[Array], FailureCurve]
 
@@ -35,7 +37,7 @@ def fit_failure_curve(trials: Trials, known: FailureCurve, only: str = "") -> Pi
     pieces: list[Piece[FailureCurve]] = []
     if np.isfinite(known.level):
         pieces.append(
-            Piece("level", trials.log_likelihood(known), 0, 0, lambda _: known, handicap=-CLEAR_EVIDENCE)
+            Piece("level", trials.log_likelihood(known), 0, 0, lambda _: known, penalty=-CLEAR_EVIDENCE)
         )
         if not trials.failures:
             return pieces[0]
@@ -51,10 +53,11 @@ def fit_failure_curve(trials: Trials, known: FailureCurve, only: str = "") -> Pi
         pieces.append(_step(trials, known))
         if not len(trials.unlogged):
             return pieces[0]
-    families = {
+    # The fewest failures for each: about a dozen a parameter, and more where knots are chosen from the data.
+    families: dict[str, tuple[int, Callable[[Trials, FailureCurve], Piece[FailureCurve]]]] = {
         "logistic": (FEWEST_FAILURES, _logistic),
         "weibull": (FEWEST_FAILURES, _weibull),
-        "bounded logistic": (50, _bounded),
+        "bounded logistic": (50, partial(_logistic, bounded=True)),
         "piecewise linear": (200, _piecewise),
         "staircase": (200, _stairs),
     }
@@ -77,13 +80,13 @@ def fit_failure_curve(trials: Trials, known: FailureCurve, only: str = "") -> Pi
 
 
 def _with_rival(best: Piece[FailureCurve], rival: Piece[FailureCurve]) -> Piece[FailureCurve]:
-    """Add the doubt between two families as one more direction of the 95% region.
+    """Add the uncertainty between two families as one more direction of the 95% region.
 
     They can fit equally well and yet differ at low totals, where the threshold lies. That adds a variance of
     the rival's share of the likelihood times the square of the difference.
     """
     weight = float(special.expit(rival.log_likelihood - best.log_likelihood))
-    if weight < 0.005:
+    if weight < 0.005:  # it would move a bound by under a seventh of the difference
         return best
 
     def at(direction: Array) -> FailureCurve:
@@ -95,20 +98,6 @@ def _with_rival(best: Piece[FailureCurve], rival: Piece[FailureCurve]) -> Piece[
     return replace(best, at=at, dimension=best.dimension + 1)
 
 
-def _piece(family: str, build: Builder, maximum: Maximum, estimates: list[Estimate]) -> Piece[FailureCurve]:
-    size = len(maximum.parameters)
-    return Piece(
-        family,
-        maximum.log_likelihood,
-        size,
-        size,
-        lambda direction: build(maximum.boundary(direction)),
-        estimates,
-        maximum.converged,
-        handicap=CLEAR_EVIDENCE * (size > 2),
-    )
-
-
 def _step(trials: Trials, known: FailureCurve) -> Piece[FailureCurve]:
     """The likelihood of a level is flat or cut off, so its interval is a posterior one with a flat prior."""
     (low, high), step = trials.extremes, trials.damages.step
@@ -118,8 +107,8 @@ def _step(trials: Trials, known: FailureCurve) -> Piece[FailureCurve]:
     if step:
         levels = step * np.unique(np.ceil(np.maximum(levels / step - 1e-6, np.rint(low / step) + 1)))
     tails = trials.damages.tail(levels - step / 2 - trials.before[:, None], trials.gaps[:, None])
-    heights = trials.unlogged @ np.log(np.maximum(tails, 1e-300))
-    shares = np.cumsum(np.exp(heights - heights.max()) * np.diff(levels, prepend=low))
+    log_likelihoods = trials.unlogged @ np.log(np.maximum(tails, 1e-300))
+    shares = np.cumsum(np.exp(log_likelihoods - log_likelihoods.max()) * np.diff(levels, prepend=low))
 
     def level(score: float) -> float:
         share = special.ndtr(Z95 * score) * shares[-1]
@@ -128,9 +117,9 @@ def _step(trials: Trials, known: FailureCurve) -> Piece[FailureCurve]:
     estimates = [Estimate("failure_level", level(0), level(-1), level(1))]
     # Its rivals' likelihoods are of rounded totals, so the one that is compared with theirs is too.
     nearby = np.unique(level(0) + trials.width * np.linspace(-0.5, 0.5, 41 if len(trials.unlogged) else 0))
-    height = max((trials.log_likelihood(replace(known, level=near)) for near in nearby), default=0.0)
-    piece = Piece("step", height, 1, 1, lambda to: replace(known, level=level(to[0])), estimates)
-    return replace(piece, handicap=-CLEAR_EVIDENCE)
+    rounded = max((trials.log_likelihood(replace(known, level=near)) for near in nearby), default=0.0)
+    piece = Piece("step", rounded, 1, 1, lambda to: replace(known, level=level(to[0])), estimates)
+    return replace(piece, penalty=-CLEAR_EVIDENCE)
 
 
 def _constant(trials: Trials, known: FailureCurve) -> Piece[FailureCurve]:
@@ -139,8 +128,7 @@ def _constant(trials: Trials, known: FailureCurve) -> Piece[FailureCurve]:
 
     start = [float(np.log(trials.failures / (trials.survived.sum() + 1)))]
     maximum = maximise(lambda at: trials.log_likelihood(build(at)), [start], [(-30.0, 30.0)])
-    chances = special.expit([maximum.parameters[0], *maximum.wald_interval(0)])
-    return _piece("constant", build, maximum, [Estimate("failure_probability", *chances)])
+    return Piece.of("constant", build, maximum, [maximum.logit_estimate(0, "failure_probability")])
 
 
 def _scales(trials: Trials) -> tuple[float, float, Array]:
@@ -164,7 +152,7 @@ def _scales(trials: Trials) -> tuple[float, float, Array]:
 
 
 def _derived(maximum: Maximum, name: str, value: Callable[[Array], float]) -> Estimate:
-    """A function of the parameters, with its range along the steepest way to the edge of the 95% region."""
+    """A function of the parameters, with its range where it changes fastest across the 95% region."""
     axes = np.eye(len(maximum.parameters))
     rises = floats([value(maximum.boundary(axis)) - value(maximum.boundary(-axis)) for axis in axes])
     if not 0 < np.linalg.norm(rises) < np.inf:
@@ -189,21 +177,18 @@ def _logistic(trials: Trials, known: FailureCurve, bounded: bool = False) -> Pie
     value, error = float(lever @ maximum.parameters), float(np.sqrt(lever @ maximum.covariance @ lever))
     estimates = [
         Estimate("failure_intercept", value, value - Z95 * error, value + Z95 * error, error),
-        plain_estimate(maximum, 1, "failure_slope", 1 / unit),
+        maximum.estimate(1, "failure_slope", 1 / unit),
     ]
     if bounded:
-        root, share = (plain_estimate(maximum, index, "") for index in (2, 3))
+        root, share = (maximum.estimate(index, "") for index in (2, 3))
         floor = root.estimate**2
         ceilings = floor + (1 - floor) * floats([share.estimate, share.lower, share.upper])
         estimates += [
             Estimate("failure_floor", floor, root.lower**2, root.upper**2),
             Estimate("failure_ceiling", *ceilings),
         ]
-    return _piece("bounded logistic" if bounded else "logistic", build, maximum, estimates)
-
-
-def _bounded(trials: Trials, known: FailureCurve) -> Piece[FailureCurve]:
-    return _logistic(trials, known, bounded=True)
+    piece = Piece.of("bounded logistic" if bounded else "logistic", build, maximum, estimates)
+    return replace(piece, penalty=CLEAR_EVIDENCE * bounded)
 
 
 def _weibull(trials: Trials, known: FailureCurve) -> Piece[FailureCurve]:
@@ -220,10 +205,10 @@ def _weibull(trials: Trials, known: FailureCurve) -> Piece[FailureCurve]:
     bounds = [(-500.0, 500.0), (0.05 * unit / centre, 200.0)]
     maximum = maximise(lambda at: trials.log_likelihood(build(at)), [first], bounds)
     estimates = [
-        plain_estimate(maximum, 1, "failure_shape", centre / unit),
+        maximum.estimate(1, "failure_shape", centre / unit),
         _derived(maximum, "failure_scale", lambda at: build(at).scale),
     ]
-    return _piece("weibull", build, maximum, estimates)
+    return Piece.of("weibull", build, maximum, estimates)
 
 
 def _piecewise(trials: Trials, known: FailureCurve) -> Piece[FailureCurve]:
@@ -259,7 +244,8 @@ def _stairs(trials: Trials, known: FailureCurve) -> Piece[FailureCurve]:
         fit = optimize.isotonic_regression(fatal / number, weights=number)
         chances = fit.x
 
-    def height(failures: Array, shocks: Array) -> Array:
+    def binomial(failures: Array, shocks: Array) -> Array:
+        """The log-likelihood of each step, at its own share of failures."""
         return floats(
             special.xlogy(failures, failures / shocks)
             + special.xlog1py(shocks - failures, -failures / shocks)
@@ -268,8 +254,8 @@ def _stairs(trials: Trials, known: FailureCurve) -> Piece[FailureCurve]:
     heads = fit.blocks[:-1]
     while True:
         failures, shocks = np.add.reduceat(fatal, heads), np.add.reduceat(number, heads) * (1 + 1e-12)
-        apart = height(failures, shocks)
-        gains = apart[1:] + apart[:-1] - height(failures[1:] + failures[:-1], shocks[1:] + shocks[:-1])
+        apart = binomial(failures, shocks)
+        gains = apart[1:] + apart[:-1] - binomial(failures[1:] + failures[:-1], shocks[1:] + shocks[:-1])
         if not len(gains) or (gains.min() > 2 * CLEAR_EVIDENCE and len(heads) <= 10):
             break
         heads = np.delete(heads, gains.argmin() + 1)
@@ -281,7 +267,7 @@ def _stairs(trials: Trials, known: FailureCurve) -> Piece[FailureCurve]:
         return TabulatedCurve(places, steps, level=known.level, noise=known.noise)
 
     piece = _rising("staircase", trials, floats(totals[heads]), failures / (shocks + 1), curve)
-    return replace(piece, parameter_count=2 * len(heads) - 1, handicap=CLEAR_EVIDENCE * len(heads))
+    return replace(piece, parameter_count=2 * len(heads) - 1, penalty=CLEAR_EVIDENCE * len(heads))
 
 
 def _rising(family: str, trials: Trials, knots: Array, start: Array, curve: Builder) -> Piece[FailureCurve]:
@@ -297,4 +283,4 @@ def _rising(family: str, trials: Trials, knots: Array, start: Array, curve: Buil
     hazards = np.cumsum(maximum.parameters**2)[:, None] + Z95 * errors[:, None] * [0, -1, 1]
     ranges = zip(knots, -np.expm1(-np.maximum(hazards, 0.0)), strict=True)
     estimates = [Estimate(f"failure_probability[{knot:.6g}]", *ends) for knot, ends in ranges]
-    return _piece(family, build, maximum, estimates)
+    return replace(Piece.of(family, build, maximum, estimates), penalty=CLEAR_EVIDENCE * (len(knots) > 2))

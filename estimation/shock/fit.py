@@ -20,6 +20,7 @@ from ...models.shock.sizes import SizeLaw
 from ..groups import ratio
 from ..histories import Histories
 from ..likelihood import Estimate, NoEstimateError
+from ..selection import preferred
 from .failure_curves import fit_failure_curve
 from .records import FAILURE, SHOCK, ShockRecords, column, shock_records, unfinished_gaps
 from .size_tally import Tally, coarse_step, pooled
@@ -30,6 +31,7 @@ from .wear import Rises, fit_gamma_process, fit_noisy_process, wear_cautions, we
 SIGNIFICANCE = 0.01
 """A dependence is taken as real if the p-value of its test is below this."""
 FEWEST_SHOCKS = 10
+"""With fewer, the mean of an exponential law is not known to within a factor of two."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,15 +150,14 @@ def _fit_shocks(records: ShockRecords, wanted: str, known: FailureCurve, family:
         variants["gap_on_damage"] = gap_fits[1], damage_fits[0]
     if wanted not in ("auto", *variants):
         raise NoEstimateError(f"Gaps or damages do not vary enough to fit {wanted}: leave `dependence` out.")
-    clear = [
+    clear: list[Dependence] = [
         name
         for name in variants
         if name == wanted or (wanted == "auto" and p_values.get(name, 1) < SIGNIFICANCE)
-    ]
-    chosen: Dependence = max(
-        clear or ["independent"],
-        key=lambda name: sum(p.log_likelihood - p.parameter_count for p in variants[name]),
-    )
+    ] or ["independent"]
+    log_likelihoods = [sum(piece.log_likelihood for piece in variants[name]) for name in clear]
+    sizes = [sum(piece.parameter_count for piece in variants[name]) for name in clear]
+    chosen = clear[preferred(log_likelihoods, sizes, [0.0] * len(clear))]
 
     gap_fit, damage_fit = variants[chosen]
     failure = fit_failure_curve(_trials(records, damage_fit.best, known), known)

@@ -19,6 +19,7 @@ from ..product_limit import planned_ages
 from .records import OPENING, PLANNED, SHOCK, ShockRecords
 
 _WAITS = 32
+"""The quantiles that stand for the law of a wait: one for each 3% of replacements."""
 
 
 def fit_shock_habit(records: ShockRecords, failure_level: float = np.inf) -> ShockHabit:

@@ -153,6 +153,7 @@ class Tally:
         (split, more), (whole, fewer) = (self.histogram(across, count, False) for count in (across, 1))
         gain = max(self.log_likelihood(split) - self.log_likelihood(whole), 0.0)
         other = float(special.chdtrc(more - fewer, 2 * gain)) if more > fewer else 1.0
+        # Bonferroni, with most of the level spent on the trend, which is the likelier departure.
         return min(trend / 0.8, other / 0.2, 1.0)
 
 

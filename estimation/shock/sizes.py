@@ -9,12 +9,16 @@ from scipy import special
 
 from ...models.arrays import Array, floats
 from ...models.shock.sizes import ParametricSize, SizeLaw, TabulatedSize
-from ..lifetime.laws import CLEAR_EVIDENCE, LawCoordinates
+from ..lifetime.laws import LawCoordinates
 from ..likelihood import Z95, Estimate, Maximum, NoEstimateError, maximise
+from ..selection import CLEAR_EVIDENCE, preferred
 from .size_tally import Tally
 
 PartT = TypeVar("PartT", covariant=True)
+BuiltT = TypeVar("BuiltT")
 SMOOTH_FAMILIES = ("weibull", "gamma", "lognormal")
+_LEAST_INFORMATION = 0.05
+"""Below this, some direction has a standard error over 4 on the log scale: the counts do not fix the law."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +33,21 @@ class Piece(Generic[PartT]):
     """The part on the boundary of the 95% region, as in `Maximum.boundary`."""
     estimates: Sequence[Estimate] = ()
     converged: bool = True
-    handicap: float = 0.0
-    """The log-likelihood that it must gain, beyond one for each parameter, to be chosen."""
+    penalty: float = 0.0
+    """The selection penalty: the log-likelihood that it must gain, beyond 1 a parameter, to be chosen."""
     effects: tuple[str, ...] = ()
+
+    @staticmethod
+    def of(
+        family: str, build: Callable[[Array], BuiltT], maximum: Maximum, estimates: Sequence[Estimate]
+    ) -> "Piece[BuiltT]":
+        """The part that `build` makes from the parameters of a maximum."""
+        size = len(maximum.parameters)
+
+        def at(direction: Array) -> BuiltT:
+            return build(maximum.boundary(direction))
+
+        return Piece(family, maximum.log_likelihood, size, size, at, estimates, maximum.converged)
 
     @property
     def best(self) -> PartT:
@@ -39,19 +55,14 @@ class Piece(Generic[PartT]):
 
 
 def best_piece(pieces: Sequence[Piece[PartT]]) -> Piece[PartT]:
-    return max(
-        pieces, key=lambda one: (one.converged, one.log_likelihood - one.parameter_count - one.handicap)
-    )
+    """The preferred piece among those that converged, or among all if none did."""
+    pieces = [piece for piece in pieces if piece.converged] or pieces
+    scores = ((piece.log_likelihood, piece.parameter_count, piece.penalty) for piece in pieces)
+    return pieces[preferred(*zip(*scores, strict=True))]
 
 
-def plain_estimate(maximum: Maximum, index: int, name: str, unit: float = 1.0) -> Estimate:
-    error = float(np.sqrt(maximum.covariance[index, index]))
-    lower, upper = np.clip(maximum.wald_interval(index), maximum.lower[index], maximum.upper[index])
-    return Estimate(name, unit * float(maximum.parameters[index]), unit * lower, unit * upper, unit * error)
-
-
-def fit_size(tally: Tally, name: str, preferred: str, depends: bool) -> Piece[SizeLaw]:
-    """The best law by AIC, where another family must clearly beat the preferred one.
+def fit_size(tally: Tally, name: str, usual: str, depends: bool) -> Piece[SizeLaw]:
+    """The best law by AIC, where another family must clearly beat the usual one.
 
     With `depends` it is fitted to the values whose given number is known, and otherwise to all.
     """
@@ -62,14 +73,14 @@ def fit_size(tally: Tally, name: str, preferred: str, depends: bool) -> Piece[Si
         stretches = ("power", "slope") if tally.given_range[0] > 0 else ("slope",)
         forms = [(stretch, *zero) for stretch in stretches] + [(*stretches, "spread_effect", *zero)]
     smooth = [
-        replace(piece, handicap=CLEAR_EVIDENCE * (family != preferred))
-        for family in dict.fromkeys((preferred, *SMOOTH_FAMILIES))
+        replace(piece, penalty=CLEAR_EVIDENCE * (family != usual))
+        for family in dict.fromkeys((usual, *SMOOTH_FAMILIES))
         if (piece := _smooth(tally, name, family, forms[0]))
     ]
     if smooth:
         first = best_piece(smooth)
         smooth += [
-            replace(piece, handicap=first.handicap + CLEAR_EVIDENCE * (form is forms[-1]))
+            replace(piece, penalty=first.penalty + CLEAR_EVIDENCE * (form is forms[-1]))
             for form in forms[1:]
             if (piece := _smooth(tally, name, first.family, form))
         ]
@@ -110,27 +121,14 @@ def _smooth(tally: Tally, name: str, family: str, effects: tuple[str, ...]) -> P
         maximum = maximise(lambda at: tally.log_likelihood(law(at)), [start + [0.0] * len(effects)], bounds)
     except NoEstimateError:
         return None
-    if (
-        not maximum.converged
-        or maximum.at_bound.any()
-        or np.linalg.eigvalsh(maximum.information).min() < 0.05
-    ):
+    flat = np.linalg.eigvalsh(maximum.information).min() < _LEAST_INFORMATION
+    if flat or not maximum.converged or maximum.at_bound.any():
         return None
     estimates = coordinates.estimates(maximum, name + "_{}")
     if has_zeros:
-        odds = [maximum.parameters[coordinates.size], *maximum.wald_interval(coordinates.size)]
-        estimates.append(Estimate(f"{name}_zero_probability", *special.expit(odds)))
-    estimates += [plain_estimate(maximum, first_effect + i, f"{name}_{key}") for i, key in enumerate(effects)]
-    size = len(bounds)
-    return Piece(
-        family,
-        maximum.log_likelihood,
-        size,
-        size,
-        lambda to: law(maximum.boundary(to)),
-        estimates,
-        effects=effects,
-    )
+        estimates.append(maximum.logit_estimate(coordinates.size, f"{name}_zero_probability"))
+    estimates += [maximum.estimate(first_effect + i, f"{name}_{key}") for i, key in enumerate(effects)]
+    return replace(Piece.of(family, law, maximum, estimates), effects=effects)
 
 
 def histograms(tally: Tally, name: str, depends: bool) -> list[Piece[SizeLaw]]:
@@ -161,7 +159,7 @@ def _histogram(tally: Tally, name: str, bins: int, classes: int) -> Piece[SizeLa
     )
     estimate = Estimate(f"{name}_mean", mean, mean - Z95 * error, mean + Z95 * error, error)
     fit = tally.log_likelihood(law)
-    return Piece("histogram", fit, parameter_count, len(tilts), at, [estimate], handicap=2 * CLEAR_EVIDENCE)
+    return Piece("histogram", fit, parameter_count, len(tilts), at, [estimate], penalty=2 * CLEAR_EVIDENCE)
 
 
 def _tilts(law: TabulatedSize, middles: Array, sizes: Array) -> Array:

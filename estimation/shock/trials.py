@@ -39,7 +39,7 @@ class Trials:
     def of(cls, survived: Array, fatal: Array, before: Array, gaps: Array, damages: SizeLaw) -> Self:
         unlogged, cells, reached = np.ones(len(before)), np.empty(0), np.empty((0, 0))
         totals, step, width = np.append(survived, fatal), damages.step, 0.0
-        if len(before) > 256:
+        if len(before) > 256:  # pooled, so that `reached` stays small however long the log
             place, means = pooled(before, 64)
             gap_class, gap_means = pooled(gaps, 12)
             pairs, repeats = np.unique(place * 12 + gap_class * damages.depends, return_counts=True)
@@ -49,12 +49,8 @@ class Trials:
             least, top = before.min(), float(np.max(before + damages.quantile(1e-4, gaps)))
             width = spacing = max(top - least, 1e-6 * top) / 255
             if spacing < 4 * step:
-                before, least, spacing, width = (
-                    step * np.rint(before / step),
-                    step * np.rint(least / step),
-                    step,
-                    0.0,
-                )
+                before, least = step * np.rint(before / step), step * np.rint(least / step)
+                spacing, width = step, 0.0
             cells = least + spacing * np.arange(int((top - least) / spacing) + 2)
             tails = damages.tail(cells[:-1] + spacing / 2 - before[:, None], gaps[:, None])
             reached = np.maximum(-np.diff(tails, axis=1, prepend=1.0, append=0.0), 0.0)
@@ -67,23 +63,11 @@ class Trials:
                 np.searchsorted(np.sort(np.concatenate(bounds)), totals), return_inverse=True
             )
             totals = np.bincount(place, totals) / np.bincount(place)
-        counts = (
+        extremes = float(survived.max(initial=-np.inf)), float(fatal.min(initial=np.inf))
+        survived, fatal = (
             floats(np.bincount(part, minlength=len(totals))) for part in np.split(place, [len(survived)])
         )
-        extremes = float(survived.max(initial=-np.inf)), float(fatal.min(initial=np.inf))
-        return cls(
-            totals,
-            next(counts),
-            next(counts),
-            before,
-            gaps,
-            unlogged,
-            cells,
-            reached,
-            damages,
-            extremes,
-            width,
-        )
+        return cls(totals, survived, fatal, before, gaps, unlogged, cells, reached, damages, extremes, width)
 
     @property
     def failures(self) -> float:

@@ -18,7 +18,7 @@ from ..groups import firsts, lasts, latest
 from ..histories import Histories
 from ..likelihood import Z95, Estimate, Maximum, maximise
 from .records import FAILURE, OPENING, PLANNED, SHOCK, ShockRecords, column, with_openings
-from .sizes import Piece, plain_estimate
+from .sizes import Piece
 
 
 def wear_records(histories: Histories, failure_level: float) -> ShockRecords:
@@ -181,7 +181,7 @@ def fit_noisy_process(rises: Rises) -> tuple[Piece[SizeLaw], Callable[[Array], f
 
     bounds = [(-10.0, _log_shape(rises) + 8), (-10.0, 10.0), (0.0, 10.0)]
     maximum = maximise(log_likelihood, [[_log_shape(rises) + 0.7, 0.0, 0.25]], bounds)
-    variance = plain_estimate(maximum, 2, "", unit * rises.mean**2)
+    variance = maximum.estimate(2, "", unit * rises.mean**2)
     error = Estimate("reading_error", *np.sqrt([variance.estimate, variance.lower, variance.upper]))
 
     def noise(direction: Array) -> float:
