@@ -3,8 +3,24 @@
 import numpy as np
 import pandas as pd
 
+from .arrays import Array, floats
 from .lifetime.laws import Lifetime
 from .logs import check_log_size, log_frame
+from .quadrature import integrate
+
+
+def expected_failures(intensity: Lifetime, age: Array, discount_rate: float = 0.0) -> Array:
+    """The expected number by each finite age, each discounted to age zero if a rate is given."""
+    failures = intensity.cumulative_hazard(age)
+    if not discount_rate:
+        return failures
+    # Quadrature would lose digits across the end of a failure-free period, so it starts there.
+    onset = np.minimum(intensity.age_at(1e-40), age)
+    earlier = integrate(
+        lambda time: np.exp(-discount_rate * (onset + time)) * intensity.cumulative_hazard(onset + time),
+        age - onset,
+    )
+    return floats(np.exp(-discount_rate * age) * failures + discount_rate * earlier)
 
 
 def simulate_minimal_repair(

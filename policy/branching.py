@@ -13,14 +13,13 @@ limit of never replacing.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 
 from ..models.arrays import Array, Numbers, floats
 from ..models.branching.process import BranchingProcess
 from ..models.lifetime.laws import Gompertz, LogLinear
+from .threshold_search import FORGOTTEN, least_cost_interval
 
-_FORGOTTEN = 50.0  # a product of discount rate and time past which nothing counts
-_PER_DECADE = 8
+_PER_DECADE = 8  # the cost is an average over the cycle, so its turns are broad
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ def branching_cost_rate(
         spent = _failure_costs(process, age, failure_cost, followup_cost)
         return np.where(never, limit, (spent + preventive_cost) / age)
     net_rate = discount_rate - _growth(process)
-    age = np.minimum(interval, _FORGOTTEN / net_rate) if net_rate > 0 else np.where(never, 0.0, interval)
+    age = np.minimum(interval, FORGOTTEN / net_rate) if net_rate > 0 else np.where(never, 0.0, interval)
     spent = _failure_costs(process, age, failure_cost, followup_cost, discount_rate)
     planned = preventive_cost * np.exp(-discount_rate * interval)
     rate = discount_rate * (spent + planned) / -np.expm1(-discount_rate * interval)
@@ -83,26 +82,20 @@ def solve_branching_replacement(
         return branching_cost_rate(process, interval, *costs, discount_rate)
 
     @np.errstate(over="ignore", invalid="ignore")
-    def slope(log_interval: Numbers) -> Array:
-        interval = np.exp(log_interval)
+    def slope(interval: Array) -> Array:
         before, after = (_failure_costs(process, interval * (1 + step), *costs[:2]) for step in (-1e-5, 1e-5))
         marginal = (after - before) / (2e-5 * interval)
         return floats(marginal - discount_rate * preventive_cost - objective(interval))
 
     best, least, converged = np.inf, float(objective(np.inf)), True
     if least > 0:
-        grid = _search_grid(process, failure_cost, followup_cost, preventive_cost, discount_rate)
-        rising = slope(grid) > 0
         # Under a rate that grows without bound the one crossing is the minimum, however little it gains.
-        unbounded = bool(np.isinf(process.intensity.limiting_hazard))
-        for cell in np.flatnonzero(~rising[:-1] & rising[1:]):
-            if not float(slope(grid[cell])) <= 0 < float(slope(grid[cell + 1])):
-                continue  # rounding error, where the cost has levelled out
-            root, found = optimize.brentq(slope, *grid[cell : cell + 2], xtol=1e-10, full_output=True)
-            cost = float(objective(np.exp(root)))
-            if cost < least * (1 - 1e-9) or (unbounded and np.isinf(best)):
-                best, least, converged = float(np.exp(root)), cost, found.converged
-        converged = converged and bool(np.isfinite(least))
+        unbounded = np.isinf(process.intensity.limiting_hazard)
+        grid = _search_grid(process, *costs, discount_rate)
+        # The slope is a difference, and has about ten digits.
+        interval, found = least_cost_interval(slope, objective, grid, unbounded, tolerance=1e-10)
+        best, least = float(interval), float(objective(interval))
+        converged = bool(found and np.isfinite(least))
     return BranchingReplacement(
         interval=best,
         cost_rate=float(branching_cost_rate(process, best, *costs)),
@@ -139,14 +132,14 @@ def _search_grid(
     preventive_cost: float,
     discount_rate: float,
 ) -> Array:
-    """Log intervals from where replacement is nearly all the cost to where it is a billionth of it."""
+    """Intervals from where replacement is nearly all the cost to where it is a billionth of it."""
     intensity = process.intensity
     dearest = failure_cost + followup_cost * process.followups.per_failure
     shortest, longest = intensity.age_at(floats([1e-4 / dearest, 1e9 / failure_cost]) * preventive_cost)
     if discount_rate and not np.isinf(intensity.limiting_hazard):
-        longest = min(longest, _FORGOTTEN / discount_rate)
+        longest = min(longest, FORGOTTEN / discount_rate)
     if discount_rate:
         shortest = min(shortest, 1 / discount_rate)
     shortest = max(min(shortest, longest / 10), 1e-40 * longest)
     points = int(np.clip(_PER_DECADE * np.log10(longest / shortest), 24, 400))
-    return np.linspace(np.log(shortest), np.log(longest), points)
+    return np.geomspace(shortest, longest, points)

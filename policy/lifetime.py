@@ -58,7 +58,7 @@ def solve_age_replacement(
         marginal = (failure_cost - preventive_cost) * law.hazard(age) - discount_rate * preventive_cost
         return floats(marginal * length / cost - 1)
 
-    age, converged = best_threshold(law, slope, rate, _NO_SURVIVORS)
+    age, converged = best_threshold(law, slope, rate, preventive_cost / failure_cost, _NO_SURVIVORS)
     discounted = (rate(age) / discount_rate)[()] if discount_rate else None
     return AgeReplacement(age[()], rate(age, 0.0)[()], discounted, converged[()])
 

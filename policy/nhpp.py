@@ -14,10 +14,8 @@ import numpy as np
 
 from ..models.arrays import Array, Numbers, floats
 from ..models.lifetime.laws import Lifetime
-from ..models.quadrature import integrate
-from .threshold_search import best_threshold, check_costs
-
-_DISCOUNTED_AWAY = 60.0
+from ..models.nhpp import expected_failures
+from .threshold_search import FORGOTTEN, best_threshold, check_costs
 
 
 @dataclass(frozen=True)
@@ -49,10 +47,8 @@ def periodic_replacement_cycle(
             never, failure_cost * intensity.limiting_hazard, failure_cost * failures + preventive_cost
         )
         return cost, np.where(never, 1.0, interval)
-    end = np.minimum(interval, _DISCOUNTED_AWAY / discount_rate)
-    discount = np.exp(-discount_rate * end)
-    earlier = integrate(lambda age: np.exp(-discount_rate * age) * intensity.cumulative_hazard(age), end)
-    failures = discount * intensity.cumulative_hazard(end) + discount_rate * earlier
+    end = np.minimum(interval, FORGOTTEN / discount_rate)
+    discount, failures = np.exp(-discount_rate * end), expected_failures(intensity, end, discount_rate)
     length = -np.expm1(-discount_rate * end) / discount_rate
     return floats(failure_cost * failures + preventive_cost * discount), floats(length)
 
@@ -75,7 +71,7 @@ def solve_periodic_replacement(
 
     # Under a bounded hazard, a cycle of a million failures gains nothing that the arithmetic can see.
     furthest = np.where(np.isinf(law.limiting_hazard), 1e18, 1e6)
-    interval, converged = best_threshold(law, slope, rate, furthest)
+    interval, converged = best_threshold(law, slope, rate, preventive_cost / failure_cost, furthest)
     converged = converged & (np.isfinite(interval) | np.isfinite(rate(interval)))
     discounted = (rate(interval) / discount_rate)[()] if discount_rate else None
     return PeriodicReplacement(interval[()], rate(interval, 0.0)[()], discounted, floats(converged)[()] > 0)

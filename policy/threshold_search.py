@@ -1,8 +1,11 @@
-"""The search that age replacement and periodic replacement share.
+"""The one search for the age or interval at which to replace.
 
-In both, the slope of the cost has the sign of a function that starts below zero and then moves as the
-hazard does. So there is at most one local minimum before the hazard's peak and none after it, and the
-only rival is never replacing.
+`least_cost_interval` refines every minimum that a grid brackets, and holds the best against never replacing.
+
+In age replacement and periodic replacement, the slope of the cost has the sign of a function that starts
+below zero and then rises and falls as the hazard does. So each stretch of rising hazard holds at most one
+minimum, and there are none elsewhere. `best_threshold` therefore takes the hazard's turning points for its
+grid: the hazard is cheap to scan, while each value of the cost may be an integral.
 """
 
 from collections.abc import Callable
@@ -12,6 +15,11 @@ import numpy as np
 from ..models.arrays import Array, Numbers, floats
 from ..models.lifetime.laws import Lifetime
 from ..models.roots import bracketed_root
+
+FORGOTTEN = 50.0  # a discount rate times an age past which nothing counts: exp(-50) is 2e-22
+_LEAST_GAIN = 1e-9  # a smaller share saved on never replacing may be the error of a quadrature
+_QUANTILES = 32  # one to four for each decade of cumulative hazard
+_ROUNDS, _SPLIT_CELLS, _PIECES = 3, 4, 8  # the scan narrows to 1/512 of a cell, in 84 more points
 
 
 def check_costs(discount_rate: float, **costs: Numbers) -> None:
@@ -23,23 +31,102 @@ def check_costs(discount_rate: float, **costs: Numbers) -> None:
 
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")
-def best_threshold(
-    law: Lifetime, slope: Callable[[Array], Array], rate: Callable[[Numbers], Array], furthest: Numbers
+def least_cost_interval(
+    slope: Callable[[Array], Array],
+    rate: Callable[[Array], Array],
+    grid: Array,
+    beats_never: bool | Array = False,
+    tolerance: float = 1e-12,
 ) -> tuple[Array, Array]:
-    """The age that minimises `rate`, infinite for never, and whether the search converged.
+    """The interval that minimises `rate`, infinite for never, and whether the search converged.
 
-    The search ends where the cumulative hazard reaches `furthest`.
+    `grid` ascends along its first axis, and any other axes are cohorts. `slope` has the sign of the rate's
+    slope. Where a minimum is known to be one that `beats_never`, it is taken however little it gains.
     """
-    upper = law.age_at(furthest)
+    rising = slope(grid) > 0
+    cells, crosses = _marked(~rising[:-1] & rising[1:])
+    if not crosses.any():
+        return np.full(grid.shape[1:], np.inf), np.full(grid.shape[1:], True)
+    lower, upper = (np.log(np.take_along_axis(grid, ends, axis=0)) for ends in (cells, cells + crosses))
+    roots, found = bracketed_root(lambda log_age: slope(np.exp(log_age)), lower, upper, tolerance)
+    minima = np.where(crosses, np.exp(roots), np.inf)
+    if len(minima) == 1 and np.all(beats_never):
+        return minima[0, ...], np.all(found | ~crosses, axis=0)
+    costs, never = np.where(crosses, rate(np.exp(roots)), np.nan), rate(np.full(grid.shape[1:], np.inf))
+    pays = (costs < never * (1 - _LEAST_GAIN)) | (crosses & beats_never)
+    best = np.argmin(np.where(pays, costs, np.inf), axis=0)
+    # Where the cost has levelled out, rounding alone makes crossings, and they need not be found again.
+    level = np.isclose(costs, never, rtol=_LEAST_GAIN, atol=0) & ~pays
+    interval = np.take_along_axis(np.where(pays, minima, np.inf), best[None], axis=0)[0, ...]
+    return interval, np.all(found | ~crosses | level, axis=0)
+
+
+@np.errstate(divide="ignore", invalid="ignore", over="ignore")
+def best_threshold(
+    law: Lifetime,
+    slope: Callable[[Array], Array],
+    rate: Callable[[Array], Array],
+    cost_ratio: Numbers,
+    furthest: Numbers,
+) -> tuple[Array, Array]:
+    """The same where the slope moves as the hazard of `law` does, whatever its shape.
+
+    `cost_ratio` is the planned cost over that of a failure. The search ends where the cumulative hazard
+    reaches `furthest`.
+    """
     rises = law.hazard_rises
+    # Halved, because the cost can have its minimum at the very end of a failure-free period.
+    lower, upper = np.maximum(law.age_at(1e-40) / 2, 1e-290), law.age_at(furthest)
+    wears = law.log_hazard(upper) > law.log_hazard(lower) + 1e-13
+    grid = np.stack(np.broadcast_arrays(lower, np.where(wears, upper, lower)))
     if not rises.all():
-        ages = law.age_at(np.geomspace(1e-12, np.broadcast_to(furthest, upper.shape), 120))
-        peak = np.argmax(np.nan_to_num(law.log_hazard(ages), nan=-np.inf), axis=0)
-        upper = np.where(rises, upper, np.take_along_axis(ages, peak[None], axis=0)[0])
-    lower = np.maximum(law.age_at(1e-40), 1e-290)
-    wears = (law.log_hazard(upper) > law.log_hazard(lower) + 1e-13) & (slope(upper) > 0)
-    ends = [np.log(np.where(wears, end, law.age_at(1e-3))) for end in (lower, upper)]
-    log_age, found = bracketed_root(lambda log_age: slope(np.exp(log_age)), ends[0], ends[1])
-    age = np.exp(log_age)
-    pays = wears & (rises | (rate(age) < rate(np.inf + 0 * log_age)))
-    return np.where(pays, age, np.inf), np.asarray(found | ~wears)
+        ages, log_hazard = _scan(law, np.broadcast_to(furthest, upper.shape), floats(cost_ratio))
+        climbs = np.diff(log_hazard, axis=0) > 0
+        cells, turns = _marked(climbs != np.concatenate([np.ones_like(climbs[:1]), climbs[:-1]]))
+        turning = np.where(turns, np.take_along_axis(ages, cells, axis=0), ages[-1])
+        later = np.where(rises, grid[1], np.concatenate([turning, ages[-1:]]))
+        grid = np.concatenate([grid[:1], later])
+    return least_cost_interval(slope, rate, grid, rises)
+
+
+def _scan(law: Lifetime, furthest: Array, cost_ratio: Array) -> tuple[Array, Array]:
+    """Ascending ages that show every rise and fall of the hazard that matters, and the log hazard at each.
+
+    They start as quantiles. A hump between two of them shows as cumulative hazard that the hazards at the
+    two ends do not account for, so the cells where that would move the cost most are split.
+    """
+
+    def points(ages: Array) -> Array:
+        return np.stack([ages, law.cumulative_hazard(ages), law.log_hazard(ages)])
+
+    # Some assets may be dead on arrival, and some may never fail.
+    at_birth = law.cumulative_hazard(1e-290)
+    span = np.fmin(furthest, (law.cumulative_hazard(1e290) - at_birth) * (1 - 1e-9))
+    # Before the first quantile, failures are under a millionth of the cost.
+    levels = np.geomspace(1e-6 * np.minimum(cost_ratio, span), span, _QUANTILES)
+    ages = np.clip(law.age_at(at_birth + levels), 1e-290, None)
+    table = points(np.minimum(ages, np.max(ages, axis=0, where=np.isfinite(ages), initial=1e-290)))
+    shares = (np.arange(1, _PIECES) / _PIECES).reshape(-1, *[1] * ages.ndim)
+    for _ in range(_ROUNDS):
+        ages, cumulative, log_hazard = table
+        widths, log_mass = np.diff(np.log(ages), axis=0), log_hazard + np.log(ages)
+        bend = np.maximum(np.abs(np.diff(log_mass, axis=0)), 1e-12)
+        power_law = widths * np.exp(np.maximum(log_mass[1:], log_mass[:-1])) * -np.expm1(-bend) / bend
+        missed = np.abs(np.diff(cumulative, axis=0) - np.nan_to_num(power_law)) / (
+            cost_ratio + cumulative[1:]
+        )
+        if not np.any(missed > _LEAST_GAIN):
+            break
+        worst = np.argpartition(-missed, _SPLIT_CELLS, axis=0)[:_SPLIT_CELLS]
+        added = np.take_along_axis(ages, worst, axis=0) * np.exp(
+            shares * np.take_along_axis(widths, worst, 0)
+        )
+        table = np.concatenate([table, points(added.reshape(-1, *ages.shape[1:]))], axis=1)
+        table = np.take_along_axis(table, np.argsort(table[:1], axis=1, kind="stable"), axis=1)
+    return table[0], table[2]
+
+
+def _marked(marks: Array) -> tuple[Array, Array]:
+    """Each cohort's marked places along the first axis, padded to one length, and which are not padding."""
+    places = np.argsort(~marks, axis=0, kind="stable")[: np.max(marks.sum(axis=0), initial=0)]
+    return places, np.take_along_axis(marks, places, axis=0)

@@ -19,6 +19,7 @@ from scipy.interpolate import CubicSpline
 from ..arrays import Array, Numbers, floats
 from ..lifetime.laws import Lifetime
 from ..logs import check_log_size, log_frame
+from ..nhpp import expected_failures
 from ..quadrature import integrate
 from .followups import Followups
 
@@ -35,11 +36,7 @@ class BranchingProcess:
 
     def expected_main_failures(self, age: Numbers, discount_rate: float = 0.0) -> Array:
         """The expected number by each finite age, each discounted to age zero if a rate is given."""
-        age, mean = floats(age), self.intensity.cumulative_hazard
-        if not discount_rate:
-            return mean(age)
-        earlier = integrate(lambda time: np.exp(-discount_rate * time) * mean(time), age)
-        return floats(np.exp(-discount_rate * age) * mean(age) + discount_rate * earlier)
+        return expected_failures(self.intensity, floats(age), discount_rate)
 
     def expected_followups(self, age: Numbers, discount_rate: float = 0.0) -> Array:
         """Likewise for follow-ups."""

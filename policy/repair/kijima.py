@@ -4,7 +4,7 @@ With M(T) the expected failures of a new asset by age T, replacing every T costs
 
     C(T) = (failure cost x M(T) + preventive cost) / T.
 
-M has no closed form. The distribution of the virtual age is marched over a grid, a failure inside a step
+M has no closed form. The distribution of the virtual age is stepped over a grid, a failure inside a step
 being shared between the step's two ends so as to keep its mean time. That is exact for minimal repair and
 second order otherwise. Grids of growing step are joined end to end, so early and late ages are both sharp.
 With discounting, each cost and each moment of T is weighed by its discount factor.
@@ -19,11 +19,13 @@ from numpy.typing import ArrayLike
 
 from ...models.arrays import Array, floats
 from ...models.repair import Kijima, RepairRule
+from ..threshold_search import least_cost_interval
 from .hidden import step_shares
 
-_STEPS = 384
-_MOST_STEPS = 6144
-_GRIDS = 24
+_STEPS = 384  # of a grid; the error falls as the square
+_MOST_STEPS = 16 * _STEPS  # the work grows as the square
+_GRIDS = 24  # each four times as long as the last, so 14 decades of age in all
+_GRID_ERROR = 1e-2  # costs from two grids that differ by a greater share have not converged
 
 
 @dataclass(frozen=True)
@@ -125,22 +127,35 @@ def solve_kijima_replacement(
     never = float(curve.objective(np.inf, *prices, discount_rate))
     if best == len(costs) - 1 or not ((turned and wears) or costs[best] < never * (1 - 1e-6)):
         rate = failure_cost * (curve if not discount_rate else failure_curve(model, np.inf)).limiting_rate
-        return KijimaReplacement(np.inf, rate if failure_cost else 0.0, never, bool(np.isfinite(never)))
-    # A grid of its own around the best interval, then the vertex of a parabola through its lowest points.
-    step = min(1.25 * curve.ages[best + 1] / _STEPS, _longest_step(model, curve.ages[best + 1]))
-    curve = _marched(model, step, min(int(np.ceil(1.25 * curve.ages[best + 1] / step)), 2 * _MOST_STEPS))
-    costs = curve.objective(curve.ages[1:], *prices, discount_rate)
-    best = int(np.clip(np.argmin(costs), 1, len(costs) - 2))
-    before, middle, after = costs[best - 1 : best + 2]
-    bend = before - 2 * middle + after
-    shift = float(np.clip((before - after) / (2 * bend), -1, 1)) if bend > 0 else 0.0
-    interval, least = (
-        float(step * (best + 1 + shift)),
-        float(middle + shift * (after - before + shift * bend) / 2),
-    )
-    return KijimaReplacement(
-        interval, float(curve.objective(interval, *prices)) if discount_rate else least, least, True
-    )
+        # If the cost is still falling where the grids end, and is below never's, the minimum lies beyond.
+        converged = np.isfinite(never) and costs[best] >= never * (1 - _GRID_ERROR)
+        return KijimaReplacement(np.inf, rate if failure_cost else 0.0, never, bool(converged))
+    # A grid of its own, which ends a little past the best interval.
+    rough, rough_cost = curve.ages[best + 1], costs[best]
+    step = min(1.25 * rough / _STEPS, _longest_step(model, rough))
+    curve = _stepped_curve(model, step, min(int(np.ceil(1.25 * rough / step)), 2 * _MOST_STEPS))
+    interval, least, found = _tabulated_minimum(step, curve.objective(curve.ages[1:], *prices, discount_rate))
+    if not found:
+        interval, least = float(rough), float(rough_cost)
+    rate = float(curve.objective(interval, *prices)) if discount_rate else least
+    return KijimaReplacement(interval, rate, least, found and bool(abs(least / rough_cost - 1) < _GRID_ERROR))
+
+
+def _tabulated_minimum(step: float, costs: Array) -> tuple[float, float, bool]:
+    """Where costs at 1, 2, ... steps are least, that cost, and whether it is a minimum inside the table.
+
+    Between points the cost is the parabola through the nearest three.
+    """
+    middles, rises = step * (np.arange(1, len(costs)) + 0.5), np.diff(costs)
+
+    def cost(interval: Array) -> Array:
+        point = np.clip(np.rint(interval / step - 1), 1, len(costs) - 2).astype(int)
+        shift, before, after = interval / step - 1 - point, rises[point - 1], rises[point]
+        parabola = costs[point] + shift * (before + after + shift * (after - before)) / 2
+        return np.where(np.isinf(interval), np.inf, parabola)
+
+    interval, found = least_cost_interval(lambda at: np.interp(at, middles, rises), cost, middles)
+    return float(interval), float(cost(interval)), bool(found and np.isfinite(interval))
 
 
 def levels_off(model: Kijima) -> bool:
@@ -162,7 +177,7 @@ def _curves(model: Kijima) -> Iterator[FailureCurve]:
     for _ in range(_GRIDS):
         step = min(horizon / _STEPS, _longest_step(model, horizon))
         steps = min(round(horizon / step), _MOST_STEPS)
-        longer = _marched(model, step, steps)
+        longer = _stepped_curve(model, step, steps)
         if not np.isfinite(longer.failures[-1]):
             return
         if curve is not None:
@@ -177,12 +192,14 @@ def _curves(model: Kijima) -> Iterator[FailureCurve]:
 
 
 @np.errstate(invalid="ignore", over="ignore")
-def _marched(model: Kijima, step: float, steps: int) -> FailureCurve:
+def _stepped_curve(model: Kijima, step: float, steps: int) -> FailureCurve:
     law, ages = model.lifetime, step * np.arange(steps + 3)
     shares = np.vstack(
         step_shares(np.diff(law.cumulative_hazard(ages)), float(law.restricted_mean(step)) / step)
     )
-    failures = _march(shares, float(model.age_factor), model.kijima_type == 1 and model.age_factor > 0, steps)
+    failures = _step_failures(
+        shares, float(model.age_factor), model.kijima_type == 1 and model.age_factor > 0, steps
+    )
     recent = failures[steps // 2 :]
     late_rate = float(np.average(recent, weights=np.hanning(len(recent) + 2)[1:-1])) / step
     limiting_rate = late_rate if levels_off(model) else float(law.limiting_hazard)
@@ -192,7 +209,7 @@ def _marched(model: Kijima, step: float, steps: int) -> FailureCurve:
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
-def _march(shares: Array, age_factor: float, first_type: bool, steps: int) -> Array:
+def _step_failures(shares: Array, age_factor: float, first_type: bool, steps: int) -> Array:
     """The expected failures in each step, from the chance of each virtual age on the grid."""
     through, at_start, at_end = shares[0], shares[1], shares[2]
     mass, after, failures = np.zeros(steps + 4), np.zeros(steps + 4), np.zeros(steps)
