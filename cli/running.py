@@ -98,7 +98,9 @@ def _show(result: "RunResult", *, cohorts: bool = True) -> None:
         console.print()
         console.print(
             Text.assemble(
-                (printable(cohort["cohort"]), "bold"), (f"  {cohort['model'] or ''}: {kind}", "dim")
+                (printable(cohort["cohort"]), "bold"),
+                (f"  {cohort['model'] or ''}: {kind}", "dim"),
+                (f"  verdict: {cohort['verdict']}" if cohort["verdict"] else "", "bold"),
             )
         )
         for line in filter(None, (printable(cohort["advice"]), money(cohort))):
@@ -187,7 +189,7 @@ def demo(
         )
     )
     print("\nOpen the report in a browser, or ask the warehouse:")
-    for query in ("SELECT cohort, avoidable_cost FROM cost_comparison", "FROM next_actions LIMIT 10"):
+    for query in ("SELECT cohort, supported_saving FROM cost_comparison", "FROM next_actions LIMIT 10"):
         print(f'  hozen sql "{query}" --warehouse {printable(shlex.quote(str(warehouse)))}')
 
 

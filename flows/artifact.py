@@ -29,12 +29,12 @@ def markdown(result: RunResult, brief: Overview) -> str:
     lines = [
         escaped(opening(result, brief)),
         "",
-        "| Cohort | Model | Status | Advice | Costs |",
-        "|---" * 5 + "|",
+        "| Cohort | Model | Status | Verdict | Advice | Costs |",
+        "|---" * 6 + "|",
     ]
     for cohort in brief.leading:
-        cells = cohort["cohort"], cohort["model"] or "", cohort["status"], cohort["advice"], money(cohort)
-        lines.append(f"| {' | '.join(map(escaped, cells))} |")
+        cells = [cohort[name] or "" for name in ("cohort", "model", "status", "verdict", "advice")]
+        lines.append(f"| {' | '.join(map(escaped, [*cells, money(cohort)]))} |")
     if more := brief.cohorts - len(brief.leading):
         lines += ["", f"There are {more:,} more in the view `recommendations`."]
     lines += ["", *(f"- Warning: {escaped(warning)}" for warning in all_warnings(result, brief))]

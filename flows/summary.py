@@ -12,31 +12,31 @@ if TYPE_CHECKING:
 
 def opening(result: "RunResult", brief: Overview) -> str:
     aside = f", {result.rows_rejected:,} set aside (see rejected_rows)" if result.rows_rejected else ""
-    total = (
-        ""
-        if brief.avoidable_cost is None
-        else f" Avoidable cost over the records: {figure(brief.avoidable_cost)}."
-    )
+    verdicts = ", ".join(f"{count:,} {verdict}" for verdict, count in brief.verdicts.items())
+    if brief.supported_saving:
+        total = f" Supported saving over the records: {figure(brief.supported_saving)}."
+    else:
+        total = " No supported saving." * (brief.supported_saving is not None)
     return (
         f"Run {result.run_id}: {counted(result.rows_read, 'row')} read, {result.rows_added:,} new{aside}. "
         f"{counted(result.cohorts, 'cohort')}, {result.cohorts_refitted:,} refitted, "
-        f"{brief.advised:,} with advice.{total}"
+        f"{brief.advised:,} with advice{f' ({verdicts})' * bool(verdicts)}.{total}"
     )
 
 
 def money(cohort: dict[str, Any]) -> str:
-    """One line of a cohort's costs."""
+    """One line of a cohort's costs, with no saving but what the records support."""
     parts = [] if cohort["actual_cost"] is None else [f"Paid {figure(cohort['actual_cost'])}"]
     if cohort["avoidable_cost"] is not None:
-        parts.append(
-            f"expected {figure(cohort['expected_current'])} as now, "
-            f"{figure(cohort['expected_optimal'])} as advised"
-        )
-        ends = [cohort["avoidable_lower"], cohort["avoidable_upper"]]
-        interval = (
-            "" if None in ends or ends[0] == ends[1] else f" (95%: {figure(ends[0])} to {figure(ends[1])})"
-        )
-        parts.append(f"avoidable {figure(cohort['avoidable_cost'])}{interval}")
+        expected = f"expected {figure(cohort['expected_current'])} as now"
+        if cohort["supported_saving"]:
+            ends = [cohort["avoidable_lower"], cohort["avoidable_upper"]]
+            bounded = None not in ends and ends[0] != ends[1]
+            interval = f" (95%: {figure(ends[0])} to {figure(ends[1])})" if bounded else ""
+            parts.append(f"{expected}, {figure(cohort['expected_optimal'])} as advised")
+            parts.append(f"supported saving {figure(cohort['supported_saving'])}{interval}")
+        else:
+            parts += [expected, "no supported saving"]
     unit = ", all in lost jobs" * (cohort["cost_unit"] == "lost jobs")
     return "; ".join(parts) + f"{unit}." * bool(parts)
 

@@ -26,15 +26,16 @@ _LONGEST_TEXT = 3000
 
 @dataclass(frozen=True)
 class Scale:
-    """The span of the ranking's bars, which takes in zero and every interval."""
+    """The span of the ranking's bars, which takes in zero and the interval of every supported saving."""
 
     low: float
     high: float
 
     @classmethod
     def of(cls, cohorts: list[Row]) -> "Scale":
-        names = ("avoidable_cost", "avoidable_lower", "avoidable_upper")
-        values = [0.0, *(row[name] or 0.0 for row in cohorts if not row["in_jobs"] for name in names)]
+        names = ("supported_saving", "avoidable_lower", "avoidable_upper")
+        saving = [row for row in cohorts if row["supported_saving"] and not row["in_jobs"]]
+        values = [0.0, *(row[name] or 0.0 for row in saving for name in names)]
         return cls(min(values), max(values))
 
     def between(self, one: float, other: float) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..warehouse.report_data import Row, Section
 from .drawing import ADVICE, INK, MODEL, PALE_ADVICE, PALE_INK, PRESENT, Array, Canvas, Key, Plot, column
-from .wording import number, per, rate_span, threshold_label
+from .wording import as_advised, number, per, rate_span, stays, threshold_label, threshold_role
 
 _DASHES = (0, (3, 2))
 _FEW_POINTS = 30  # a curve this short has every failure age, so its steps can be drawn
@@ -97,6 +97,26 @@ def objective_levels(cohort: Row) -> tuple[float | None, float | None]:
     return rate * cohort["discounted_cost"], None if present is None else rate * present
 
 
+def _recorded_curve(rows: list[Row], span: float) -> tuple[Array, ...]:
+    """The cost with no model, and the ends of its band. A warehouse of format 1 has no such columns."""
+    names = ("recorded_cost_rate", "recorded_lower", "recorded_upper")
+    return tuple(span * np.array([row.get(name) for row in rows], dtype=float) for name in names)
+
+
+def _draw_recorded(canvas: Canvas, threshold: Array, curve: tuple[Array, ...], top: float) -> list[Key]:
+    cost, lower, upper = (np.minimum(values, 100 * top) for values in curve)
+    known, bounded = np.isfinite(cost), np.isfinite(lower + upper)
+    if not known.any():
+        return []
+    canvas.axes.plot(threshold[known], cost[known], color=INK, linewidth=1.2, zorder=2.5)
+    if not bounded.any():
+        return [Key("Records alone", INK)]
+    canvas.axes.fill_between(
+        threshold[bounded], lower[bounded], upper[bounded], color=INK, alpha=0.15, linewidth=0
+    )
+    return [Key("Records alone", INK), Key("Their 95% band", PALE_INK, "area")]
+
+
 def cost_against_threshold(canvas: Canvas, section: Section) -> Plot | None:
     cohort, rows, axes = section.cohort, section.views["cost_curves"], canvas.axes
     span = rate_span(cohort)
@@ -111,18 +131,22 @@ def cost_against_threshold(canvas: Canvas, section: Section) -> Plot | None:
     if usual is not None and usual < 2 * np.nanmax(threshold):
         right = max(right, 1.05 * usual)
     top = max(2 * best, 1.3 * min(present or 0, 8 * best), 1.2 * float(np.nanmin(cost)))
+    recorded = _recorded_curve(rows, span)
+    if _known(in_view := recorded[0][threshold <= right]):
+        top = max(top, 1.5 * float(np.nanmin(in_view)))
     axes.plot(threshold, np.minimum(cost, 100 * top), color=MODEL)
-    keys = [Key("Cost at each threshold", MODEL)]
+    keys = [Key("Model", MODEL), *_draw_recorded(canvas, threshold, recorded, top)]
+    role = threshold_role(cohort)
     if advised is None:
         axes.axhline(best, color=ADVICE)
-        keys.append(Key("Advice: never", ADVICE))
+        keys.append(Key(f"{role}: never", ADVICE))
     else:
         axes.plot([advised], [best], "o", color=ADVICE, markersize=8, markeredgecolor="white", zorder=4)
-        keys.append(Key(f"Advice: {number(advised)}", ADVICE, "dot"))
+        keys.append(Key(f"{role}: {number(advised)}", ADVICE, "dot"))
     if (lower := cohort["threshold_lower"]) is not None and lower < right:
         upper = right if cohort["threshold_upper"] is None else cohort["threshold_upper"]
         axes.axvspan(lower, min(upper, right), color=PALE_ADVICE, linewidth=0, zorder=0)
-        keys.append(Key("95% interval", PALE_ADVICE, "area"))
+        keys.append(Key("Its 95% interval", PALE_ADVICE, "area"))
     if present is None:
         notes.append("Under present practice the cost grows without bound.")
     elif present > top:
@@ -155,8 +179,10 @@ def cost_over_time(canvas: Canvas, section: Section) -> Plot | None:
     for name, key in (
         ("actual_cost", Key("Paid", INK)),
         ("expected_current", Key("Expected, present practice", PRESENT, "dashed")),
-        ("expected_optimal", Key("Expected, as advised", ADVICE)),
+        ("expected_optimal", Key(f"Expected, {as_advised(section.cohort)}", ADVICE)),
     ):
+        if name == "expected_optimal" and stays(section.cohort):
+            continue
         if _known(cost := column(rows, name)):
             style = _DASHES if key.mark == "dashed" else "-"
             canvas.axes.plot(
@@ -190,7 +216,7 @@ def forecast(canvas: Canvas, section: Section) -> Plot | None:
         keys.append(Key("95% range", pale, "area"))
     if rows[0]["basis"] == "advice":
         axes.stairs(expected, edges, baseline=None, color=ADVICE, linewidth=1.8)
-        keys.insert(0, Key("As advised", ADVICE))
+        keys.insert(0, Key(as_advised(section.cohort).capitalize(), ADVICE))
     axes.stairs(present, edges, baseline=None, color=PRESENT, linewidth=1.8, linestyle=_DASHES)
     return Plot(
         "What lies ahead?",

@@ -8,8 +8,8 @@ from matplotlib.path import Path
 
 from ..warehouse.report_data import Row, Section
 from .drawing import ADVICE, MID_ADVICE, Canvas, Key, Plot, column
+from .wording import stays
 
-_TITLE = "What to do in each state"
 _IDLE = "#eef1f4"
 _KEYS = {
     "replace after wait": Key("Replace if no shock comes in time", MID_ADVICE, "area"),
@@ -21,6 +21,10 @@ _MOST_LINES, _MOST_PATCHES = 100, 1500
 
 Stretch = tuple[float, float, str]
 """From where to where along a line of states an action applies."""
+
+
+def _title(cohort: Row) -> str:
+    return "What the model would do in each state" if stays(cohort) else "What to do in each state"
 
 
 def policy_map(canvas: Canvas, section: Section) -> Plot | None:
@@ -57,7 +61,7 @@ def _waits(canvas: Canvas, cohort: Row, states: list[Row], right: float) -> Plot
     floor = np.minimum(np.nan_to_num(wait, nan=top), top)
     canvas.axes.fill_between(np.minimum(damage, right), floor, top, step="post", color=ADVICE, linewidth=0)
     return Plot(
-        _TITLE,
+        _title(cohort),
         "Total damage",
         f"Time since the last shock ({cohort['time_unit']})" if len(waiting) else "Straight after a shock",
         canvas.finish((0, right), (0, top), y_ticks=bool(len(waiting))),
@@ -103,7 +107,7 @@ def _regions(canvas: Canvas, cohort: Row, states: list[Row], right: float) -> Pl
             canvas.axes.add_artist(PathPatch(Path.make_compound_path(*boxes), color=key.colour, linewidth=0))
             keys.append(key)
     return Plot(
-        _TITLE,
+        _title(cohort),
         f"Time up at the inspection ({cohort['time_unit']})" if server else "Total damage",
         "Jobs in the queue" if server else "Damage of the last shock",
         canvas.finish((0, right), (bounds[0], bounds[-1]), whole_y=server),

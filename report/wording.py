@@ -24,6 +24,7 @@ STATUSES = {
     "not_converged": "Did not converge",
     "error": "Error",
 }
+VERDICTS = {"act": "Act", "try": "Try", "keep": "Keep", "check_records": "Check the records"}
 BASES = {
     "logged": "as logged",
     "unit costs": "events × unit costs",
@@ -31,7 +32,12 @@ BASES = {
     "partial": "some events have no price",
     "unknown": "no costs known",
 }
-_COST_ITEMS = {"preventive": "planned renewal", "main_failure": "new failure", "followup": "repeat failure"}
+_COST_ITEMS = {
+    "preventive": "planned renewal",
+    "main_failure": "new failure",
+    "followup": "repeat failure",
+    "dead_on_arrival": "part dead on arrival",
+}
 SOURCES = {"settings": "assumed in the settings", "log": "mean of the logged costs", "missing": "missing"}
 
 
@@ -62,6 +68,24 @@ def policy_of(cohort: Row) -> Policy:
 def threshold_label(cohort: Row) -> str:
     policy = policy_of(cohort)
     return f"{policy.threshold} ({cohort['time_unit']})" if policy.timed else policy.threshold
+
+
+def stays(cohort: Row) -> bool:
+    """Whether the verdict is to go on with present practice, whatever the model would do."""
+    return cohort["verdict"] in ("keep", "check_records")
+
+
+def threshold_role(cohort: Row) -> str:
+    """The threshold is the advice only if it is to be followed, or is what people do already."""
+    usual = cohort["verdict"] == "keep" and cohort["threshold"] == cohort["current_threshold"]
+    return "Best estimate" if stays(cohort) and not usual else "Advice"
+
+
+def as_advised(cohort: Row) -> str:
+    """How to label a cost at the threshold."""
+    if cohort["verdict"] == "try":
+        return "if the trial bears out"
+    return "at the best estimate" if stays(cohort) else "as advised"
 
 
 def plain(term: str | None) -> str:
@@ -100,7 +124,10 @@ def chance(share: float | None) -> str:
 
 
 def share_of(part: float, whole: float) -> str:
+    """A share, which is never rounded to the whole."""
     share = abs(part / whole)
+    if share > 0.99:
+        return "over 99%"
     return f"{share:.0%}" if share >= 0.0995 else f"{share:.1%}" if share >= 0.001 else "under 0.1%"
 
 
@@ -138,6 +165,13 @@ def far_from_paid(costs: Row) -> bool:
 
 
 def rest_of_advice(cohort: Row) -> str:
-    """The advice without its headline and cautions, which are shown apart."""
+    """The advice without its headline, the verdict's reason and its cautions, which are shown apart."""
     advice: str = cohort["advice"] or ""
-    return advice.removeprefix(cohort["headline"] or "").removesuffix(cohort["cautions"]).strip()
+    rest = advice.removeprefix(cohort["headline"] or "").removesuffix(cohort["cautions"])
+    return rest.replace(cohort["reason"] or "", "", 1).strip()
+
+
+def reason_beside_headline(cohort: Row) -> str:
+    """The verdict's reason, unless the headline gives it."""
+    reason: str = cohort["reason"] or ""
+    return "" if reason[1:] in (cohort["headline"] or "") else reason  # its first letter may change case

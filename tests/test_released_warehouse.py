@@ -14,6 +14,7 @@ from hozen.flows.cli import main
 from hozen.warehouse import schema
 from hozen.warehouse.draft import drafting
 from hozen.warehouse.query import query, reading
+from support.report import page_from, words
 from support.runs import DATA, run_in
 
 MIGRATIONS = {
@@ -80,6 +81,8 @@ def test_it_opens_whole_both_as_it_is_and_once_migrated(released, tmp_path):
         draft.save()
     assert query(path, "SELECT max(version) FROM store.migrations").iloc[0, 0] == max(schema.migrations())
     assert released.changed(path) == []
+    assert query(path, "FROM history.recommendations")[["verdict", "reason"]].isna().all(axis=None)
+    assert "These results are older than verdicts." in page_from(path)
 
 
 def test_sql_report_and_export_need_no_new_run_and_leave_the_file_alone(released, tmp_path, capsys):
@@ -96,6 +99,7 @@ def test_sql_report_and_export_need_no_new_run_and_leave_the_file_alone(released
     hozen("report")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert all(row["cohort"] in page for row in advice) and page.count("<svg") >= len(advice)
+    assert "Supported saving over the records Not known" in words(page)
     hozen("export", "--into", tmp_path / "main")
     hozen("export", "--into", tmp_path / "history", "--history")
     for name, rows in released.views.items():
@@ -110,6 +114,9 @@ def test_a_new_run_refits_every_cohort_and_keeps_every_row(released, tmp_path):
     statuses = released.views["main.recommendations"].select(["cohort", "status"]).to_pylist()
     assert (result.run_id, result.rows_added, result.cohorts_refitted) == (last + 1, 0, len(statuses))
     assert query(path, "SELECT cohort, status FROM recommendations ORDER BY 1").to_dict("records") == statuses
+    judged = query(path, "FROM history.recommendations JOIN history.cost_comparison USING (run_id, cohort)")
+    new = (judged["run_id"] > last) & (judged["status"] == "ok")
+    assert judged["verdict"].notna().equals(new) and judged["supported_saving"][new].notna().all()
 
     def source(name):
         if name in RECORDS:

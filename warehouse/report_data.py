@@ -1,6 +1,7 @@
 """What the report shows, read in one sitting. However large the warehouse, the amount read is bounded."""
 
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +40,7 @@ _BY_COHORT = {
     "fit_checks": ("test", 20),
     "unit_costs": ("item", 20),
     "next_actions": ("due_in NULLS LAST, failure_probability DESC, asset", 6),
+    "bad_actors": ("rate_ratio DESC, asset", 5),
     "advice_changes": ("change", 1),
     "warnings": ("kind", 10),
     "backtests": ("cutoff", 1),
@@ -64,6 +66,7 @@ class ReportData:
     totals: Row
     listed: list[Row]
     sections: list[Section]
+    verdicts: list[Row]
     statuses: list[Row]
     assumptions: list[Row]
     files: list[Row]
@@ -76,14 +79,17 @@ def _rows(connection: duckdb.DuckDBPyConnection, sql: str) -> list[Row]:
     return [dict(zip(names, row, strict=True)) for row in connection.fetchall()]
 
 
+def answer(
+    connection: duckdb.DuckDBPyConnection, name: str, limits: Limits = LIMITS, **blanks: object
+) -> list[Row]:
+    """Run one of `queries/report/`, of which `ranked` comes first. The blanks are never users' text."""
+    sql = (_QUERIES / f"{name}.sql").read_text(encoding="utf-8")
+    return _rows(connection, sql.format(**asdict(limits), **blanks))
+
+
 def read_report_data(path: str | Path, limits: Limits = LIMITS) -> ReportData:
     with reading(path) as connection:
-
-        def ask(name: str, **blanks: object) -> list[Row]:
-            """The blanks of a query are filled from this module alone, never with users' text."""
-            sql = (_QUERIES / f"{name}.sql").read_text(encoding="utf-8")
-            return _rows(connection, sql.format(**asdict(limits), **blanks))
-
+        ask = partial(answer, connection, limits=limits)
         present = {row["name"] for row in _rows(connection, "SHOW TABLES")}
         runs = _rows(connection, "FROM store.runs ORDER BY run_id DESC LIMIT 1")
         if not runs:
@@ -98,7 +104,7 @@ def read_report_data(path: str | Path, limits: Limits = LIMITS) -> ReportData:
             for row in listed
             if row["rank"] <= limits.sections
         ]
-        lists = map(ask, ("statuses", "assumptions", "files", "reasons", "rejected"))
+        lists = map(ask, ("verdicts", "statuses", "assumptions", "files", "reasons", "rejected"))
         return ReportData(runs[0], ask("totals")[0], listed, sections, *lists)
 
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import duckdb
 
 from .query import reading
+from .report_data import Limits, answer
 from .schema import identifier
 
 if TYPE_CHECKING:
@@ -76,28 +78,27 @@ class Overview:
     cohorts: int
     advised: int
     avoidable_cost: float | None
+    """By the models, whatever the verdicts. It is no saving to quote."""
     leading: list[dict[str, object]]
-    """The cohorts with the most avoidable cost, then those with no advice."""
+    """The first cohorts in the report's order: those to act on, by their saving, and then the rest."""
     warnings: list[tuple[str, str, int]]
     """For each kind: the first cohort, its message, and how many cohorts have that kind."""
+    supported_saving: float | None
+    verdicts: dict[str, int]
+    """How many cohorts have each."""
 
 
 def overview(path: "Path", most: int = 12) -> Overview:
     with reading(path) as connection:
-        both = (
-            "recommendations LEFT JOIN "
-            "(SELECT * EXCLUDE (cost_rate, current_cost_rate) FROM cost_comparison) USING (cohort)"
+        ask = partial(answer, connection, limits=Limits(advised=most, unadvised=most))
+        ask("ranked")
+        [totals] = ask("totals")
+        return Overview(
+            totals["cohorts"],
+            totals["advised"],
+            totals["avoidable_cost"],
+            ask("listed")[:most],
+            [(row["cohort"], row["message"], row["cohorts"]) for row in ask("assumptions")],
+            totals["supported_saving"],
+            {row["verdict"]: row["cohorts"] for row in ask("verdicts")},
         )
-        [(cohorts, advised, avoidable)] = connection.execute(
-            f"SELECT count(*), count(*) FILTER (status = 'ok'), "
-            f"sum(avoidable_cost) FILTER (cost_unit = 'money') FROM {both}"
-        ).fetchall()
-        leading = connection.execute(
-            f"FROM {both} ORDER BY avoidable_cost DESC NULLS LAST, cohort LIMIT ?", [most]
-        )
-        names = [column[0] for column in leading.description]
-        rows = [dict(zip(names, row, strict=True)) for row in leading.fetchall()]
-        warnings = connection.execute(
-            "SELECT min(cohort), arg_min(message, cohort), count(*) FROM warnings GROUP BY kind ORDER BY kind"
-        ).fetchall()
-    return Overview(cohorts, advised, avoidable, rows, warnings)

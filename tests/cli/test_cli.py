@@ -18,12 +18,12 @@ CONTRACT = {
     "fits": "cohort model family chosen status log_likelihood aic assets failures note",
     "estimates": "cohort model family parameter estimate lower upper",
     "recommendations": "cohort policy status threshold threshold_lower threshold_upper "
-    "cost_rate current_cost_rate advice",
+    "cost_rate current_cost_rate advice verdict",
     "policy_rules": "cohort policy action",
     "cost_comparison": "cohort actual_cost expected_current expected_optimal "
-    "avoidable_cost avoidable_lower avoidable_upper",
+    "avoidable_cost avoidable_lower avoidable_upper supported_saving",
     "asset_costs": "asset cohort actual_cost expected_current expected_optimal avoidable_cost",
-    "next_actions": "asset cohort action due_in failure_probability",
+    "next_actions": "asset cohort action due_in failure_probability verdict",
     "forecasts": "cohort period failures replacements cost "
     "failures_lower failures_upper cost_lower cost_upper",
     "runs": "run_id started_at finished_at version settings rows_read rows_rejected",
@@ -58,6 +58,7 @@ def test_the_demo_has_advice_from_every_model_and_says_it_is_simulated(demo):
     assert set(advice["status"]) == {"ok"}
     assert ((advice["threshold_lower"] <= advice["threshold"]) & (advice["cost_rate"] > 0)).all()
     assert "SIMULATED" in output
+    assert sorted(re.findall(r"verdict: (\w+)", output)) == sorted(advice["verdict"])
     assert "simulated" in (folder / "report.html").read_text(encoding="utf-8")
 
 

@@ -27,24 +27,25 @@ from support.report import (
 ONE_SECTION = Limits(sections=1)
 
 
-def test_the_page_opens_with_the_fleets_avoidable_cost(awkward):
+def test_the_page_opens_with_the_fleets_supported_saving(awkward):
     costs, page = awkward.view("cost_comparison").dropna(subset="avoidable_cost"), page_of(awkward)
     assert re.findall(r'<section[^>]* id="([\w-]+)"', page)[:2] == ["money", "ranking"]
     money = words(part(page, "money"))
-    assert money.startswith(f"Avoidable cost over the records {costs['avoidable_cost'].sum():,.0f} ")
-    assert f"Budget on {costs['avoidable_adjusted'].sum():,.0f}," in money
+    assert money.startswith(f"Supported saving over the records {costs['supported_saving'].sum():,.0f} ")
+    assert costs["supported_saving"].sum() > 0
     assert f"Paid {costs['actual_cost'].sum():,.0f} " in money
     assert "for 6 of the 8 cohorts" in money
     assert "Simulated data" not in money
 
 
-def test_cohorts_are_ranked_by_avoidable_cost_each_with_its_sentence(awkward):
+def test_cohorts_to_act_on_are_ranked_by_their_saving_each_with_its_sentence(awkward):
     advised = awkward.view("cost_comparison").merge(awkward.view("recommendations"), on="cohort")
-    advised = advised[advised["status"] == "ok"].sort_values("avoidable_cost", ascending=False)
+    advised = advised[advised["verdict"] == "act"].sort_values("supported_saving", ascending=False)
+    assert len(advised) >= 4
     items = [words(item) for item in part(page_of(awkward), "ranking").split("<li>")[1:]]
-    for rank, (item, row) in enumerate(zip(items, advised.itertuples(), strict=True), 1):
+    for rank, (item, row) in enumerate(zip(items[: len(advised)], advised.itertuples(), strict=True), 1):
         assert item.startswith(f"{rank} {row.cohort[:50]}")
-        assert row.headline in item and f" {row.avoidable_cost:,.0f}" in item
+        assert row.headline in item and f" {row.supported_saving:,.0f}" in item
 
 
 def test_a_caution_is_shown_at_the_top_in_the_ranking_and_in_its_section(awkward):
@@ -115,12 +116,12 @@ def test_the_page_repeats_exactly_whatever_the_users_matplotlib_settings(awkward
 @pytest.mark.parametrize(
     ("change", "expected"),
     [
-        ("UPDATE store.cost_comparison SET avoidable_cost = -avoidable_cost", "would have cost more"),
         (
-            "UPDATE store.cost_comparison SET avoidable_cost = 1e-17 * avoidable_cost",
-            "records 0 Present practice costs the same",
+            "UPDATE store.cost_comparison SET supported_saving = 0",
+            "records 0 The advice marked “Act” pays in",
         ),
-        ("UPDATE store.cost_comparison SET avoidable_adjusted = -1", "Budget on no saving"),
+        ("UPDATE store.cost_comparison SET avoidable_cost = 1e-17 * avoidable_cost", "by the model 0 "),
+        ("UPDATE store.cost_comparison SET supported_saving = expected_current", "cost by over 99%."),
         ("UPDATE store.cost_comparison SET actual_cost = actual_cost / 2", "is far below what the model"),
         ("UPDATE store.recommendations SET current_cost_rate = NULL", "grows without bound"),
         ("DELETE FROM store.run_cohorts WHERE NOT cohort LIKE 'Un%'", "Not known No cohort has advice yet"),
@@ -175,7 +176,7 @@ def test_a_huge_warehouse_gives_a_small_page_that_says_what_it_left_out(awkward,
     assert page.count('<section class="cohort') == LIMITS.sections
     assert page.count("<li>") == LIMITS.advised + LIMITS.unadvised
     text = words(page)
-    total = 1251 * awkward.view("cost_comparison")["avoidable_cost"].sum()
+    total = 1251 * awkward.view("cost_comparison")["supported_saving"].sum()
     assert f"over the records {total:,.0f}" in text
     assert "The first 200 of 7,506 cohorts with advice are listed" in text
     assert "No costs: 1,251. No estimate: 1,251." in text

@@ -39,7 +39,10 @@ def test_a_large_server_table_keeps_its_exact_boundaries_in_a_small_map(ruled):
 
 
 def test_lost_jobs_are_not_added_to_money_or_ranked_against_it(awkward, ruled):
-    unpriced = f"UPDATE store.cost_comparison SET cost_unit = 'lost jobs' WHERE cohort = '{JAPANESE}'"
+    unpriced = f"""
+        UPDATE store.recommendations SET verdict = 'act';
+        UPDATE store.cost_comparison SET supported_saving = avoidable_cost;
+        UPDATE store.cost_comparison SET cost_unit = 'lost jobs' WHERE cohort = '{JAPANESE}'"""
     page = render(ruled("server_maintenance", 100, SERVER, unpriced))
     costs = awkward.view("cost_comparison").set_index("cohort")["avoidable_cost"]
     money, ranking = words(part(page, "money")), words(part(page, "ranking"))

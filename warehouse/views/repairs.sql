@@ -16,24 +16,24 @@ FROM store.repair_habits AS t
 JOIN store.run_cohorts AS r USING (cohort, computed_run)
 ORDER BY cohort, operator NULLS FIRST, from_age, action;
 
--- One row for each operator of a cohort whose model is imperfect_repair or kijima: who overhauls or replaces
+-- One row for each operator of a cohort with advice: who overhauls or replaces
 -- too early or too late, and what that costs. The costs add up to those of cost_comparison.
 CREATE OR REPLACE VIEW history.operator_costs AS
 SELECT
     r.run_id,  -- The run.
     t.cohort,  -- The cohort.
     t.operator,  -- The driver, depot or customer; NULL for assets that have none.
-    t.verdict,  -- too early, too late, about right, ignores age, or too few repairs.
-    t.switch_age,  -- The age from which it usually picks a dearer repair; NULL for never, or at any age alike.
-    t.best_switch_age,  -- The best such age; NULL for never.
+    t.verdict,  -- too early, too late, about right, ignores age, or too few repairs. It is not the cohort's verdict.
+    t.switch_age,  -- The age from which it usually picks a dearer repair; NULL for never, for any age alike, or where there is no choice of repair.
+    t.best_switch_age,  -- The best such age; NULL for never, or where there is no choice of repair.
     t.replace_age,  -- The median age at which it replaces by plan; NULL for never.
     t.best_replace_age,  -- The best such age; NULL for never.
     t.actual_cost,  -- The cost of its events, as logged or else at unit costs.
     t.expected_current,  -- The expected cost under its own habit, over the time that it had the assets.
-    t.expected_optimal,  -- The same under the advice.
-    t.expected_current - t.expected_optimal AS avoidable_cost,  -- The difference. It can be negative.
+    t.expected_optimal,  -- The same at the best threshold, whatever the cohort's verdict.
+    t.expected_current - t.expected_optimal AS avoidable_cost,  -- The difference, which can be negative. It is a saving only where the cohort's verdict is act.
     t.current_cost_rate,  -- The long-run cost of its habit, for one asset per unit of time; NULL if unbounded.
-    t.cost_rate,  -- The same under the advice.
+    t.cost_rate,  -- The same at the best threshold, whatever the cohort's verdict.
     t.assets,  -- How many assets it had at some time.
     t.repairs,  -- Its failures.
     t.replacements,  -- Its planned replacements.

@@ -4,7 +4,7 @@ SELECT
     r.run_id,  -- The run.
     t.cohort,  -- The cohort.
     t.model,  -- lifetime, nhpp, imperfect_repair, kijima, branching, shock or server.
-    t.family,  -- The family of the lifetime law or intensity. The power law is weibull.
+    t.family,  -- The family of the lifetime law or intensity, such as weibull (also the power law), mixture, competing, delayed or defective.
     t.chosen,  -- Whether the advice rests on this fit.
     t.status,  -- ok, no_estimate, not_converged or error; note says why.
     t.converged,  -- Whether the likelihood's maximum was found and checked.
@@ -27,7 +27,7 @@ SELECT
     t.model,  -- lifetime, nhpp, imperfect_repair, kijima, branching, shock or server.
     t.family,  -- As in fits.
     t.chosen,  -- Whether the advice rests on this fit.
-    t.parameter,  -- Its name, such as shape or renewal_probability[overhaul].
+    t.parameter,  -- Its name, such as shape or renewal_probability[overhaul]. Not every family has a shape and a scale.
     t.estimate,  -- By maximum likelihood, in the user's units.
     t.lower,  -- Lower end of the 95% interval.
     t.upper,  -- Upper end of the 95% interval.
@@ -43,10 +43,10 @@ SELECT
     t.cohort,  -- The cohort.
     t.policy,  -- age_replacement, repair_choice, periodic_replacement, shock_replacement or server_maintenance.
     t.status,  -- ok, or why there is no advice: no_estimate, no_costs, not_converged, too_large or error.
-    t.threshold,  -- The policy's headline number. NULL with status ok means that never acting is best.
+    t.threshold,  -- The best estimate of the policy's headline number; verdict says whether to use it. NULL with status ok means that never acting is best.
     t.threshold_lower,  -- Lower end of its 95% interval; NULL if that too is never.
     t.threshold_upper,  -- Upper end of its 95% interval; NULL if the interval reaches never.
-    t.cost_rate,  -- The long-run cost of one asset per unit of time under the advice, undiscounted.
+    t.cost_rate,  -- The model's long-run cost of one asset per unit of time at the threshold, undiscounted.
     t.current_cost_rate,  -- The same under present practice; NULL with status ok if it grows without bound.
     t.advice,  -- The advice in words, with its evidence and cautions.
     t.model,  -- The model chosen.
@@ -63,7 +63,9 @@ SELECT
     t.error_bound,  -- For shocks and servers, the solver's bound on its own error.
     t.time_unit,  -- The unit of times and rates.
     t.headline,  -- The first sentence of the advice.
-    t.cautions  -- The reasons for doubt alone; empty if there are none.
+    t.cautions,  -- The reasons for doubt alone; empty if there are none.
+    t.verdict,  -- act, try, keep or check_records: what to do about the threshold. NULL unless status is ok, and in runs older than verdicts.
+    t.reason  -- Why this verdict, in a sentence.
 FROM store.recommendations AS t
 JOIN store.run_cohorts AS r USING (cohort, computed_run)
 ORDER BY cohort;
@@ -90,7 +92,7 @@ CREATE OR REPLACE VIEW history.unit_costs AS
 SELECT
     r.run_id,  -- The run.
     t.cohort,  -- The cohort.
-    t.item,  -- What it is the cost of.
+    t.item,  -- What it is the cost of, such as failure, preventive or dead_on_arrival.
     t.cost,  -- The cost of one.
     t.source,  -- settings, log (the mean logged cost) or missing.
     t.standard_error  -- Of a mean logged cost; it widens the intervals.
@@ -98,26 +100,27 @@ FROM store.unit_costs AS t
 JOIN store.run_cohorts AS r USING (cohort, computed_run)
 ORDER BY cohort, item;
 
--- One row for each cohort: what was paid and what was best, over the assets' own windows.
+-- One row for each cohort: what was paid and what was best, over the assets' own windows. Add up only supported_saving.
 CREATE OR REPLACE VIEW history.cost_comparison AS
 SELECT
     r.run_id,  -- The run.
     t.cohort,  -- The cohort.
     t.actual_cost,  -- What was paid: logged costs, or events times unit costs where none are logged.
     t.expected_current,  -- The model's expected cost under the practice seen in the log, undiscounted.
-    t.expected_optimal,  -- The same under the advice.
-    t.avoidable_cost,  -- expected_current less expected_optimal. It can be negative over a short window.
+    t.expected_optimal,  -- The same at the best threshold, whatever the verdict.
+    t.avoidable_cost,  -- expected_current less expected_optimal, if the model is right. It can be negative over a short window.
     t.avoidable_lower,  -- Lower end of its 95% interval, allowing for the advice being tuned to the same data.
     t.avoidable_upper,  -- Upper end of that interval.
-    t.avoidable_adjusted,  -- avoidable_cost less that allowance: the figure to budget on.
+    t.avoidable_adjusted,  -- avoidable_cost less that allowance.
     t.cost_unit,  -- money, or lost jobs for a server with no lost_job_cost. Do not add the two.
     t.actual_cost_basis,  -- logged, unit costs, logged and unit costs, partial (some events have no price) or unknown.
     t.exposure,  -- Total time observed.
-    t.cost_rate,  -- The long-run cost of one asset per unit of time under the advice, undiscounted.
-    t.current_cost_rate  -- The same under present practice; NULL with status ok if it grows without bound.
+    t.cost_rate,  -- The model's long-run cost of one asset per unit of time at the threshold, undiscounted.
+    t.current_cost_rate,  -- The same under present practice; NULL with status ok if it grows without bound.
+    t.supported_saving  -- The figure to budget on: avoidable_adjusted under the verdict act, but not below 0, and otherwise 0. NULL in runs older than verdicts.
 FROM store.cost_comparison AS t
 JOIN store.run_cohorts AS r USING (cohort, computed_run)
-ORDER BY avoidable_cost DESC NULLS LAST, cohort;
+ORDER BY supported_saving DESC NULLS LAST, avoidable_cost DESC NULLS LAST, cohort;
 
 -- One row for each asset: the same comparison.
 CREATE OR REPLACE VIEW history.asset_costs AS
@@ -127,20 +130,38 @@ SELECT
     t.cohort,  -- The cohort.
     t.actual_cost,  -- What was paid: logged costs, or events times unit costs where none are logged.
     t.expected_current,  -- The model's expected cost under the practice seen in the log, undiscounted.
-    t.expected_optimal,  -- The same under the advice.
-    t.expected_current - t.expected_optimal AS avoidable_cost,  -- expected_current less expected_optimal.
+    t.expected_optimal,  -- The same at the best threshold, whatever the verdict.
+    t.expected_current - t.expected_optimal AS avoidable_cost,  -- expected_current less expected_optimal. It is a saving only where the cohort's verdict is act.
     t.exposure,  -- Time observed.
     t.threshold  -- This asset's own threshold, which differs from its cohort's only through covariates; NULL for never.
 FROM store.asset_costs AS t
 JOIN store.run_cohorts AS r USING (cohort, computed_run);
 
--- Cost against threshold, for each cohort.
+-- One row for each asset of a cohort whose assets differ in their rate of failure, worst first.
+CREATE OR REPLACE VIEW history.bad_actors AS
+SELECT
+    r.run_id,  -- The run.
+    t.asset,  -- The asset.
+    t.cohort,  -- The cohort.
+    t.rate_ratio,  -- Its estimated rate of failure over that of the cohort's average asset. A short record draws it towards 1.
+    t.lower,  -- Lower end of the 95% interval. Above 1, the asset is clearly worse than the average.
+    t.upper,  -- Upper end of the 95% interval.
+    t.failures,  -- Its failures.
+    t.expected_failures  -- Those expected of an average asset over the same ages.
+FROM store.bad_actors AS t
+JOIN store.run_cohorts AS r USING (cohort, computed_run)
+ORDER BY rate_ratio DESC NULLS LAST, cohort, asset;
+
+-- Cost against threshold, for each cohort: by the model, and from the records alone.
 CREATE OR REPLACE VIEW history.cost_curves AS
 SELECT
     r.run_id,  -- The run.
     t.cohort,  -- The cohort.
     t.threshold,  -- A threshold that might be used.
-    t.cost_rate  -- Its long-run cost rate; with a discount_rate, its discounted cost times that rate.
+    t.cost_rate,  -- Its long-run cost rate by the model; with a discount_rate, its discounted cost times that rate.
+    t.recorded_cost_rate,  -- Its cost rate with no model, from Kaplan-Meier, the mean cumulative cost or a replay of wear readings. NULL beyond the ages observed, or where the policy has no such curve.
+    t.recorded_lower,  -- Lower end of the 95% interval of recorded_cost_rate.
+    t.recorded_upper  -- Upper end of that interval.
 FROM store.cost_curves AS t
 JOIN store.run_cohorts AS r USING (cohort, computed_run)
 ORDER BY cohort, threshold;
@@ -153,7 +174,7 @@ SELECT
     t.elapsed,  -- Time since each asset's window opened.
     t.actual_cost,  -- What was paid: logged costs, or events times unit costs where none are logged.
     t.expected_current,  -- The model's expected cost under the practice seen in the log, undiscounted.
-    t.expected_optimal  -- The same under the advice.
+    t.expected_optimal  -- The same at the best threshold, whatever the verdict.
 FROM store.cost_timeline AS t
 JOIN store.run_cohorts AS r USING (cohort, computed_run)
 ORDER BY cohort, elapsed;
@@ -164,15 +185,17 @@ SELECT
     r.run_id,  -- The run.
     t.asset,  -- The asset.
     t.cohort,  -- The cohort.
-    t.action,  -- What the policy does next.
+    t.action,  -- What comes next: by the advice under the verdicts act and try, and otherwise by present practice.
     t.due_in,  -- Time until then, from the end of the asset's record: 0 if overdue, NULL if nothing is planned.
     t.failure_probability,  -- The chance of a failure within the horizon if the asset is left alone.
     t.overdue_by,  -- How long ago it fell due.
     t.horizon,  -- One forecast period.
     t.age,  -- The asset's age as the policy counts it.
-    t.count  -- How many assets the row stands for.
+    t.count,  -- How many assets the row stands for.
+    a.verdict  -- The cohort's, as in recommendations. Only under act do the records show that the action pays.
 FROM store.next_actions AS t
 JOIN store.run_cohorts AS r USING (cohort, computed_run)
+LEFT JOIN store.recommendations AS a USING (cohort, computed_run)
 ORDER BY due_in NULLS LAST, failure_probability DESC, cohort, asset;
 
 -- One row for each cohort and forecast period, for the assets in service.
@@ -190,7 +213,7 @@ SELECT
     t.cost,  -- Expected cost, undiscounted.
     t.cost_lower,  -- Lower end of its 95% prediction interval.
     t.cost_upper,  -- Upper end of that interval.
-    t.basis,  -- advice, or present practice where there is no advice.
+    t.basis,  -- advice under the verdicts act and try, and otherwise present practice.
     t.period_start,  -- Time from the end of the record.
     t.period_end,  -- The same at the period's end.
     t.current_failures,  -- Expected failures under present practice.
@@ -276,7 +299,9 @@ SELECT
     a.threshold,  -- The threshold now.
     CASE WHEN a.policy = b.policy THEN a.threshold / nullif(b.threshold, 0) - 1 END AS relative_change,  -- The threshold's change as a share of what it was.
     b.cost_rate AS previous_cost_rate,  -- The long-run cost rate then.
-    a.cost_rate  -- The long-run cost rate now.
+    a.cost_rate,  -- The long-run cost rate now.
+    b.verdict AS previous_verdict,  -- The verdict then.
+    a.verdict  -- The verdict now. It can move while change is none.
 FROM history.recommendations AS a
 LEFT JOIN history.recommendations AS b ON b.cohort = a.cohort AND b.run_id = a.run_id - 1
 ORDER BY a.cohort;

@@ -9,12 +9,12 @@ SELECT
     count(*) FILTER (summed AND actual_cost_basis LIKE '%unit costs') AS priced_by_unit,
     sum(actual_cost) FILTER (summed) AS actual_cost,
     sum(expected_current) FILTER (summed) AS expected_current,
-    sum(expected_optimal) FILTER (summed) AS expected_optimal,
     sum(avoidable_cost) FILTER (summed) AS avoidable_cost,
-    sum(avoidable_lower) FILTER (summed) AS avoidable_lower,
-    sum(avoidable_upper) FILTER (summed) AS avoidable_upper,
-    count(avoidable_lower + avoidable_upper) FILTER (summed) AS bounded,
-    sum(avoidable_adjusted) FILTER (summed) AS avoidable_adjusted,
-    sum(avoidable_cost) FILTER (summed AND cautions <> '') AS avoidable_cautioned,
+    sum(supported_saving) FILTER (summed) AS supported_saving,
+    sum(supported_saving) FILTER (summed AND cautions <> '') AS supported_cautioned,
+    count(*) FILTER (summed AND verdict = 'act') AS acting,
+    count(avoidable_lower + avoidable_upper) FILTER (summed AND verdict = 'act') AS bounded,
+    sum(avoidable_lower) FILTER (summed AND verdict = 'act') AS saving_lower,
+    sum(avoidable_upper) FILTER (summed AND verdict = 'act') AS saving_upper,
     min(time_unit) AS time_unit
 FROM (SELECT *, avoidable_cost IS NOT NULL AND NOT in_jobs AS summed FROM ranked)
