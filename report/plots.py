@@ -140,6 +140,8 @@ def cost_against_threshold(canvas: Canvas, section: Section) -> Plot | None:
     if advised is None:
         axes.axhline(best, color=ADVICE)
         keys.append(Key(f"{role}: never", ADVICE))
+        if np.nanmin(cost) < 0.99 * best:
+            notes.append("The model's curve falls further far beyond the records, which is not counted.")
     else:
         axes.plot([advised], [best], "o", color=ADVICE, markersize=8, markeredgecolor="white", zorder=4)
         keys.append(Key(f"{role}: {number(advised)}", ADVICE, "dot"))

@@ -165,10 +165,9 @@ def far_from_paid(costs: Row) -> bool:
 
 
 def rest_of_advice(cohort: Row) -> str:
-    """The advice without its headline, the verdict's reason and its cautions, which are shown apart."""
+    """The advice without its headline and cautions, which are shown apart."""
     advice: str = cohort["advice"] or ""
-    rest = advice.removeprefix(cohort["headline"] or "").removesuffix(cohort["cautions"])
-    return rest.replace(cohort["reason"] or "", "", 1).strip()
+    return advice.removeprefix(cohort["headline"] or "").removesuffix(cohort["cautions"]).strip()
 
 
 def reason_beside_headline(cohort: Row) -> str:

@@ -125,6 +125,10 @@ def test_the_page_repeats_exactly_whatever_the_users_matplotlib_settings(awkward
         ("UPDATE store.cost_comparison SET actual_cost = actual_cost / 2", "is far below what the model"),
         ("UPDATE store.recommendations SET current_cost_rate = NULL", "grows without bound"),
         ("DELETE FROM store.run_cohorts WHERE NOT cohort LIKE 'Un%'", "Not known No cohort has advice yet"),
+        (
+            "UPDATE store.recommendations SET threshold = NULL, discounted_cost = 2 * discounted_cost",
+            "falls further",
+        ),
         ("DELETE FROM store.run_cohorts", "holds no records"),
         (
             "UPDATE store.run_cohorts SET cohort = 'Thin (simulated)' WHERE cohort = 'Thin';"
