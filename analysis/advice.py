@@ -2,31 +2,45 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from ..estimation.likelihood import Z95
 from ..models.arrays import Array, floats
 from . import comparison, forecasts
 from .cohorts import REPAIR, Cohorts, Price
 from .diagnostics import add_curves, check_fit
 from .fit import Fit
-from .phrases import figure, percent, sentences
-from .policy import AnyPolicy, CannotAdviseError
+from .phrases import figure, first_sentence, sentences
+from .policy import AnyPolicy, CannotAdviseError, Recorded
 from .registry import MODELS
 from .tables import Tables, each, each_text
-from .uncertainty import Region, Uncertainty, near_best, uncertainty_of
+from .uncertainty import Region, Rival, near_best, uncertainty_of
+from .verdict import THIN_EVIDENCE, Evidence
+from .verdict_wording import worded
 
-_THIN_EVIDENCE = 15  # with fewer failures, a Weibull shape is known only to within half
 _UNLIKE = 1.5  # the factor between a set and a logged price beyond which it is no rounding of the other
 _SETTING = {"main_failure": "failure_cost", REPAIR + "failure": "failure_cost"}
 
 
 class MixedBatchError(Exception):
-    """Only some cohorts of a batch can be advised. They and the rest must be advised apart."""
+    """Some cohorts of a batch must be advised apart from the rest."""
 
-    def __init__(self, advisable: Array) -> None:
-        self.advisable = advisable
+    def __init__(self, marks: Array) -> None:
+        self.marks = marks
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What the choice of model left open, for each cohort."""
+
+    cautions: Sequence[str]
+    ambiguous: Array
+    """Whether another model is not ruled out."""
+    rivals: Sequence[Rival]
 
 
 def add_unadvised(
@@ -40,14 +54,11 @@ def add_unadvised(
     """The reason why there is no advice, and all that can be said without it."""
     names, bill = cohorts.histories.cohorts, comparison.paid(cohorts)
     columns = {"model": model, "policy": [MODELS[name].policy for name in model], "status": status}
-    texts = {"headline": [_first_sentence(text) for text in reason], "advice": reason}
+    texts = {"headline": [first_sentence(text) for text in reason], "advice": reason}
     tables.add("recommendations", names, columns | texts | {"time_unit": cohorts.time_unit})
-    tables.add("cost_comparison", names, comparison.add_costs(tables, cohorts, bill, None))
+    costs = comparison.add_costs(tables, cohorts, bill, None)
+    tables.add("cost_comparison", names, costs | {"supported_saving": 0.0})
     add_curves(tables, cohorts.histories, fit, bill)
-
-
-def _first_sentence(text: str) -> str:
-    return text.partition(". ")[0].removesuffix(".") + "."
 
 
 def _missing_prices(prices: Mapping[str, Price], size: int) -> list[str]:
@@ -81,25 +92,22 @@ def _unlike_prices(prices: Mapping[str, Price], size: int) -> list[str]:
     return cautions
 
 
+def _all_or_none(marks: Array) -> bool:
+    """Whether every cohort is marked. If only some are, the batch must be split."""
+    if marks.any() and not marks.all():
+        raise MixedBatchError(marks)
+    return bool(marks.all())
+
+
 def _require(reasons: list[str]) -> bool:
-    """Whether every cohort can go on. If only some can, the batch must be split."""
-    blocked = np.array([bool(reason) for reason in reasons])
-    if blocked.any() and not blocked.all():
-        raise MixedBatchError(~blocked)
-    return not blocked.any()
+    return _all_or_none(np.array([not reason for reason in reasons]))
 
 
-def add_advice(tables: Tables, model: str, policy: AnyPolicy, known: Sequence[str]) -> list[str]:
-    """Add every table for the policy's cohorts, and give what is wrong with each one's fit.
-
-    `known` holds the cautions that each cohort already has.
-    """
-    cohorts, size, names, prices = (
-        policy.cohorts,
-        policy.cohorts.size,
-        policy.histories.cohorts,
-        policy.unit_costs,
-    )
+def add_advice(tables: Tables, model: str, policy: AnyPolicy, choice: Choice) -> list[str]:
+    """Add every table for the policy's cohorts, and give what is wrong with each one's fit."""
+    cohorts, prices = policy.cohorts, policy.unit_costs
+    size, names = cohorts.size, cohorts.histories.cohorts
+    _all_or_none(policy.costlier_cohorts)
     status, reasons = "no_costs", _missing_prices(prices, size)
     if _require(reasons):
         try:
@@ -123,8 +131,10 @@ def add_advice(tables: Tables, model: str, policy: AnyPolicy, known: Sequence[st
         }
         tables.add("unit_costs", names, {"item": key, **columns})
     if advisable:
-        cautions = zip(faults, _own_cautions(model, policy), _unlike_prices(prices, size), known, strict=True)
-        _add_best(tables, model, policy, [sentences(*parts) for parts in cautions])
+        cautions = zip(
+            faults, _own_cautions(model, policy), _unlike_prices(prices, size), choice.cautions, strict=True
+        )
+        _add_best(tables, model, policy, choice, [sentences(*parts) for parts in cautions])
         return faults
     texts = [sentences(*parts) for parts in zip(reasons, faults, strict=True)]
     add_unadvised(tables, cohorts, [model] * size, [status] * size, texts, policy.fit)
@@ -136,7 +146,7 @@ def add_advice(tables: Tables, model: str, policy: AnyPolicy, known: Sequence[st
 def _own_cautions(model: str, policy: AnyPolicy) -> list[str]:
     fit, own = policy.fit, each_text(MODELS[model].wording.cautions(policy), policy.cohorts.size)
     unused = fit.histories.assets.columns.str.startswith("covariate:").any() and not fit.uses_covariates
-    counts = np.where(fit.evidence < _THIN_EVIDENCE, fit.histories.failure_counts, 0).tolist()
+    counts = np.where(fit.evidence < THIN_EVIDENCE, fit.histories.failure_counts, 0).tolist()
     return [
         sentences(
             f"Thin evidence: only {count:.0f} failure{'s' * (count != 1)}." * (count > 0),
@@ -147,9 +157,9 @@ def _own_cautions(model: str, policy: AnyPolicy) -> list[str]:
     ]
 
 
-def _add_best(tables: Tables, model: str, policy: AnyPolicy, cautions: list[str]) -> None:
+def _add_best(tables: Tables, model: str, policy: AnyPolicy, choice: Choice, cautions: list[str]) -> None:
     region, best, cohorts, size = Region(policy), policy.best, policy.cohorts, policy.cohorts.size
-    names, spread = policy.histories.cohorts, uncertainty_of(region)
+    names, spread = policy.histories.cohorts, uncertainty_of(region, choice.rivals)
 
     def rate(rule: Any, discount_rate: float = 0.0) -> Array:
         return each(policy.cost_rate(*region.centre, rule, discount_rate), size)
@@ -159,82 +169,75 @@ def _add_best(tables: Tables, model: str, policy: AnyPolicy, cautions: list[str]
         comparison.expectation(region, spread.rules),
     )
     totals = comparison.add_costs(tables, cohorts, bill, expected, policy.asset_thresholds())
-    rates = {"cost_rate": rate(best.rule), "current_cost_rate": rate(None)}
-    tables.add("cost_comparison", names, totals | rates | {"cost_unit": policy.cost_unit})
+    rates, details = {"cost_rate": rate(best.rule), "current_cost_rate": rate(None)}, dict(best.details)
+    least, present = rates.values()
+    if discount_rate := policy.discount_rate:
+        least, present = rate(best.rule, discount_rate), rate(None, discount_rate)
+        details |= {
+            "discounted_cost": least / discount_rate,
+            "current_discounted_cost": present / discount_rate,
+        }
+    # A rate that fades to nothing at infinite age is no figure to budget by, so the rate observed stands for it.
+    faded = (rates["cost_rate"] == 0) & (rates["current_cost_rate"] == 0)
+    rates = {
+        key: np.where(faded, totals["expected_current"] / totals["exposure"], value)
+        for key, value in rates.items()
+    }
+
+    thresholds, curve = (np.atleast_2d(floats(values)) for values in policy.cost_curve())
+    recorded = policy.recorded(thresholds) if curve.size else None
+    amounts = (totals[key] for key in ("expected_current", "avoidable_cost", "exposure"))
+    evidence = Evidence(policy, spread, least, present, *amounts, thresholds, recorded, choice.ambiguous)
+    threshold, verdicts = evidence.threshold, evidence.verdicts
+    supported = np.where(verdicts == "act", np.maximum(expected.adjusted, 0.0), 0.0)
+    tables.add(
+        "cost_comparison",
+        names,
+        totals | rates | {"cost_unit": policy.cost_unit, "supported_saving": supported},
+    )
     tables.add("cost_timeline", names, comparison.timeline(region, bill, totals))
+    tables.add("cost_curves", names, _curve_rows(thresholds, curve, recorded))
     add_curves(tables, policy.histories, policy.fit, bill)
 
-    threshold, least = each(best.threshold, size), rate(best.rule, policy.discount_rate)
-    thresholds, curve = (np.atleast_2d(floats(values)) for values in policy.cost_curve())
-    owner = np.repeat(np.arange(size), curve.shape[1])
-    tables.add(
-        "cost_curves", names, {"cohort": owner, "threshold": thresholds.ravel(), "cost_rate": curve.ravel()}
-    )
     near = near_best(thresholds, curve, least, threshold) if curve.size else (np.full(size, np.nan),) * 2
-    details = dict(best.details)
-    if discount_rate := policy.discount_rate:
-        details["discounted_cost"] = least / discount_rate
-        details["current_discounted_cost"] = rate(None, discount_rate) / discount_rate
-
-    beyond = (np.isfinite(threshold) & (threshold > each(policy.fit.reach, size))).tolist()
+    beyond = (np.isfinite(threshold) & (threshold > evidence.reach)).tolist()
     far = f"The threshold lies beyond the {policy.threshold_scale} observed, so it is an extrapolation."
     cautions = [sentences(far * is_far, caution) for is_far, caution in zip(beyond, cautions, strict=True)]
-    words, evidence = (
-        each_text(MODELS[model].wording.advice(policy), size),
-        _evidence(threshold, spread, rates),
-    )
     columns = {
         "model": model,
         "policy": MODELS[model].policy,
         "status": "ok",
+        "verdict": verdicts,
         "threshold": threshold,
         "threshold_lower": spread.threshold_lower,
         "threshold_upper": spread.threshold_upper,
         "near_best_lower": near[0],
         "near_best_upper": near[1],
-        "current_threshold": each(policy.present_threshold(), size),
+        "current_threshold": evidence.present_threshold,
         "chance_better": spread.chance_better,
         "time_unit": cohorts.time_unit,
-        "headline": [_first_sentence(text) for text in words],
-        "cautions": cautions,
-        "advice": [sentences(*parts) for parts in zip(words, evidence, cautions, strict=True)],
+        **worded(evidence, each_text(MODELS[model].wording.advice(policy), size), cautions),
     }
     tables.add("recommendations", names, columns | rates | details)
     for table, rows in policy.rule_tables().items():
         tables.add(table, names, rows.assign(policy=MODELS[model].policy))
+    followed = (verdicts != "keep") | evidence.unchanged
     if len(policy.histories.in_service):
-        tables.add("next_actions", names, forecasts.next_actions(policy))
-    tables.add("forecasts", names, forecasts.forecasts(region, best.rule))
+        tables.add("next_actions", names, forecasts.next_actions(policy, followed))
+    for rule, cohorts_wanted in ((best.rule, verdicts != "keep"), (None, verdicts == "keep")):
+        if cohorts_wanted.any():
+            rows = pd.DataFrame(forecasts.forecasts(region, rule))
+            tables.add("forecasts", names, rows[cohorts_wanted[rows["cohort"]]])
 
 
-def _evidence(threshold: Array, spread: Uncertainty, rates: Mapping[str, Array]) -> list[str]:
-    """For each cohort, how sure the threshold is and what following it would save."""
-    columns = threshold, spread.threshold_lower, spread.threshold_upper, spread.chance_better, *rates.values()
-    return [
-        sentences(_interval(best, lower, upper), _saving(chance, advised, current))
-        for best, lower, upper, chance, advised, current in zip(
-            *(column.tolist() for column in columns), strict=True
-        )
-    ]
-
-
-def _interval(best: float, lower: float, upper: float) -> str:
-    if np.isnan(lower):
-        return "No interval could be found for the threshold, so treat it as rough."
-    if lower == np.inf:
-        return ""
-    if best == np.inf:
-        return f"The data also allow a threshold as low as {figure(lower)} (95% interval)."
-    return f"The threshold's 95% interval runs from {figure(lower)} to {figure(upper)}."
-
-
-def _saving(chance: float, advised: float, current: float) -> str:
-    if current == np.inf:
-        return "Under present practice the cost rate grows without bound as assets age."
-    if not current > 0 or np.isnan(chance):
-        return "Present practice already costs the same." * (abs(current - advised) <= 1e-6 * advised)
-    sure = "over 99%" if chance > 0.99 else f"{100 * chance:.0f}%"
-    change = f"{percent(abs(1 - advised / current))} {'less' if advised <= current else 'more'}"
-    return (
-        f"In the long run this costs {change} than present practice; the chance that it is better is {sure}."
-    )
+def _curve_rows(thresholds: Array, curve: Array, recorded: Recorded | None) -> dict[str, Array]:
+    columns = {"cohort": np.indices(curve.shape)[0], "threshold": thresholds, "cost_rate": curve}
+    if recorded is not None:
+        rate = recorded.rates[:, :-2]
+        factor = np.exp(Z95 * np.linalg.norm(recorded.errors[:, :, :-2], axis=1) / rate)
+        columns |= {
+            "recorded_cost_rate": rate,
+            "recorded_lower": rate / factor,
+            "recorded_upper": rate * factor,
+        }
+    return {key: value.ravel() for key, value in columns.items()}

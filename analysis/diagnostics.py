@@ -6,20 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..estimation.checks import Test, constant_rate, laplace_trend, power_law_trend
+from ..estimation.checks import Test, laplace_trend, power_law_trend
 from ..estimation.exposure import Exposure
 from ..estimation.groups import evenly_spaced, firsts
 from ..estimation.histories import Histories
 from ..estimation.product_limit import kaplan_meier, mean_cumulative, turnbull
 from ..models.arrays import Array, floats
 from .comparison import Paid
-from .fit import Fit
+from .fit import POOR_FIT, Fit
 from .phrases import p_value, percent, sentences
 from .tables import Tables
 
 _CURVE_POINTS = 60  # enough for a smooth line in a plot
-_POOR_FIT = 0.01  # the level of each residual test; a fleet of many cohorts must not be full of false alarms
-_MATERIAL = 0.1  # a rate must also be off by this share: a large log shows up faults too small to matter
 
 
 def _thinned(curve: pd.DataFrame, fit: Fit[Any] | None = None) -> pd.DataFrame:
@@ -75,20 +73,17 @@ def add_curves(tables: Tables, histories: Histories, fit: Fit[Any] | None, bill:
 def check_fit(tables: Tables, fit: Fit[Any]) -> list[str]:
     """Add the residual tests, and say for each cohort what is wrong with its fit."""
     size = fit.cohorts.size
-    faults = [""] * size
-    for name, residuals in fit.residuals().items():
-        test = constant_rate(residuals)
-        off_by = np.sqrt(np.maximum(test.statistic - test.degrees_of_freedom, 0.0) / residuals.failures)
-        poor = (test.p_value < _POOR_FIT) & (off_by > _MATERIAL)
+    faults, forced = [""] * size, fit.cohorts.settings.family not in (None, "auto")
+    for name, (test, poor) in fit.checks.items():
         finding = np.select(
-            [poor, test.p_value < _POOR_FIT], ["poor fit", "slight misfit"], "no sign of misfit"
+            [poor, test.p_value < POOR_FIT], ["poor fit", "slight misfit"], "no sign of misfit"
         )
         _add_test(tables, fit.histories.cohorts, f"residuals: {name}", test, finding)
         for cohort in np.flatnonzero(poor):
             shown = p_value(test.p_value[cohort])
             faults[cohort] = faults[cohort] or (
                 f"Poor fit: the residuals ({name}) reject this model ({shown}), so the figures and their "
-                "intervals may be wrong." + ' Try family = "auto".' * (fit.cohorts.settings.family != "auto")
+                "intervals may be wrong." + " Leave family unset to let the records choose one." * forced
             )
     if fit.curve != "survival" or fit.decisive:
         return faults

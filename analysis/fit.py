@@ -7,11 +7,13 @@ entry for each. Model choice and the checks of fit are worked out from these met
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, Generic, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from ..estimation.checks import Test, constant_rate
 from ..estimation.exposure import Exposure
 from ..estimation.histories import Histories
 from ..estimation.likelihood import Estimate, NoEstimateError
@@ -23,6 +25,10 @@ from .phrases import Text
 ModelT = TypeVar("ModelT")
 FALSE_PICKS = 0.01
 """How often a richer model may displace a plain one that is right. A wrong pick misleads on the cause."""
+POOR_FIT = 0.01
+"""The level of each residual test: a fleet of many cohorts must not be full of false alarms."""
+MATERIAL_MISFIT = 0.1
+"""A rate must also be off by this share, since a large log shows up faults too small to matter."""
 
 
 class Alternative(NamedTuple):
@@ -64,8 +70,8 @@ class Fit(ABC, Generic[ModelT]):
 
     @classmethod
     def families(cls) -> Sequence[str]:
-        """What `family = "auto"` tries, the preferred one first."""
-        return list(LIFETIME_FAMILIES)
+        """The families that it can be given, the preferred one first."""
+        return [name for name, law in LIFETIME_FAMILIES.items() if len(law.search_bounds) <= 2]
 
     @classmethod
     def can_batch(cls, cohorts: Cohorts) -> bool:
@@ -80,6 +86,10 @@ class Fit(ABC, Generic[ModelT]):
         """The fit of some of a batch's cohorts. Nothing is fitted again."""
         return self
 
+    def shares_rules_with(self, other: Self) -> bool:
+        """Whether a rule for a cohort under one fit can be costed under the other."""
+        return True
+
     @property
     def histories(self) -> Histories:
         return self.cohorts.histories
@@ -90,7 +100,7 @@ class Fit(ABC, Generic[ModelT]):
         return ""
 
     @property
-    def penalty(self) -> float:
+    def penalty(self) -> Numbers:
         """The gain in log-likelihood over the plain models that counts as clear evidence for this one."""
         return 0.0
 
@@ -98,6 +108,19 @@ class Fit(ABC, Generic[ModelT]):
     def evidence(self) -> Array:
         """How many failures, or the like, each cohort's estimates rest on."""
         return self.histories.failure_counts
+
+    def variants(self) -> Mapping[str, Numbers]:
+        """What else to fit, now that the first family is fitted, and the most that each might gain.
+
+        The keys go to `of`. A gain of zero spares a cohort that fit.
+        """
+        if self.cohorts.settings.family or not any(poor.any() for _, poor in self.checks.values()):
+            return {}
+        return dict.fromkeys(self.other_families(), np.inf)
+
+    def other_families(self) -> list[str]:
+        """The exponential is left out, since it is a Weibull law too."""
+        return [family for family in self.families() if family not in (self.family, "exponential")]
 
     @abstractmethod
     def estimates(self) -> Sequence[Estimate] | pd.DataFrame: ...
@@ -112,6 +135,16 @@ class Fit(ABC, Generic[ModelT]):
     @abstractmethod
     def residuals(self) -> Mapping[str, Exposure]:
         """Named checks of fit: data in units of the fitted cumulative hazard, where the rate should be 1."""
+
+    @cached_property
+    def checks(self) -> dict[str, tuple[Test, Array]]:
+        """The test of each kind of residual, and the cohorts in which it shows a poor fit."""
+        checks = {}
+        for name, residuals in self.residuals().items():
+            test = constant_rate(residuals)
+            off_by = np.sqrt(np.maximum(test.statistic - test.degrees_of_freedom, 0.0) / residuals.failures)
+            checks[name] = test, (test.p_value < POOR_FIT) & (off_by > MATERIAL_MISFIT)
+        return checks
 
     @abstractmethod
     def fitted_curve(self, ages: Array, cohort: Array) -> Array:

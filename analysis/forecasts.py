@@ -4,12 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from ..estimation.groups import ratio, representatives, total
 from ..models.arrays import Array, floats
 from ..policy.windows import Totals
-from .policy import AnyPolicy, Prices
+from .policy import AnyPolicy, Prices, replacement_due
 from .tables import each
 from .uncertainty import Region
 
@@ -18,10 +19,21 @@ Predictor = Callable[[Any, Prices, Array], Totals]
 MEASURES = Totals._fields
 
 
-def next_actions(policy: AnyPolicy) -> dict[str, Any]:
+def next_actions(policy: AnyPolicy, followed: Array) -> dict[str, Any]:
+    """By the advice in the cohorts where it is `followed`, and elsewhere by present practice."""
     serving, period = policy.histories.in_service, policy.cohorts.forecast_period
     actions = policy.next_actions(period if policy.fit.batched else float(period[0]))
-    due_in, cohort = floats(actions["due_in"]), serving["cohort"].to_numpy()
+    cohort = serving["cohort"].to_numpy()
+    if not followed.all():
+        habit = each(policy.present_threshold() if policy.idle else np.inf, len(followed))[cohort]
+        risk, idle = floats(actions["failure_probability"]), policy.idle or "keep present practice"
+        usual = replacement_due(floats(actions["age"]), habit, risk, idle).astype({"action": object})
+        actions = (
+            actions.reset_index(drop=True)
+            .astype({"action": object})
+            .where(pd.Series(followed[cohort]), usual, axis=0)
+        )
+    due_in = floats(actions["due_in"])
     return {
         "cohort": cohort,
         "asset": policy.histories.assets["name"].array.take(serving["asset"].to_numpy()),

@@ -14,6 +14,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 import pandas as pd
 
+from ..estimation.likelihood import Z95
 from ..models.arrays import Array, Numbers, floats
 from ..policy.windows import Totals
 from .cohorts import Price
@@ -46,12 +47,35 @@ class Solution(Generic[RuleT]):
     """Values for the optional columns of `recommendations`."""
 
 
+@dataclass(frozen=True)
+class Recorded:
+    """Cost rates that the records show: at some thresholds, then under the advice, then under present practice.
+
+    NaN where they cannot tell.
+    """
+
+    rates: Array
+    errors: Array
+    """Independent parts, whose squares add up to the variance: (cohort, part, rule)."""
+    cut_short: Array
+    """The cohorts in which either of the last two runs on past the records, and is costed only that far."""
+
+    def saving(self, base: int, rules: slice) -> tuple[Array, Array]:
+        """The share of one rule's cost that each of some others saves, and its standard error."""
+        rate = self.rates[:, [base]]
+        share = self.rates[:, rules] / rate
+        errors = self.errors[:, :, rules] - share[:, None] * self.errors[:, :, [base]]
+        return 1 - share, np.linalg.norm(errors, axis=1) / rate
+
+
 class Policy(ABC, Generic[FitT, ModelT, RuleT]):
     """It holds the fit and nothing else. What is cached follows from the fit, in any order of calls."""
 
     discounts: ClassVar[bool] = True
     """Whether it heeds `discount_rate`."""
     threshold_scale: ClassVar[str] = "ages"
+    idle: ClassVar[str] = ""
+    """Only where the rule is one age of replacement: the next action of an asset that has none planned."""
 
     def __init__(self, fit: FitT) -> None:
         self.fit, self.cohorts, self.histories = fit, fit.cohorts, fit.histories
@@ -74,6 +98,28 @@ class Policy(ABC, Generic[FitT, ModelT, RuleT]):
             key: price.value if self.fit.batched else float(price.value[0])
             for key, price in self.unit_costs.items()
         }
+
+    @cached_property
+    def _averaged_prices(self) -> list[str]:
+        return [key for key, price in self.unit_costs.items() if price.relative_error.any()]
+
+    @property
+    def price_dimension(self) -> int:
+        """The length of a direction for `prices_at`."""
+        return len(self._averaged_prices)
+
+    def prices_at(self, direction: Array) -> Prices:
+        """The prices on the boundary of their 95% region, for a row of directions for each cohort."""
+        prices = dict(self.prices)
+        for key, along in zip(self._averaged_prices, direction.T, strict=False):
+            factor = np.exp(Z95 * along * self.unit_costs[key].relative_error)
+            prices[key] = prices[key] * (factor if self.fit.batched else float(factor[0]))
+        return prices
+
+    @property
+    def costlier_cohorts(self) -> Array:
+        """Those of a batch that take far more work, which the rest are spared by being advised apart."""
+        return np.full(self.cohorts.size, False)
 
     @cached_property
     def best(self) -> Solution[RuleT]:
@@ -110,6 +156,10 @@ class Policy(ABC, Generic[FitT, ModelT, RuleT]):
     @abstractmethod
     def cost_curve(self) -> tuple[Array, Array]:
         """About 25 finite, ascending thresholds that include the best, and what `solve` minimises at each."""
+
+    def recorded(self, thresholds: Array) -> Recorded | None:
+        """The same curve from the records with no model, if they can give one. A row for each cohort."""
+        return None
 
     @abstractmethod
     def present_threshold(self) -> Numbers:

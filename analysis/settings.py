@@ -49,7 +49,8 @@ class CohortSettings(ServerSettings, ShockSettings, BranchingSettings, Imperfect
     """What `[defaults]` and each `[cohorts.NAME]` may hold. docs/settings.md explains every key."""
 
     model: Annotated[str, BeforeValidator(word), AfterValidator(_model)] = "auto"
-    family: Annotated[str, BeforeValidator(word), AfterValidator(_family)] = "weibull"
+    family: Annotated[str, BeforeValidator(word), AfterValidator(_family)] | None = None
+    frailty: bool | None = None
     failure_cost: Positive | None = None
     preventive_cost: Positive | None = None
     discount_rate: NonNegative | None = None

@@ -15,15 +15,16 @@ import pandas as pd
 
 from ..estimation.windows import histories_from_sorted
 from ..models.arrays import Array
-from .advice import MixedBatchError, add_advice, add_unadvised
+from .advice import Choice, MixedBatchError, add_advice, add_unadvised
 from .chunk import SHARED_JOBS, Chunk
 from .cohorts import Cohorts
 from .fit import Fit
 from .observation import DAY, Log, observed
 from .phrases import sentences
 from .registry import MODELS
-from .selection import Candidate, crashes, estimate_rows, fit_and_choose, fit_rows, unexpected
+from .selection import Attempt, Candidate, crashes, estimate_rows, fit_and_choose, fit_rows, unexpected
 from .tables import Frames, Tables
+from .uncertainty import Rival
 
 _PRICES = {"failure_cost", "preventive_cost"}
 
@@ -101,6 +102,7 @@ def _analyse(tables: Tables, cohorts: Cohorts, assumed: dict[str, str]) -> None:
         for rows in estimate_rows(attempt):
             tables.add("estimates", names, rows)
         for row, position in zip(attempt.rows, attempt.positions.tolist(), strict=True):
+            row.ambiguous |= bool(crashed[position])
             row.caution = sentences(row.caution, known[position])
         if attempt.fit is not None and attempt.chosen.any():
             _advise(tables, attempt.fit, np.flatnonzero(attempt.chosen), attempt.rows)
@@ -113,14 +115,31 @@ def _analyse(tables: Tables, cohorts: Cohorts, assumed: dict[str, str]) -> None:
     tables.add("fits", names, fit_rows(cohorts, candidates))
 
 
+def _rivals(fit: Fit[Any], rows: list[Candidate]) -> list[Rival]:
+    """The families that fit the cohorts about as well, each with all the cohorts for which it does."""
+    found: dict[Attempt, list[tuple[int, int, float]]] = {}
+    for position, row in enumerate(rows):
+        for rival, lead in row.rivals:
+            found.setdefault(rival.attempt, []).append((position, rival.place, lead))
+    rivals = []
+    for attempt, entries in found.items():
+        positions, places, leads = map(np.array, zip(*entries, strict=True))
+        if attempt.fit is not None and attempt.fit.shares_rules_with(fit):
+            rivals.append(Rival(MODELS[attempt.model].policy_for(attempt.fit.take(places)), positions, leads))
+    return rivals
+
+
 def _advise(tables: Tables, batch: Fit[Any], positions: Array, rows: list[Candidate]) -> None:
     """Advise some of a fit's cohorts."""
     fit, rows, own = batch.take(positions), [rows[position] for position in positions], Tables()
     cohorts, model = fit.cohorts, rows[0].attempt.model
     try:
-        faults = add_advice(own, model, MODELS[model].policy_for(fit), [row.caution for row in rows])
+        choice = Choice(
+            [row.caution for row in rows], np.array([row.ambiguous for row in rows]), _rivals(fit, rows)
+        )
+        faults = add_advice(own, model, MODELS[model].policy_for(fit), choice)
     except MixedBatchError as mixed:
-        parts = [np.flatnonzero(mixed.advisable), np.flatnonzero(~mixed.advisable)]
+        parts = [np.flatnonzero(mixed.marks), np.flatnonzero(~mixed.marks)]
     except Exception as error:  # one cohort must not stop the others
         if cohorts.size == 1:
             add_unadvised(tables, cohorts, [model], ["error"], [unexpected(error)])

@@ -7,7 +7,8 @@ and its values there are its interval. This follows the profile-likelihood inter
 rescaling the quantity, and lets an end be "never".
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -17,8 +18,8 @@ from scipy import special
 
 from ..estimation.groups import ratio
 from ..estimation.likelihood import Z95
-from ..models.arrays import Array, floats
-from .policy import AnyPolicy, Prices, Solution
+from ..models.arrays import Array, Numbers, floats
+from .policy import AnyPolicy, CannotAdviseError, Prices, Solution
 from .tables import each
 
 Quantity = Callable[[Any, Prices], Array]
@@ -28,19 +29,16 @@ Quantity = Callable[[Any, Prices], Array]
 class Region:
     """The models and prices that the data allow."""
 
-    def __init__(self, policy: AnyPolicy) -> None:
+    def __init__(self, policy: AnyPolicy, radius: Numbers = 1.0) -> None:
         self.policy, self.size = policy, policy.cohorts.size
-        self.centre = policy.model, policy.prices
-        self._uncertain = [key for key, price in policy.unit_costs.items() if price.relative_error.any()]
-        self.dimension = policy.fit.dimension + len(self._uncertain)
+        self.centre, self.radius = (policy.model, policy.prices), each(radius, self.size)
+        self.dimension = policy.fit.dimension + policy.price_dimension
 
     def at(self, direction: Array) -> tuple[Any, Prices]:
-        fit, prices = self.policy.fit, dict(self.policy.prices)
-        for column, key in enumerate(self._uncertain, start=fit.dimension):
-            factor = np.exp(Z95 * direction[:, column] * self.policy.unit_costs[key].relative_error)
-            prices[key] = prices[key] * (factor if fit.batched else float(factor[0]))
-        own = direction[:, : fit.dimension]
-        return fit.model_at(own if fit.batched else own[0]) if own.any() else fit.model, prices
+        fit = self.policy.fit
+        own, others = np.split(direction * self.radius[:, None], [fit.dimension], axis=1)
+        model = fit.model_at(own if fit.batched else own[0]) if own.any() else fit.model
+        return model, self.policy.prices_at(others)
 
     @cached_property
     def axis_points(self) -> list[tuple[Any, Prices]]:
@@ -105,21 +103,56 @@ class Uncertainty:
     threshold_upper: Array
     chance_better: Array
     """That the advice costs less in the long run than present practice."""
+    mean_saving: Array
+    """The share of the present cost that it saves, averaged over all that the data allow."""
     rules: list[Any]
     """The best rule at each of the region's axis points."""
 
 
-def uncertainty_of(region: Region) -> Uncertainty:
-    policy, size, rule = region.policy, region.size, region.policy.best.rule
+@dataclass(frozen=True)
+class Rival:
+    """Another family, for those of a batch's cohorts that it fits about as well."""
 
-    def objective(model: Any, prices: Prices, rule: Any) -> Array:
-        return each(policy.cost_rate(model, prices, rule, policy.discount_rate), size)
+    policy: AnyPolicy
+    positions: Array
+    lead: Array
+    """Over the chosen family, in log-likelihood less the number of parameters."""
+
+    @cached_property
+    def region(self) -> Region:
+        """What it trails by is spent, so the regions of all families together form one likelihood region."""
+        return Region(self.policy, np.sqrt(np.clip(1 + 2 * self.lead / Z95**2, 0.01, 1.0)))
+
+    def own_part(self, rule: Any) -> Any:
+        return rule[self.positions] if self.policy.fit.can_batch(self.policy.cohorts) else rule
+
+
+def uncertainty_of(region: Region, rivals: Sequence[Rival] = ()) -> Uncertainty:
+    """The interval spans every family's. Chances and savings are averaged over them with Akaike's weights."""
+    rule, weight = region.policy.best.rule, np.ones(region.size)
+    lower, upper, rules = _threshold_interval(region)
+    odds = _prospects(region, rule)
+    for rival in rivals:
+        with suppress(CannotAdviseError):
+            (least, most, _), own = (
+                _threshold_interval(rival.region),
+                _prospects(rival.region, rival.own_part(rule)),
+            )
+            at, added = rival.positions, np.exp(rival.lead)
+            lower[at], upper[at] = np.fmin(lower[at], least), np.fmax(upper[at], most)
+            weight[at] += added
+            odds[:, at] += (np.where(np.isnan(own), odds[:, at], own) - odds[:, at]) * added / weight[at]
+    return Uncertainty(lower, upper, odds[0], odds[1], rules)
+
+
+def _threshold_interval(region: Region) -> tuple[Array, Array, list[Any]]:
+    """Its ends, and the best rule at each axis point."""
+    policy = region.policy
 
     def threshold(solution: Solution[Any]) -> Array:
-        return np.where(solution.converged, each(solution.threshold, size), np.nan)
+        return np.where(solution.converged, each(solution.threshold, region.size), np.nan)
 
-    best, centre = objective(*region.centre, rule), threshold(policy.best)
-    solutions = [policy.solve(*point) for point in region.axis_points]
+    solutions, centre = [policy.solve(*point) for point in region.axis_points], threshold(policy.best)
     on_axes = floats([threshold(other) for other in solutions])
     finite = np.where(np.isfinite(on_axes) & (on_axes > 0), on_axes, np.inf)
     typical = np.where(np.isfinite(centre) & (centre > 0), centre, finite.min(axis=0))
@@ -129,17 +162,28 @@ def uncertainty_of(region: Region) -> Uncertainty:
         on_axes,
         lambda values: np.where(np.isinf(values), np.pi / 2, np.arctan(np.log(values / typical))),
     )
+    return lower, upper, [other.rule for other in solutions]
 
-    def advantage(current: Array, advised: Array) -> Array:
+
+def _prospects(region: Region, rule: Any) -> Array:
+    """The chance that a rule beats present practice, and the mean of the share that it saves."""
+    policy, reach = region.policy, Z95 * region.radius
+
+    def advantage(model: Any, prices: Prices) -> Array:
+        current, advised = (
+            each(policy.cost_rate(model, prices, one, policy.discount_rate), region.size)
+            for one in (None, rule)
+        )
         return np.where(np.isinf(current), 1.0, (current - advised) / (current + advised))
 
-    advised = region.on_axes(lambda model, prices: objective(model, prices, rule))
-    lead = advantage(objective(*region.centre, None), best)
-    shifts = advantage(region.on_axes(lambda model, prices: objective(model, prices, None)), advised) - lead
-    against = np.nan_to_num(shifts * -np.sign(lead))
-    spread = np.linalg.norm(np.maximum(np.maximum(against[0::2], against[1::2]), 0.0), axis=0) / Z95
+    lead = advantage(*region.centre)
+    shifts = np.nan_to_num(region.on_axes(advantage) - lead)
+    against = shifts * -np.sign(lead)
+    spread = np.linalg.norm(np.maximum(np.maximum(against[0::2], against[1::2]), 0.0), axis=0) / reach
     chance = np.where(np.abs(lead) > 1e-9, special.ndtr(lead / spread), np.nan)
-    return Uncertainty(lower, upper, chance, [other.rule for other in solutions])
+    # Each axis adds its curvature. A loss has no limit, so it is cut off at ninefold.
+    saving, *savings = (2 * value / np.maximum(1 + value, 0.2) for value in (lead, *(lead + shifts)))
+    return np.stack([chance, saving + np.sum(savings - saving, axis=0) / (2 * np.maximum(reach, 1.0) ** 2)])
 
 
 def near_best(thresholds: Array, rates: Array, best: Array, threshold: Array) -> tuple[Array, Array]:

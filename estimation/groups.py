@@ -61,7 +61,7 @@ def ranks(group: Array) -> Array:
 
 def running_total(group: Array, values: Array) -> Array:
     """Cumulative sums that restart in each sorted group, with no rounding carried between groups."""
-    return floats(pd.Series(values).groupby(group, sort=False).cumsum(skipna=False))
+    return floats(pd.DataFrame(values).groupby(group, sort=False).cumsum(skipna=False)).reshape(values.shape)
 
 
 def evenly_spaced(group: Array, most: int) -> Array:

@@ -3,7 +3,9 @@
 They work on all cohorts at once. The tests hold them against lifelines.
 """
 
+from dataclasses import dataclass
 from functools import partial
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -14,29 +16,50 @@ from .groups import firsts, lasts, order_within, ranks, ratio, running_total, to
 from .likelihood import Z95
 
 
-def _steps(exposure: Exposure) -> tuple[Array, Array, Array, Array]:
-    """Cohort, age, amount and number at risk, at each distinct age at which something happened."""
-    late = exposure.start > 0
-    cohort = np.concatenate([exposure.failure_cohort, exposure.cohort, exposure.cohort[late]])
-    age = np.concatenate([exposure.failure_age, exposure.stop, exposure.start[late]])
-    change = np.concatenate([np.zeros(len(exposure.failure_age)), -exposure.weight, exposure.weight[late]])
-    amount = np.append(exposure.failure_count, np.zeros(len(age) - len(exposure.failure_age)))
-    order = order_within(cohort, age, keep_ties=False)
-    cohort, age, change = cohort[order], age[order], change[order]
-    heads = np.flatnonzero(firsts(cohort, age))
-    if not len(heads):
-        return cohort, age, amount, change
-    # At one age, failures come before anyone leaves or enters.
-    initial = total(exposure.cohort[~late], exposure.weight[~late], exposure.size)
-    at_risk = initial[cohort[heads]] + (running_total(cohort, change) - change)[heads]
-    amount = np.add.reduceat(amount[order], heads)
-    happened = amount != 0
-    return cohort[heads[happened]], age[heads[happened]], amount[happened], at_risk[happened]
+@dataclass(frozen=True)
+class RiskSets:
+    """Each distinct age of a cohort at which something happened, in order."""
+
+    cohort: Array
+    age: Array
+    amount: Array
+    at_risk: Array
+    time_at_risk: Array
+    """The cohort's total up to that age."""
+
+    @classmethod
+    def of(cls, exposure: Exposure) -> Self:
+        late = exposure.start > 0
+        cohort = np.concatenate([exposure.failure_cohort, exposure.cohort, exposure.cohort[late]])
+        age = np.concatenate([exposure.failure_age, exposure.stop, exposure.start[late]])
+        change = np.concatenate(
+            [np.zeros(len(exposure.failure_age)), -exposure.weight, exposure.weight[late]]
+        )
+        amount = np.append(exposure.failure_count, np.zeros(len(age) - len(exposure.failure_age)))
+        order = order_within(cohort, age, keep_ties=False)
+        cohort, age, change = cohort[order], age[order], change[order]
+        heads = np.flatnonzero(firsts(cohort, age))
+        if not len(heads):
+            return cls(cohort, age, amount, change, change)
+        # At one age, failures come before anyone leaves or enters.
+        changes = np.stack([change, change * age], axis=1)
+        amount = np.add.reduceat(amount[order], heads)
+        heads, amount = heads[amount != 0], amount[amount != 0]
+        moved, left = (running_total(cohort, changes) - changes)[heads].T
+        cohort, age = cohort[heads], age[heads]
+        at_risk = total(exposure.cohort[~late], exposure.weight[~late], exposure.size)[cohort] + moved
+        return cls(cohort, age, amount, at_risk, at_risk * age - left)
+
+    def last_by(self, cohort: Array, age: Array) -> Array:
+        """The position of the cohort's last entry at or before each age, or -1 if it has none."""
+        keys = self.cohort + 1j * self.age  # complex numbers sort by one part and then by the other
+        found = np.searchsorted(keys, cohort + 1j * age, side="right") - 1
+        return np.where(np.append(self.cohort, -1)[found] == cohort, found, -1)
 
 
 def kaplan_meier(exposure: Exposure) -> pd.DataFrame:
     """Survival just after each failure age, with Greenwood's 95% interval on the log-log scale."""
-    cohort, age, failed, at_risk = _steps(exposure)
+    cohort, age, failed, at_risk, _ = vars(RiskSets.of(exposure)).values()
     with np.errstate(divide="ignore", invalid="ignore"):
         share = np.minimum(failed / at_risk, 1.0)
         hazard = running_total(cohort, np.minimum(-np.log1p(-share), 1e3))
@@ -98,7 +121,7 @@ def turnbull(exposure: Exposure, iterations: int = 500) -> pd.DataFrame:
 
 def mean_cumulative(exposure: Exposure) -> pd.DataFrame:
     """Nelson's mean cumulative function of `failure_count`, which may be a cost, at each failure age."""
-    cohort, age, amount, at_risk = _steps(exposure)
+    cohort, age, amount, at_risk, _ = vars(RiskSets.of(exposure)).values()
     mean = running_total(cohort, ratio(amount, at_risk, 0.0))
     return pd.DataFrame({"cohort": cohort, "age": age, "at_risk": at_risk, "mean": mean})
 

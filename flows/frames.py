@@ -44,7 +44,10 @@ def _as_records(events: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     if (
         not sound
         or not rows["event"].isin(EVENTS).all()
-        or (is_life and np.any(times <= rows.get("entry", 0)))
+        or (
+            is_life
+            and np.any((times <= rows.get("entry", 0)) & ~((times == 0) & (rows["event"] == "failure")))
+        )
     ):
         raise ValueError(
             "the frame has times or events that cannot be used; hozen.flows.run sets such rows aside"

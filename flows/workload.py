@@ -53,7 +53,7 @@ def plan_workload(states: pd.DataFrame, settings: Settings, run_id: int, *, reus
             continue
         computed.append(run_id)
         plain = own.model in batched_models or (own.model == "auto" and state.only_lives)
-        batched = plain and own.family == "weibull" and not settings.covariates
+        batched = plain and own.family in (None, "weibull") and not settings.covariates
         for_cohort, for_row = _BATCHED if batched else _PLAIN if plain and own.family != "auto" else _RICH
         if filled >= _CHUNK_SECONDS:
             chunks.append([])

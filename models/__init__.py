@@ -2,6 +2,7 @@
 
 from .branching.followups import Followups
 from .branching.process import BranchingProcess, simulate_branching
+from .lifetime.composed import Competing, Defective, Delayed, Mixture
 from .lifetime.laws import Exponential, Gamma, Gompertz, Lifetime, LogLinear, Loglogistic, Lognormal, Weibull
 from .lifetime.simulation import simulate_renewals
 from .nhpp import simulate_minimal_repair
@@ -14,6 +15,9 @@ from .shock.sizes import ParametricSize
 __all__ = [
     "BranchingProcess",
     "BrownProschan",
+    "Competing",
+    "Defective",
+    "Delayed",
     "Exponential",
     "Followups",
     "Gamma",
@@ -24,6 +28,7 @@ __all__ = [
     "LogisticCurve",
     "Loglogistic",
     "Lognormal",
+    "Mixture",
     "ParametricSize",
     "RepairRule",
     "RepairTime",

@@ -41,6 +41,20 @@ class ReplacementAges:
         closing = never & (self.never < 1)[:, None]
         return replace(self, ages=np.where(closing, last[:, None], self.ages))
 
+    def ending_by(self, horizon: Array) -> Self:
+        """With "never" taken for each cohort's horizon, so that no rate is carried to infinite age."""
+        return replace(self, ages=np.where(np.isinf(self.ages), horizon[:, None], self.ages))
+
+    def horizon(self, oldest: Array, best: Array) -> Array:
+        """The age up to which "never" is costed, if this is present practice and `best` the advised age.
+
+        Practice that never replaces is charged only as far as it was seen, or until the advice departs from
+        it. Advice never to replace is trusted to twice the oldest age. If both say never, nothing is saved.
+        """
+        return np.where(
+            np.isinf(best), np.where(self.never < 1, 2 * oldest, np.inf), np.maximum(oldest, best)
+        )
+
     @np.errstate(invalid="ignore")
     def mean(self, values: Array) -> Array:
         """The expectation in each cohort of values shaped like `ages`."""

@@ -1,26 +1,37 @@
 """One law of any family for each of many cohorts."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Self
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ...estimation.exposure import Exposure
 from ...estimation.histories import Histories
 from ...estimation.lifetime.covariates import PREFIX
 from ...estimation.lifetime.laws import fit_law
+from ...estimation.lifetime.screen import TERMS, smooth_misfit
 from ...estimation.lifetime.stack import LawStack
 from ...estimation.lifetime.weibull import WeibullFit, fit_weibull
 from ...estimation.likelihood import NoEstimateError
-from ...models.arrays import Array, floats
-from ...models.lifetime.laws import Lifetime, Weibull
+from ...models.arrays import Array, Numbers, floats
+from ...models.lifetime.laws import INTENSITY_FAMILIES, Lifetime, Weibull
 from ..cohorts import Cohorts
-from ..fit import Fit
+from ..fit import MATERIAL_MISFIT, Fit
 from ..phrases import figure
 from .profiles import Profiles, fit_with_covariates
+
+_SCREEN = 0.05  # the share of true Weibull cohorts on which other families are tried in vain
+_AGES_EACH = 4  # distinct failure ages for each parameter; with fewer, a family fits their accidents
+
+
+def most_gain(statistic: Array) -> Array:
+    """A generous bound on the gain in log-likelihood behind a score statistic, of which half is typical."""
+    return floats(2 * statistic + 5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,20 +55,20 @@ class FittedByAge(Fit[Lifetime]):
         return not cohorts.histories.assets.columns.str.startswith(PREFIX).any()
 
     @classmethod
-    def of(cls, cohorts: Cohorts, family: str) -> Self:
+    def of(cls, cohorts: Cohorts, family: str, frailty: bool = False) -> Self:
         histories = cohorts.histories
         exposure, profiles = cls.exposure_of(histories), Profiles.plain(histories)
         laws: WeibullFit | LawStack
         if not cls.can_batch(cohorts):
             try:
-                fit, profiles = fit_with_covariates(histories, exposure, family)
+                fit, profiles = fit_with_covariates(histories, exposure, family, frailty)
                 laws = LawStack((fit,))
             except NoEstimateError as error:
                 laws = LawStack((str(error),))
-        elif family == "weibull" and exposure.failed_after is None:
+        elif family == "weibull" and not frailty and exposure.failed_after is None:
             laws = fit_weibull(exposure)
         else:
-            laws = LawStack.of(partial(fit_law, own, family) for own in exposure.by_cohort())
+            laws = LawStack.of(partial(fit_law, own, family, None, frailty) for own in exposure.by_cohort())
         return cls._from_laws(cohorts, family, exposure, laws, profiles)
 
     @classmethod
@@ -85,6 +96,9 @@ class FittedByAge(Fit[Lifetime]):
         exposure, profiles = self.exposure_of(cohorts.histories), Profiles.plain(cohorts.histories)
         return self._from_laws(cohorts, self.family, exposure, self.laws.take(positions), profiles)
 
+    def shares_rules_with(self, other: Self) -> bool:
+        return len(self.profiles.effects) == len(other.profiles.effects)
+
     @property
     def refusal(self) -> list[str]:
         """Where nothing has failed, the records still put a floor under the mean life."""
@@ -98,12 +112,31 @@ class FittedByAge(Fit[Lifetime]):
         ]
 
     @property
-    def penalty(self) -> float:
+    def penalty(self) -> Numbers:
         return float(len(self.profiles.effects))
 
     @property
     def observed(self) -> Exposure:
         return self.exposure
+
+    def variants(self) -> Mapping[str, Numbers]:
+        """Other families are fitted only where a quick test of the residuals fires."""
+        if self.cohorts.settings.family:
+            return {}
+        exposure = self.exposure
+        if exposure.failed_after is None:
+            statistic, ages = smooth_misfit(self.in_hazard_units(exposure))
+            least = np.maximum(special.chdtri(TERMS, _SCREEN), (MATERIAL_MISFIT / 2) ** 2 * exposure.failures)
+            gain = np.where(statistic > least, most_gain(statistic), 0.0)
+        else:  # failures known only within intervals have no residuals
+            gain, ages = (
+                np.full(exposure.size, np.inf),
+                np.bincount(exposure.failure_cohort, None, exposure.size),
+            )
+        return {
+            family: np.where(ages >= _AGES_EACH * len(INTENSITY_FAMILIES[family].search_bounds), gain, 0.0)
+            for family in self.other_families()
+        }
 
     def estimates(self) -> pd.DataFrame:
         effects = pd.DataFrame(map(asdict, self.profiles.effects)).assign(cohort=0)
@@ -114,7 +147,9 @@ class FittedByAge(Fit[Lifetime]):
             return self.laws.law_at(direction)
         fit = self.laws.fitted[0]
         parameters = fit.maximum.boundary(direction[0])
-        stretch = np.exp(self.profiles.covariates @ parameters[fit.coordinates.size :])
+        stretch = np.exp(
+            self.profiles.covariates @ parameters[fit.coordinates.size :][: len(self.profiles.effects)]
+        )
         return fit.coordinates.law(parameters).stretched(stretch)
 
     def in_hazard_units(self, exposure: Exposure) -> Exposure:

@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -19,9 +18,6 @@ _CURVE = 2.0 ** (np.array([-12, -9, -7, *range(-5, 6), 7, 9, 12]) / 5)
 
 
 class ByAgePolicy(Policy[FittedByAge, Lifetime, Array]):
-    idle: ClassVar[str]
-    """The next action of an asset with no planned replacement."""
-
     @cached_property
     @abstractmethod
     def practice(self) -> ReplacementAges:
@@ -30,6 +26,11 @@ class ByAgePolicy(Policy[FittedByAge, Lifetime, Array]):
     @property
     def long_run_practice(self) -> ReplacementAges:
         return self.practice
+
+    @cached_property
+    @abstractmethod
+    def horizon(self) -> Array:
+        """For each profile, the age up to which "never" is costed in a long-run rate."""
 
     @cached_property
     @abstractmethod
@@ -60,6 +61,10 @@ class ByAgePolicy(Policy[FittedByAge, Lifetime, Array]):
     def _priced(self, prices: Prices, profile: Array, failures: Array, replacements: Array) -> Totals:
         return priced(failures, replacements, *self._costs(prices, profile[:, None]))
 
+    def _own_rates(self, law: Lifetime, assets: Array) -> Array:
+        """The rate of some of `histories.assets`, over that of an average one."""
+        return np.ones(len(assets))
+
     def _planned(self, rule: Array | None) -> ReplacementAges:
         return self.practice.take(self.fit.profiles.cohort) if rule is None else ReplacementAges.at(rule)
 
@@ -72,6 +77,7 @@ class ByAgePolicy(Policy[FittedByAge, Lifetime, Array]):
     ) -> Array:
         profiles = self.fit.profiles
         planned = self.long_run_practice.take(profiles.cohort) if rule is None else ReplacementAges.at(rule)
+        planned = planned if discount_rate else planned.ending_by(self.horizon)
         cost, length = self._cycles(model, prices, planned.ages, discount_rate)
         return profiles.pooled(planned.mean(cost) / planned.mean(length))
 
@@ -100,5 +106,6 @@ class ByAgePolicy(Policy[FittedByAge, Lifetime, Array]):
     def next_actions(self, horizon: Numbers) -> pd.DataFrame:
         profile, age = self.fit.profiles.of_asset[self._serving], self.present_ages
         law, later = self.model.take(profile), age + floats(horizon)[self.fit.profiles.cohort[profile]]
-        risk = -np.expm1(law.cumulative_hazard(age) - law.cumulative_hazard(later))
+        hazard = law.cumulative_hazard(later) - law.cumulative_hazard(age)
+        risk = -np.expm1(-hazard * self._own_rates(self.model, self._serving))
         return replacement_due(age, self.best.rule[profile], risk, self.idle)

@@ -40,17 +40,21 @@ class Profiles:
         return total(self.cohort[present], (values[present].T * self.share[present]).T, self.cohort[-1] + 1)
 
 
-def fit_with_covariates(histories: Histories, exposure: Exposure, family: str) -> tuple[LawFit, Profiles]:
+def fit_with_covariates(
+    histories: Histories, exposure: Exposure, family: str, frailty: bool
+) -> tuple[LawFit, Profiles]:
     """Fit one cohort, with those of its covariates that the log can support."""
     assets, failures = histories.assets, histories.failures
     covariates = design(assets, total(failures["asset"].to_numpy(), floats(failures["count"]), len(assets)))
     if not covariates.names:
-        return fit_law(exposure, family), Profiles.plain(histories, *covariates.remarks)
+        return fit_law(exposure, family, None, frailty), Profiles.plain(histories, *covariates.remarks)
     try:
-        fit = fit_law(exposure, family, covariates.matrix)
+        fit = fit_law(exposure, family, covariates.matrix, frailty)
     except NoEstimateError:
         remark = "The log cannot tell the covariates' effects apart, so they are left out."
-        return fit_law(exposure, family), Profiles.plain(histories, *covariates.remarks, remark)
+        return fit_law(exposure, family, None, frailty), Profiles.plain(
+            histories, *covariates.remarks, remark
+        )
     values, profile = np.unique(covariates.matrix, axis=0, return_inverse=True)
     weights, effects = total(profile + 1, floats(assets["weight"]), len(values) + 1), []
     for index, (name, unit) in enumerate(zip(covariates.names, covariates.units, strict=True)):

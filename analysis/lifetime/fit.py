@@ -1,15 +1,19 @@
 """Every failure renews."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
+import pandas as pd
+from scipy import special
 
 from ...estimation.exposure import Exposure
 from ...estimation.groups import total
 from ...estimation.histories import Histories
 from ...estimation.selection import CLEAR_EVIDENCE
 from ...models.arrays import Array
+from ...models.lifetime.laws import LIFETIME_FAMILIES
 from ..by_age.fit import FittedByAge
 from ..cohorts import Cohorts
 from ..fit import require_law_of_lives
@@ -25,6 +29,10 @@ class FittedLives(FittedByAge):
     def suits(cls, cohorts: Cohorts) -> Array:
         return np.full(cohorts.size, True)
 
+    @classmethod
+    def families(cls) -> list[str]:
+        return list(LIFETIME_FAMILIES)
+
     @staticmethod
     def exposure_of(histories: Histories) -> Exposure:
         """Ties are short lives where lives of a step or two are common as well, and else repeated orders."""
@@ -36,7 +44,7 @@ class FittedLives(FittedByAge):
         return histories.unrounded(total(lives.failure_cohort, short, lives.size) >= ties / 2).life_exposure
 
     @classmethod
-    def of(cls, cohorts: Cohorts, family: str) -> Self:
+    def of(cls, cohorts: Cohorts, family: str, frailty: bool = False) -> Self:
         require_law_of_lives(family)
         fit, histories = super().of(cohorts, family), cohorts.histories
         if cohorts.settings.model != "auto" or np.all(histories.failure_counts == fit.exposure.failures):
@@ -44,6 +52,31 @@ class FittedLives(FittedByAge):
         # To be compared with other models, this one must account for the tied failures too.
         untied = super().of(replace(cohorts, histories=histories.untied), family)
         return replace(fit, log_likelihood=untied.log_likelihood)
+
+    @cached_property
+    def dead_on_arrival(self) -> tuple[Array, Array]:
+        """In each cohort's lifetime table, the new parts that failed at age zero and those that did not."""
+        events, windows, size = self.histories.events, self.histories.windows, self.cohorts.size
+        is_life, length = windows["is_life"].to_numpy(), windows["length"].to_numpy()
+        dead = events[(events["event"] == "failure") & (events["age"] == 0) & is_life[events["window"]]]
+        sound = windows["weight"].to_numpy() * (is_life & (windows["start"].to_numpy() == 0) & (length > 0))
+        return (
+            total(dead["cohort"].to_numpy(), dead["count"].to_numpy(), size),
+            total(windows["cohort"].to_numpy(), sound, size),
+        )
+
+    def estimates(self) -> pd.DataFrame:
+        """With Jeffreys' interval for the share that is dead on arrival."""
+        dead, sound = self.dead_on_arrival
+        lower, upper = (special.betaincinv(dead + 0.5, sound + 0.5, level) for level in (0.025, 0.975))
+        share = {
+            "parameter": "dead_on_arrival",
+            "estimate": dead / (dead + sound),
+            "lower": lower,
+            "upper": upper,
+        }
+        rows = pd.DataFrame(share).rename_axis("cohort").reset_index()[dead > 0]
+        return pd.concat([super().estimates(), *[rows] * bool(len(rows))])
 
     def residuals(self) -> dict[str, Exposure]:
         return {"lives": self.in_hazard_units(self.exposure)} if self.exposure.failed_after is None else {}

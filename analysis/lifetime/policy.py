@@ -1,11 +1,14 @@
 """Age replacement."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from ...estimation.groups import firsts
+from ...estimation.groups import firsts, ratio
+from ...estimation.likelihood import Z95
 from ...estimation.product_limit import planned_ages
+from ...estimation.recorded_costs import renewal_cycles
 from ...models.arrays import Array, Numbers, floats
 from ...models.lifetime.laws import Lifetime
 from ...policy.lifetime import age_replacement_cycle, life_totals, solve_age_replacement
@@ -13,10 +16,15 @@ from ...policy.practice import ReplacementAges
 from ...policy.renewal import renewal_totals
 from ...policy.windows import Totals
 from ..by_age.policy import ByAgePolicy
-from ..policy import Prices
+from ..policy import Prices, Recorded
+from ..recorded import recorded_by_age
+from .fit import FittedLives
+
+_FEW = 0.02  # of lives, that may outlast the records and leave no mark on the cost
 
 
 class AgePolicy(ByAgePolicy):
+    fit: FittedLives
     idle = "run to failure"
 
     @cached_property
@@ -28,22 +36,72 @@ class AgePolicy(ByAgePolicy):
         lives = self.histories.lives
         return floats(lives["duration"].to_numpy()[lives["in_service"].to_numpy()])
 
+    @cached_property
+    def horizon(self) -> Array:
+        """A textbook law of lives that run to failure has a mean that can be used as it is."""
+        cohort, best = self.fit.profiles.cohort, self.best.rule
+        open_tail = (self.practice.never[cohort] < 1) | (len(self.model.search_bounds) > 2)
+        furthest = np.maximum(2 * self.fit.exposure.oldest[cohort], np.where(np.isinf(best), 0.0, best))
+        return np.where(open_tail, furthest, np.inf)
+
+    @cached_property
+    def prices(self) -> Prices:
+        """With the parts that are dead on arrival for each that works, which every renewal must get past."""
+        return {**super().prices, "duds": ratio(*self.fit.dead_on_arrival, 0.0)}
+
+    @property
+    def price_dimension(self) -> int:
+        return super().price_dimension + bool(self.prices["duds"].any())
+
+    def prices_at(self, direction: Array) -> Prices:
+        dead, sound = self.fit.dead_on_arrival
+        along = direction[:, super().price_dimension :].sum(axis=1)
+        factor = np.exp(Z95 * along * np.sqrt(ratio(dead + sound, dead * sound, 0.0)))
+        return {**super().prices_at(direction), "duds": self.prices["duds"] * factor}
+
+    def _renewal_costs(self, prices: Prices) -> tuple[Array, Array]:
+        failure, planned = self._costs(prices)
+        duds = failure * prices["duds"][self.fit.profiles.cohort]
+        return failure + duds, planned + duds
+
+    def _with_duds(
+        self, prices: Prices, profile: Array, counts: Sequence[Array], fitted: Numbers = 0.0
+    ) -> Totals:
+        """`fitted` counts the new parts that no failure or replacement among the counts accounts for."""
+        duds = prices["duds"][self.fit.profiles.cohort[profile], None] * (counts[0] + counts[1] + fitted)
+        return self._priced(prices, profile, counts[0] + duds, counts[1])
+
+    def recorded(self, thresholds: Array) -> Recorded | None:
+        lives = self.fit.exposure
+        if lives.failed_after is not None or self.fit.profiles.effects:
+            return None
+        failure, planned = self._renewal_costs(self.prices)
+        outliving = self.model.survival(lives.oldest) > _FEW
+        return recorded_by_age(
+            self,
+            thresholds,
+            lives,
+            self.practice,
+            lambda ages: renewal_cycles(lives, ages, failure, planned, self.discount_rate),
+            outliving,
+        )
+
     def _best_ages(self, law: Lifetime, prices: Prices) -> tuple[Numbers, bool | Array]:
-        best = solve_age_replacement(law, *self._costs(prices), self.discount_rate)
+        best = solve_age_replacement(law, *self._renewal_costs(prices), self.discount_rate)
         return best.replace_age, best.converged
 
     def _cycles(
         self, law: Lifetime, prices: Prices, ages: Array, discount_rate: float
     ) -> tuple[Array, Array]:
-        cost, length = age_replacement_cycle(law, ages.T, *self._costs(prices), discount_rate)
+        cost, length = age_replacement_cycle(law, ages.T, *self._renewal_costs(prices), discount_rate)
         return cost.T, length.T
 
     def _totals(
         self, law: Lifetime, prices: Prices, rule: Array | None, assets: Array, start: Array, lengths: Array
     ) -> Totals:
         profile = self.fit.profiles.of_asset[assets]
-        return self._priced(
-            prices, profile, *renewal_totals(law, self._planned(rule), profile, start, lengths)
+        return self._with_duds(
+            prices, profile, renewal_totals(law, self._planned(rule), profile, start, lengths)
         )
 
     @cached_property
@@ -70,9 +128,15 @@ class AgePolicy(ByAgePolicy):
             ended = ~self.histories.running[lives]
             renewed = ended[:, None] & (watched >= windows["length"].to_numpy()[lives, None])
             counts[:, is_life] = life_totals(
-                model, planned, profile[is_life], entry, entry[:, None] + watched, renewed
+                model,
+                planned.ending_by(self.horizon),
+                profile[is_life],
+                entry,
+                entry[:, None] + watched,
+                renewed,
             )
-        return self._priced(prices, profile, counts[0], counts[1])
+        in_place = is_life & self.histories.running[rows] & (start == 0)
+        return self._with_duds(prices, profile, list(counts), in_place[:, None] * 1.0)
 
     def backtest(self, model: Lifetime, prices: Prices, rows: Array, lengths: Array) -> Totals:
         """A life in a table is watched only until it ends, so what it predicts is its cumulative hazard."""

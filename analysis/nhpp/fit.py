@@ -1,13 +1,28 @@
 """A repair leaves the age as it was."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Self
+
 import numpy as np
+import pandas as pd
+from scipy import special
 
 from ...estimation.exposure import Exposure
 from ...estimation.groups import firsts
 from ...estimation.histories import Histories
-from ...models.arrays import Array
-from ..by_age.fit import FittedByAge
+from ...estimation.lifetime.stack import LawStack
+from ...estimation.nhpp.frailty import AssetRates, failures_by_asset, overdispersion
+from ...estimation.selection import CLEAR_EVIDENCE
+from ...models.arrays import Array, Numbers, floats
+from ...models.lifetime.laws import Lifetime
+from ..by_age.fit import FittedByAge, most_gain
 from ..cohorts import Cohorts
+from ..fit import FALSE_PICKS
+from .costs import RepairCosts
+
+_FRAILTY = " with frailty"
 
 
 class FittedNhpp(FittedByAge):
@@ -20,16 +35,72 @@ class FittedNhpp(FittedByAge):
 
     @classmethod
     def families(cls) -> list[str]:
-        return ["weibull", "loglinear"]
+        return ["weibull", "loglinear", "competing", "delayed"]
 
     @staticmethod
     def exposure_of(histories: Histories) -> Exposure:
         return histories.exposure
 
+    @classmethod
+    def of(cls, cohorts: Cohorts, family: str, frailty: bool = False) -> Self:
+        frailty = family.endswith(_FRAILTY) or bool(cohorts.settings.frailty)
+        return super().of(cohorts, family.removesuffix(_FRAILTY), frailty)
+
+    def variants(self) -> Mapping[str, Numbers]:
+        """Each family also with frailty, where the assets' counts scatter too widely."""
+        settings, others = self.cohorts.settings, dict(super().variants())
+        if settings.frailty is not None or (
+            settings.model != "auto" and settings.family not in (None, "auto")
+        ):
+            return others
+        score = overdispersion(self.in_hazard_units(self.exposure))
+        unequal = np.where(score > -special.ndtri(FALSE_PICKS), most_gain(score**2), 0.0)
+        gains = others or dict.fromkeys(self.other_families() * (settings.family == "auto"), np.inf)
+        both = {
+            name + _FRAILTY: np.where(unequal * gain > 0, unequal + gain, 0.0) for name, gain in gains.items()
+        }
+        return others | {self.family + _FRAILTY: unequal} | both
+
+    @cached_property
+    def frailty_variance(self) -> Array:
+        """For each cohort; zero where its assets are taken to be alike."""
+        fits = self.laws.fits if isinstance(self.laws, LawStack) else [""] * self.cohorts.size
+        return floats([0.0 if isinstance(fit, str) else fit.frailty_variance for fit in fits])
+
+    @cached_property
+    def repair_costs(self) -> RepairCosts:
+        return RepairCosts(self.histories, self.cohorts.price("failure"))
+
+    @property
+    def penalty(self) -> Numbers:
+        """A repair that grows dearer with the time since a planned renewal is evidence that none renews."""
+        return floats(super().penalty - 2 * CLEAR_EVIDENCE * self.repair_costs.moving)
+
+    def estimates(self) -> pd.DataFrame:
+        return pd.concat([super().estimates(), self.repair_costs.estimates()])
+
+    def asset_rates(self, law: Lifetime) -> AssetRates:
+        """What each asset's record says of its rate, if an average asset follows `law`."""
+        exposure, cohort = self.exposure, self.histories.assets["cohort"].to_numpy()
+        own = law.take(self.profiles.of_asset[exposure.asset])
+        hazard = own.cumulative_hazard(exposure.stop) - own.cumulative_hazard(exposure.start)
+        return AssetRates(*failures_by_asset(exposure, hazard), self.frailty_variance[cohort])
+
     def residuals(self) -> dict[str, Exposure]:
         """By age, which shows a wrong trend; and gaps between failures, which show clustering or renewal."""
         histories = self.histories.sampled[0].untied
         scaled, cycle = self.in_hazard_units(histories.exposure), histories.failures["spell"].to_numpy()
+        by_age = scaled
+        if self.frailty_variance.any():
+            ratio = self.asset_rates(self.model).ratio
+            own, failing = ratio[scaled.asset], ratio[scaled.failure_asset]
+            by_age = replace(scaled, weight=scaled.weight * own)
+            scaled = replace(
+                scaled,
+                start=scaled.start * own,
+                stop=scaled.stop * own,
+                failure_age=scaled.failure_age * failing,
+            )
         previous = np.where(firsts(cycle), scaled.start[cycle], np.roll(scaled.failure_age, 1))
         last = scaled.start.copy()
         last[cycle] = scaled.failure_age
@@ -40,4 +111,4 @@ class FittedNhpp(FittedByAge):
             cohort=np.append(scaled.failure_cohort, scaled.cohort),
             size=scaled.size,
         )
-        return {"ages": scaled, "gaps": gaps}
+        return {"ages": by_age, "gaps": gaps}

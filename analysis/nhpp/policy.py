@@ -2,16 +2,25 @@
 
 from functools import cached_property
 
+import numpy as np
+import pandas as pd
+
+from ...estimation.groups import ratio, total
 from ...estimation.histories import Histories
 from ...estimation.product_limit import planned_ages
 from ...models.arrays import Array, Numbers, floats
 from ...models.lifetime.laws import Lifetime
+from ...models.spending import Spending
 from ...policy.nhpp import periodic_replacement_cycle, solve_periodic_replacement
 from ...policy.practice import ReplacementAges
 from ...policy.renewal import minimal_repair_totals
 from ...policy.windows import Totals
 from ..by_age.policy import ByAgePolicy
-from ..policy import Prices
+from ..forecasts import gamma_bounds
+from ..policy import Prices, Recorded
+from ..recorded import recorded_periodic
+from .costs import BY_AGE
+from .fit import FittedNhpp
 
 
 def cycle_practice(histories: Histories) -> ReplacementAges:
@@ -21,11 +30,36 @@ def cycle_practice(histories: Histories) -> ReplacementAges:
 
 
 class PeriodicPolicy(ByAgePolicy):
+    fit: FittedNhpp
     idle = "repair on failure"
 
-    @property
+    @cached_property
     def dispersion(self) -> tuple[Numbers, Numbers]:
-        return 1.0, 0.0
+        """What is not known of an asset's own rate adds to the scatter of its counts."""
+        rates, cohort = self.fit.asset_rates(self.model), self.histories.assets["cohort"].to_numpy()
+        unknown = ratio(
+            *(total(cohort, values, self.cohorts.size) for values in (rates.ratio_variance, rates.ratio))
+        )
+        usual = self.cohorts.forecast_period * self.histories.failure_counts / self.fit.exposure.time_at_risk
+        return (1 + unknown * usual)[:, None], 0.0
+
+    @property
+    def costlier_cohorts(self) -> Array:
+        return self.fit.repair_costs.moving
+
+    @cached_property
+    def prices(self) -> Prices:
+        return {**super().prices, **self.fit.repair_costs.at(np.zeros((self.cohorts.size, 3)))}
+
+    @property
+    def price_dimension(self) -> int:
+        return super().price_dimension + self.fit.repair_costs.dimension
+
+    def prices_at(self, direction: Array) -> Prices:
+        return {
+            **super().prices_at(direction),
+            **self.fit.repair_costs.at(direction[:, super().price_dimension :]),
+        }
 
     @cached_property
     def practice(self) -> ReplacementAges:
@@ -39,28 +73,70 @@ class PeriodicPolicy(ByAgePolicy):
     def present_ages(self) -> Array:
         return floats(self.histories.in_service["stop"])
 
+    @cached_property
+    def horizon(self) -> Array:
+        cohort = self.fit.profiles.cohort
+        return self.practice.take(cohort).horizon(self.fit.exposure.oldest[cohort], self.best.rule)
+
+    def _priced_law(self, law: Lifetime, prices: Prices) -> tuple[Lifetime, Array, Array]:
+        """An intensity, the cost of each of its events, and that of a replacement."""
+        failure, planned = self._costs(prices)
+        if BY_AGE not in prices:
+            return law, failure, planned
+        return Spending(law, prices[BY_AGE].take(self.fit.profiles.cohort)), failure, planned
+
+    def _own_rates(self, law: Lifetime, assets: Array) -> Array:
+        if not self.fit.frailty_variance.any():
+            return super()._own_rates(law, assets)
+        return floats(self.fit.asset_rates(law).ratio[assets])
+
     def _best_ages(self, law: Lifetime, prices: Prices) -> tuple[Numbers, bool | Array]:
-        best = solve_periodic_replacement(law, *self._costs(prices), self.discount_rate)
+        best = solve_periodic_replacement(*self._priced_law(law, prices), self.discount_rate)
         return best.interval, best.converged
 
     def _cycles(
         self, law: Lifetime, prices: Prices, ages: Array, discount_rate: float
     ) -> tuple[Array, Array]:
-        cost, length = periodic_replacement_cycle(law, ages.T, *self._costs(prices), discount_rate)
+        law, failure, planned = self._priced_law(law, prices)
+        cost, length = periodic_replacement_cycle(law, ages.T, failure, planned, discount_rate)
         return cost.T, length.T
+
+    def recorded(self, thresholds: Array) -> Recorded | None:
+        return None if self.fit.profiles.effects else recorded_periodic(self, thresholds, self.practice)
 
     def _totals(
         self, law: Lifetime, prices: Prices, rule: Array | None, assets: Array, start: Array, lengths: Array
     ) -> Totals:
-        def expected_failures(ages: Array, rows: Array) -> Array:
-            return law.take((rows, None)).cumulative_hazard(ages)
+        profile, own = self.fit.profiles.of_asset[assets], self._own_rates(law, assets)[:, None]
 
-        profile = self.fit.profiles.of_asset[assets]
-        counts = minimal_repair_totals(expected_failures, self._planned(rule), profile, start, lengths)
-        return self._priced(prices, profile, *counts)
+        def accrued(rate: Lifetime) -> tuple[Array, Array]:
+            def by(ages: Array, rows: Array) -> Array:
+                return rate.take((rows, None)).cumulative_hazard(ages)
+
+            amount, replacements = minimal_repair_totals(by, self._planned(rule), profile, start, lengths)
+            return own * amount, replacements
+
+        counts = accrued(law)
+        charged = accrued(self._priced_law(law, prices)[0]) if BY_AGE in prices else counts
+        return Totals(*counts, self._priced(prices, profile, *charged).cost)
 
     def expected_totals(
         self, model: Lifetime, prices: Prices, rule: Array | None, rows: Array, lengths: Array
     ) -> Totals:
         assets, start = (self.histories.windows[key].to_numpy()[rows] for key in ("asset", "start"))
         return self._totals(model, prices, rule, assets, start, lengths)
+
+    def fit_tables(self) -> dict[str, pd.DataFrame]:
+        return {"bad_actors": bad_actors(self.fit)} if self.fit.frailty_variance.any() else {}
+
+
+def bad_actors(fit: FittedNhpp) -> pd.DataFrame:
+    """Each asset's rate over the average. The interval also allows for the error of that average."""
+    assets, rates, size = fit.histories.assets, fit.asset_rates(fit.model), fit.cohorts.size
+    cohort = assets["cohort"].to_numpy()
+    own_record = rates.variance * rates.expected / (1 + rates.variance * rates.expected)
+    error = rates.variance / total(cohort, own_record, size)[cohort] * (own_record * rates.ratio) ** 2
+    lower, upper = gamma_bounds(rates.ratio, rates.ratio_variance + error)
+    counts = {"failures": rates.failures, "expected_failures": rates.expected}
+    ratios = {"rate_ratio": rates.ratio, "lower": lower, "upper": upper}
+    return pd.DataFrame({"cohort": cohort, "asset": assets["name"], **counts, **ratios})

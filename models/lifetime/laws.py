@@ -22,7 +22,7 @@ from ..quadrature import integrate
 from ..roots import bracketed_root
 
 # Ages of zero and infinity are ordinary arguments here, and their limits are what IEEE arithmetic gives.
-_limits = np.errstate(divide="ignore", over="ignore", invalid="ignore")
+limits = np.errstate(divide="ignore", over="ignore", invalid="ignore")
 _NEGLIGIBLE = 45.0  # a cumulative hazard past which survival adds nothing to an integral
 _LOG_AGES = (-230.0, 230.0)  # 1e-100 to 1e100: wide of any unit of time, and clear of overflow
 
@@ -38,10 +38,14 @@ class Lifetime(ABC):
     family: ClassVar[str]
     signed: ClassVar[tuple[str, ...]] = ()
     """Parameters that may be zero or negative."""
+    shares: ClassVar[tuple[str, ...]] = ()
+    """Parameters that must be below 1."""
     intensity_only: ClassVar[bool] = False
     search_bounds: ClassVar[tuple[tuple[float, float], ...]] = ((-5.0, 5.5), (-60.0, 60.0))
     """For each coordinate, the ends of a fit's search, not of what is possible."""
-    anchor: ClassVar[Literal["typical", "oldest"]] = "typical"
+    may_rest_on_bound: ClassVar[bool] = False
+    """Whether those ends are real after all."""
+    anchor: ClassVar[Literal["youngest", "typical", "oldest"]] = "typical"
     """The age in the records that `from_coordinates` takes as its unit."""
 
     @classmethod
@@ -54,12 +58,24 @@ class Lifetime(ABC):
         """Roughly those of a Weibull law, whose scale is in units."""
         return [float(np.log(shape)), log_scale][-len(cls.search_bounds) :]
 
+    @classmethod
+    def starting_points(cls, log_ages: Array, log_gap: float) -> list[Array]:
+        """Groups of coordinates. A fit searches from the likeliest of each group.
+
+        It is given quantiles of the failure ages and the time at risk for each failure, as logarithms in units.
+        """
+        guesses = (1.0, log_gap), (3.0, (log_gap + float(log_ages.mean())) / 2)
+        return [floats([cls.coordinates_like(*guess)]) for guess in guesses]
+
     def __post_init__(self) -> None:
-        for name, value in self.parameters.items():
-            if not np.all(np.isfinite(value)):
+        for name in self.__match_args__:
+            value = floats(getattr(self, name))
+            if not np.isfinite(value).all():
                 raise ValueError(f"the {name} of a {self.family} law must be a finite number")
-            if name not in self.signed and not np.all(floats(value) > 0):
+            if name not in self.signed and not (value > 0).all():
                 raise ValueError(f"the {name} of a {self.family} law must be above zero")
+            if name in self.shares and not (value < 1).all():
+                raise ValueError(f"the {name} of a {self.family} law must be below 1")
 
     @property
     def parameters(self) -> dict[str, Numbers]:
@@ -76,7 +92,7 @@ class Lifetime(ABC):
     @abstractmethod
     def log_hazard(self, age: Numbers) -> Array: ...
 
-    @_limits
+    @limits
     def age_at(self, cumulative_hazard: Numbers) -> Array:
         """The inverse of `cumulative_hazard`; infinite where that is never reached."""
         target = np.log(floats(cumulative_hazard) + 0 * self.cumulative_hazard(0.0))
@@ -105,7 +121,7 @@ class Lifetime(ABC):
         """Whether the hazard is known never to fall."""
         return np.full(np.shape(self.cumulative_hazard(0.0)), False)
 
-    @_limits
+    @limits
     def hazard(self, age: Numbers) -> Array:
         return floats(np.exp(self.log_hazard(age)))
 
@@ -169,16 +185,16 @@ class Weibull(ShapeAndScale):
 
     family: ClassVar[str] = "weibull"
 
-    @_limits
+    @limits
     def cumulative_hazard(self, age: Numbers) -> Array:
         return floats((floats(age) / self.scale) ** self.shape)
 
-    @_limits
+    @limits
     def log_hazard(self, age: Numbers) -> Array:
         power = special.xlogy(self.shape - 1, floats(age) / self.scale)
         return floats(np.log(self.shape / self.scale) + power)
 
-    @_limits
+    @limits
     def age_at(self, cumulative_hazard: Numbers) -> Array:
         return floats(self.scale * floats(cumulative_hazard) ** (1 / self.shape))
 
@@ -190,7 +206,7 @@ class Weibull(ShapeAndScale):
     def hazard_rises(self) -> Array:
         return np.asarray(floats(self.shape) >= 1)
 
-    @_limits
+    @limits
     def _restricted_mean(self, age: Array) -> Array:
         hazard = self.cumulative_hazard(age)
         whole = self.scale * special.gamma(1 + 1 / self.shape)
@@ -243,7 +259,7 @@ class Gamma(ShapeAndScale):
     def from_coordinates(cls, coordinates: Array, unit: float) -> Self:
         return cls(np.exp(coordinates[0]), unit * np.exp(coordinates[1] - coordinates[0]))
 
-    @_limits
+    @limits
     def cumulative_hazard(self, age: Numbers) -> Array:
         shape, x = np.broadcast_arrays(floats(self.shape), floats(age) / self.scale)
         survival = special.gammaincc(shape, x)
@@ -260,16 +276,16 @@ class Gamma(ShapeAndScale):
             hazard[far] = x - shape * np.log(x) + special.gammaln(shape) + np.log(x + 1 - shape - fraction)
         return hazard
 
-    @_limits
+    @limits
     def log_density(self, age: Numbers) -> Array:
         x = floats(age) / self.scale
         return floats(special.xlogy(self.shape - 1, x) - x - special.gammaln(self.shape) - np.log(self.scale))
 
-    @_limits
+    @limits
     def log_hazard(self, age: Numbers) -> Array:
         return floats(self.log_density(age) + self.cumulative_hazard(age))
 
-    @_limits
+    @limits
     def age_at(self, cumulative_hazard: Numbers) -> Array:
         shape, scale, target = np.broadcast_arrays(self.shape, self.scale, floats(cumulative_hazard))
         x = np.empty(target.shape)
@@ -294,7 +310,7 @@ class Gamma(ShapeAndScale):
     def hazard_rises(self) -> Array:
         return np.asarray(floats(self.shape) >= 1)
 
-    @_limits
+    @limits
     def _restricted_mean(self, age: Array) -> Array:
         failed = self.shape * self.scale * special.gammainc(self.shape + 1, age / self.scale)
         return floats(failed + np.where(np.isinf(age), 0.0, age * self.survival(age)))
@@ -314,20 +330,20 @@ class Lognormal(Lifetime):
     def from_coordinates(cls, coordinates: Array, unit: float) -> Self:
         return cls(np.log(unit) + coordinates[1], np.exp(-coordinates[0]))
 
-    @_limits
+    @limits
     def _score(self, age: Numbers) -> Array:
         return floats((np.log(age) - self.mu) / self.sigma)
 
     def cumulative_hazard(self, age: Numbers) -> Array:
         return floats(-special.log_ndtr(-self._score(age)))
 
-    @_limits
+    @limits
     def log_hazard(self, age: Numbers) -> Array:
         score = self._score(age)
         density = -0.5 * score**2 - np.log(self.sigma * floats(age) * np.sqrt(2 * np.pi))
         return np.where(np.isfinite(score), density - special.log_ndtr(-score), -np.inf)
 
-    @_limits
+    @limits
     def age_at(self, cumulative_hazard: Numbers) -> Array:
         return floats(np.exp(self.mu - self.sigma * special.ndtri_exp(-floats(cumulative_hazard))))
 
@@ -338,7 +354,7 @@ class Lognormal(Lifetime):
     def limiting_hazard(self) -> Array:
         return np.zeros(np.shape(self.mu + self.sigma))
 
-    @_limits
+    @limits
     def _restricted_mean(self, age: Array) -> Array:
         failed = np.exp(self.mu + self.sigma**2 / 2 + special.log_ndtr(self._score(age) - self.sigma))
         return floats(failed + np.where(np.isinf(age), 0.0, age * self.survival(age)))
@@ -351,15 +367,15 @@ class Loglogistic(ShapeAndScale):
 
     family: ClassVar[str] = "loglogistic"
 
-    @_limits
+    @limits
     def cumulative_hazard(self, age: Numbers) -> Array:
         return floats(np.logaddexp(0, self.shape * np.log(floats(age) / self.scale)))
 
-    @_limits
+    @limits
     def log_hazard(self, age: Numbers) -> Array:
         return floats(Weibull(self.shape, self.scale).log_hazard(age) - self.cumulative_hazard(age))
 
-    @_limits
+    @limits
     def age_at(self, cumulative_hazard: Numbers) -> Array:
         target = floats(cumulative_hazard)
         return floats(self.scale * np.exp((target + np.log(-np.expm1(-target))) / self.shape))
@@ -368,7 +384,7 @@ class Loglogistic(ShapeAndScale):
     def limiting_hazard(self) -> Array:
         return np.zeros(np.shape(self.shape + self.scale))
 
-    @_limits
+    @limits
     def _restricted_mean(self, age: Array) -> Array:
         power = 1 / floats(self.shape)
         failed, survival = self.failure_probability(age), self.survival(age)
@@ -401,14 +417,14 @@ class Gompertz(ShapeAndScale):
         growth = np.exp(coordinates[0])
         return cls(np.exp(-growth - coordinates[1]) / growth, unit / growth)
 
-    @_limits
+    @limits
     def cumulative_hazard(self, age: Numbers) -> Array:
         return floats(self.shape * np.expm1(floats(age) / self.scale))
 
     def log_hazard(self, age: Numbers) -> Array:
         return floats(np.log(self.shape / self.scale) + floats(age) / self.scale)
 
-    @_limits
+    @limits
     def age_at(self, cumulative_hazard: Numbers) -> Array:
         return floats(self.scale * np.log1p(floats(cumulative_hazard) / self.shape))
 
@@ -446,7 +462,7 @@ class LogLinear(Lifetime):
     def coordinates_like(cls, shape: float, log_scale: float) -> list[float]:
         return [shape - 1, log_scale]
 
-    @_limits
+    @limits
     def cumulative_hazard(self, age: Numbers) -> Array:
         growth = floats(self.growth)
         return floats(self.initial_rate * np.where(growth == 0, age, np.expm1(growth * age) / growth))
@@ -454,7 +470,7 @@ class LogLinear(Lifetime):
     def log_hazard(self, age: Numbers) -> Array:
         return floats(np.log(self.initial_rate) + self.growth * floats(age))
 
-    @_limits
+    @limits
     def age_at(self, cumulative_hazard: Numbers) -> Array:
         growth, steady = floats(self.growth), floats(cumulative_hazard) / self.initial_rate
         return np.where(growth == 0, steady, np.log1p(np.maximum(growth * steady, -1)) / growth)

@@ -1,0 +1,78 @@
+"""Repairs whose cost moves with the asset's age, and what they add up to under a Poisson process."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from .arrays import Array, Numbers, floats
+from .lifetime.laws import Lifetime, limits
+
+_FURTHEST = 4.0  # times the oldest age seen: a rising cost is carried no further
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(24)  # the integrand is smooth: six digits on a power law
+
+
+@dataclass(frozen=True)
+class CostByAge:
+    """The mean cost of a repair: new + (old - new) * (age / oldest) ** power. Parameters may be arrays.
+
+    A falling cost stays at `old` after the oldest age seen.
+    """
+
+    new: Numbers
+    old: Numbers
+    power: Numbers
+    oldest: Numbers
+
+    @property
+    def steady_from(self) -> Array:
+        return floats(self.oldest * np.where(self.old > self.new, _FURTHEST, 1.0))
+
+    def at(self, age: Numbers) -> Array:
+        worn = (np.minimum(age, self.steady_from) / self.oldest) ** self.power
+        return floats(self.new + (self.old - self.new) * worn)
+
+    def take(self, index: Any) -> Self:
+        return type(self)(*(floats(value)[index] for value in vars(self).values()))
+
+
+@dataclass(frozen=True)
+class Spending(Lifetime):
+    """The rate of spending on repairs, as an intensity, so that any policy for failures can take it."""
+
+    failures: Lifetime
+    cost: CostByAge
+
+    def __post_init__(self) -> None:
+        """Its parts have checked themselves."""
+
+    def take(self, index: Any) -> Self:
+        return type(self)(self.failures.take(index), self.cost.take(index))
+
+    def stretched(self, factor: Numbers) -> Self:
+        return type(self)(
+            self.failures.stretched(factor), replace(self.cost, oldest=self.cost.oldest * factor)
+        )
+
+    @limits
+    def cumulative_hazard(self, age: Numbers) -> Array:
+        cost, failures = self.cost, self.failures
+        moving = np.minimum(age, cost.steady_from)
+        extra = sum(
+            weight / 2 * (cost.at(moving * share) - cost.new) * failures.hazard(moving * share)
+            for share, weight in zip((_POINTS + 1) / 2, _WEIGHTS, strict=True)
+        )
+        so_far = failures.cumulative_hazard(moving)
+        later = cost.at(moving) * (failures.cumulative_hazard(age) - so_far)
+        return floats(cost.new * so_far + np.where(moving > 0, moving * extra, 0.0) + later)
+
+    def log_hazard(self, age: Numbers) -> Array:
+        return floats(np.log(self.cost.at(age)) + self.failures.log_hazard(age))
+
+    @property
+    def limiting_hazard(self) -> Array:
+        return floats(self.cost.at(np.inf) * self.failures.limiting_hazard)
+
+    @property
+    def hazard_rises(self) -> Array:
+        return np.asarray(self.failures.hazard_rises & (self.cost.old >= self.cost.new))
