@@ -1,12 +1,7 @@
 """Expected failures and planned replacements over finite windows, for policies that replace by age.
 
-With c(t) the expected count within a new asset's first cycle and F the law of the cycle's length,
-
-    V(t) = c(t) + integral of V(t - u) dF(u).
-
-V is solved on a grid aligned with the likeliest replacement age, keeping both sides of its jumps. An asset
-of any age then needs only its own first cycle. A long-run rate times the window would be wrong for a young
-fleet, which costs less than its long-run rate.
+V, as in `windows`, is solved on a grid aligned with the likeliest replacement age, keeping both sides of its
+jumps.
 """
 
 from collections.abc import Callable
@@ -17,12 +12,12 @@ import numpy as np
 from ..models.arrays import Array, floats
 from ..models.lifetime.laws import Lifetime
 from .practice import ReplacementAges
+from .windows import RenewalTable, locate, read, renewal_grid
 
-_POINTS_PER_CYCLE = 32
-_LEAST_POINTS = 64
+_LEAST_POINTS = 64  # for windows under two cycles long
 _CYCLES = 12  # past this many mean cycles, V repeats itself at the long-run rate
-_CELLS = 24
-_BLOCK = 20_000
+_CELLS = 24  # of an asset's own first cycle; the work for each asset is in proportion
+_BLOCK = 20_000  # assets at a time, which holds their cumulative hazards to 4 MB
 MeanFunction = Callable[[Array, Array], Array]
 """Takes a matrix of ages and each row's cohort; gives the cumulative hazard or expected failures."""
 
@@ -73,16 +68,10 @@ def _totals(
     planned, cycle, failing = planned.take(used), cycle[used], failing[used]
     longest = np.zeros(len(used))
     np.maximum.at(longest, row, lengths[:, -1])
-    horizon = np.minimum(np.where(longest > 0, longest, 1.0), _CYCLES * cycle)
-    points = np.maximum(np.ceil(_POINTS_PER_CYCLE * horizon / cycle), _LEAST_POINTS).astype(np.int64)
-    step = horizon / (points - 1)
     finite = np.isfinite(planned.ages)
     likeliest = planned.ages[np.arange(len(used)), np.argmax(planned.chances * finite, axis=1)]
-    cells = np.floor(likeliest / step)
-    aligned = (cells >= 1) & (cells <= points)
-    step = np.where(aligned, likeliest / cells, step)
-    period = np.where(aligned, likeliest, step)
-    grid = hazard(step[:, None] * np.arange(points.max() + 1), used)
+    grid = points, step, _ = renewal_grid(longest, cycle, likeliest, _CYCLES, _LEAST_POINTS)
+    hazards = hazard(step[:, None] * np.arange(points.max() + 1), used)
     at_ages = np.where(finite, hazard(np.where(finite, planned.ages, 0.0), used), np.inf)
     ages, chances = np.ascontiguousarray(planned.ages), np.ascontiguousarray(planned.chances)
 
@@ -90,11 +79,11 @@ def _totals(
     place, replacing = np.full(len(used), 0.5), np.ones(len(used))
     if law is not None:
         own = law.take(used)
-        failed = -np.expm1(-grid[:, 1])
+        failed = -np.expm1(-hazards[:, 1])
         place = np.where(failed > 1e-4, (own.restricted_mean(step) / step - 1 + failed) / failed, 0.5)
         replacing = 1 - failing
     rates = np.stack([failing, replacing], axis=1) / cycle[:, None]
-    table = _from_new(grid, points, ages, chances, at_ages, step, place, law is not None)
+    table = _from_new(hazards, points, ages, chances, at_ages, step, place, law is not None)
 
     result = np.empty((2, *lengths.shape))
     for begin in range(0, len(row), _BLOCK):
@@ -108,7 +97,7 @@ def _totals(
             span = np.minimum(span, np.maximum(own.age_at(own.cumulative_hazard(first) + 12) - first, 0.0))
         nodes = hazard(first[:, None] + span[:, None] * np.linspace(0, 1, _CELLS + 1), used[rows])
         result[:, block] = _from_age(
-            (table, points, step, period, rates),
+            (table, rates, grid),
             (ages, chances, at_ages, planned.overdue_at_once),
             (np.ascontiguousarray(rows), first.copy(), span, nodes, floats(lengths[block]).copy()),
             law is not None,
@@ -126,7 +115,7 @@ def _accrued(begin: float, end: float, renews: bool) -> float:
 
 @numba.njit(cache=True, nogil=True)
 def _from_new(
-    grid: Array,
+    hazards: Array,
     points: Array,
     ages: Array,
     chances: Array,
@@ -136,12 +125,12 @@ def _from_new(
     renews: bool,
 ) -> Array:
     """V by cohort, grid point, side of the jump (before, after) and count (failures, replacements)."""
-    table = np.zeros((len(grid), grid.shape[1], 2, 2))
-    for cohort in range(len(grid)):
+    table = np.zeros((*hazards.shape, 2, 2))
+    for cohort in range(len(hazards)):
         failed, replaced = np.zeros(points[cohort] + 2), np.zeros(points[cohort] + 2)
         alive, atom, reach = 1.0, 0, 0
         for cell in range(1, points[cohort] + 1):
-            low, high = grid[cohort, cell - 1], grid[cohort, cell]
+            low, high = hazards[cohort, cell - 1], hazards[cohort, cell]
             while atom < ages.shape[1] and ages[cohort, atom] <= step[cohort] * (cell + 1e-9):
                 chance, at_age = chances[cohort, atom], at_ages[cohort, atom]
                 failed[cell] += chance * _accrued(low, at_age, renews)
@@ -180,13 +169,13 @@ def _from_new(
 
 @numba.njit(cache=True, nogil=True)
 def _from_age(
-    new: tuple[Array, Array, Array, Array, Array],
+    table: RenewalTable,
     planned: tuple[Array, Array, Array, bool],
     assets: tuple[Array, Array, Array, Array, Array],
     renews: bool,
 ) -> Array:
     """Each asset's own first cycle, cell by cell, followed by V from wherever that cycle ends."""
-    table, points, step, period, rates = new
+    values, rates, (points, step, period) = table
     ages, chances, at_ages, overdue_at_once = planned
     rows, start, span, nodes, lengths = assets
     result = np.zeros((2, lengths.shape[0], lengths.shape[1]))
@@ -223,7 +212,7 @@ def _from_age(
                 begins[ways], widths[ways], masses[ways] = width * cell, width, mass
                 ways += 1
 
-        per_step, reach = 1 / step[cohort], step[cohort] * points[cohort]
+        grid = points[cohort], step[cohort], period[cohort]
         for column in range(lengths.shape[1]):
             length, failures, replacements = lengths[asset, column], 0.0, 0.0
             for way in range(ways if length > 0 else 0):
@@ -238,16 +227,8 @@ def _from_age(
                         continue
                 else:
                     continue
-                if remaining > reach:
-                    skipped = np.ceil((remaining - reach) / period[cohort]) * period[cohort]
-                    failures += mass * skipped * rates[cohort, 0]
-                    replacements += mass * skipped * rates[cohort, 1]
-                    remaining -= skipped
-                position = remaining * per_step + 1e-9
-                point = min(max(int(position), 0), points[cohort] - 1)
-                late = mass * (position - point)
-                early = mass - late
-                failures += early * table[cohort, point, 1, 0] + late * table[cohort, point + 1, 0, 0]
-                replacements += early * table[cohort, point, 1, 1] + late * table[cohort, point + 1, 0, 1]
+                place = locate(remaining, grid[0], grid[1], grid[2])
+                failures += mass * read(values, rates, cohort, 0, place)
+                replacements += mass * read(values, rates, cohort, 1, place)
             result[0, asset, column], result[1, asset, column] = failures, replacements
     return result

@@ -87,11 +87,12 @@ class RepairPolicy(Policy[FitT, ModelT, RepairRule]):
 
     def _opening_starts(self, model: ModelT, rule: RepairRule | None, rows: Array) -> tuple[Starts, Array]:
         """Windows grouped by how they open and by their operators, and each row's group."""
-        log, windows, stints = self.fit.log, self.histories.windows, self.fit.practice.operators.stints
+        log, windows = self.fit.log, self.histories.windows
+        assignments = self.fit.practice.operators.assignments
         steps = np.flatnonzero(log.step == OPEN)[firsts(self.histories.spells["window"].to_numpy())][rows]
-        first = np.searchsorted(stints["window"].to_numpy(), np.arange(len(windows) + 1))
+        first = np.searchsorted(assignments["window"].to_numpy(), np.arange(len(windows) + 1))
         first, count = first[rows], np.diff(first)[rows]
-        operator = np.where(count == 1, stints["operator"].to_numpy()[first], -1 - rows)
+        operator = np.where(count == 1, assignments["operator"].to_numpy()[first], -1 - rows)
         carried = np.where(log.fresh[steps], 0.0, self.fit.effective_ages(self.model)[steps].mean(axis=1))
         keys = np.stack([operator, _levels(log.age[steps]), _levels(carried)], axis=1)
         _, head, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
@@ -99,16 +100,16 @@ class RepairPolicy(Policy[FitT, ModelT, RepairRule]):
         ages, column = self.fit.effective_ages(model)[steps], np.arange(_SAMPLED_AGES)
         picked = (np.cumsum(members) - members)[:, None] + column * members[:, None] // _SAMPLED_AGES
         owner = np.repeat(np.arange(len(head)), count[head])
-        own = stints.iloc[first[head][owner] + ranks(owner)]
+        own = assignments.iloc[first[head][owner] + ranks(owner)]
         longest = largest(group, windows["length"].to_numpy()[rows], len(head))
         starts = Starts(
             effective=ages[by_group[picked], column % ages.shape[1]],
             overhaul=np.full(len(head), np.nan),
             total=total(group, log.age[steps], len(head)) / members,
             paths=self._paths(members, longest, len(windows)),
-            first_stint=np.append(0, np.cumsum(count[head])),
-            stint_end=own["end"].to_numpy(),
-            stint_rule=own["operator"].to_numpy() * (rule is None),
+            first_assignment=np.append(0, np.cumsum(count[head])),
+            assignment_end=own["end"].to_numpy(),
+            assignment_rule=own["operator"].to_numpy() * (rule is None),
         )
         return starts, group
 
@@ -171,19 +172,21 @@ class RepairPolicy(Policy[FitT, ModelT, RepairRule]):
     ) -> pd.DataFrame:
         """A row for each operator, from the same simulated paths as the cohort's own comparison."""
         log, operators, windows = self.fit.log, self.fit.practice.operators, self.histories.windows
-        size, stints = len(operators.names), operators.stints
-        window, operator = stints["window"].to_numpy(), stints["operator"].to_numpy()
+        size, assignments = len(operators.names), operators.assignments
+        window, operator = assignments["window"].to_numpy(), assignments["operator"].to_numpy()
 
         def expected(rule: RepairRule | None) -> Array:
             starts, group = self._opening_starts(self.model, rule, np.arange(len(windows)))
-            ends, rules = stints[["end"]].to_numpy(), self._compared(rule)
+            ends, rules = assignments[["end"]].to_numpy(), self._compared(rule)
             so_far = self._totals(self.model, self.prices, rules, starts, group[window], ends).cost[:, 0]
             own = so_far - np.where(firsts(window), 0.0, np.roll(so_far, 1))
             return total(operator, own * windows["weight"].to_numpy()[window], size)
 
         untied = replace(self.cohorts, histories=log.histories)
         bill = paid(untied, self.prices_of(log.histories.events))
-        held = stints.assign(asset=windows["asset"].to_numpy()[window]).drop_duplicates(["operator", "asset"])
+        held = assignments.assign(asset=windows["asset"].to_numpy()[window]).drop_duplicates(
+            ["operator", "asset"]
+        )
         table = pd.DataFrame(
             {
                 "operator": operators.names,

@@ -20,6 +20,7 @@ from numpy.typing import ArrayLike
 from ...models.arrays import Array, floats
 from ...models.repair import Kijima, RepairRule
 from ..threshold_search import least_cost_interval
+from ..windows import long_run_mean
 from .hidden import step_shares
 
 _STEPS = 384  # of a grid; the error falls as the square
@@ -138,7 +139,8 @@ def solve_kijima_replacement(
     if not found:
         interval, least = float(rough), float(rough_cost)
     rate = float(curve.objective(interval, *prices)) if discount_rate else least
-    return KijimaReplacement(interval, rate, least, found and bool(abs(least / rough_cost - 1) < _GRID_ERROR))
+    agrees = abs(curve.objective(rough, *prices, discount_rate) / rough_cost - 1) < _GRID_ERROR
+    return KijimaReplacement(interval, rate, least, found and bool(agrees))
 
 
 def _tabulated_minimum(step: float, costs: Array) -> tuple[float, float, bool]:
@@ -200,8 +202,7 @@ def _stepped_curve(model: Kijima, step: float, steps: int) -> FailureCurve:
     failures = _step_failures(
         shares, float(model.age_factor), model.kijima_type == 1 and model.age_factor > 0, steps
     )
-    recent = failures[steps // 2 :]
-    late_rate = float(np.average(recent, weights=np.hanning(len(recent) + 2)[1:-1])) / step
+    late_rate = long_run_mean(failures[steps // 2 :]) / step
     limiting_rate = late_rate if levels_off(model) else float(law.limiting_hazard)
     if model.age_factor == 0:
         limiting_rate = float(1 / law.mean)

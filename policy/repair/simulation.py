@@ -1,4 +1,4 @@
-"""The compiled loop that walks assets through their failures, repairs and replacements.
+"""The compiled loop that simulates assets' failures, repairs and replacements.
 
 Random numbers are a function of the seed, the path, the cycle and the draw, and not of what came before.
 So a change of rule or parameter that alters one cycle leaves the next ones as they were.
@@ -9,6 +9,7 @@ import numpy as np
 
 from ...models.arrays import Array
 from ...models.lifetime.laws import Lifetime, Weibull
+from ..windows import GOLDEN, scramble
 
 _LUMPED = 500.0  # past this many failures in a cycle, one simulated failure stands for several
 
@@ -23,16 +24,8 @@ def life_table(law: Lifetime) -> tuple[Array, Array]:
 
 
 @numba.njit(cache=True, nogil=True)
-def _scramble(state: np.uint64) -> np.uint64:
-    """The output function of Steele, Lea and Flood's SplitMix64."""
-    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return state ^ (state >> np.uint64(31))
-
-
-@numba.njit(cache=True, nogil=True)
 def _uniform(stream: np.uint64, index: int) -> float:
-    bits = _scramble(stream + np.uint64(index + 1) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(12)
+    bits = scramble(stream + np.uint64(index + 1) * GOLDEN) >> np.uint64(12)
     return (float(bits) + 0.5) * 2.0**-52
 
 
@@ -74,7 +67,7 @@ def _planned(ages: Array, cumulative: Array, rule: int, age: float, draw: float)
 
 
 @numba.njit(cache=True, nogil=True)
-def walk(
+def simulate_paths(
     life: tuple[Array, Array],
     kijima: tuple[int, float],
     repairs: tuple[Array, Array, float],
@@ -85,24 +78,24 @@ def walk(
     times: tuple[Array, Array, Array],
     seed: np.uint64,
 ) -> Array:
-    """Mean failures, replacements and cost by each of `lengths`, which ascend within each group.
+    """Mean failures, replacements and cost, in rows, between `lengths`, which ascend within each group.
 
     `clock` holds the three ages in the order of `CLOCKS`. A Kijima type of 0 means Brown-Proschan.
     """
     (log_hazards, log_ages), (kijima_type, age_factor), (renewing, costs, cap) = life, kijima, repairs
     switch_ages, chances, replace_ages, replace_chances = rules
     (choosing, replacing, overhaul), (effective, overhauled, installed) = clocks, ages
-    (paths, first_stint, stint_rule), (stint_end, first_query, lengths) = groups, times
-    totals, clock = np.zeros((len(lengths), 3)), np.zeros(3)
+    (paths, first_assignment, assignment_rule), (assignment_end, first_query, lengths) = groups, times
+    totals, clock = np.zeros((3, len(lengths))), np.zeros(3)
     for group in range(len(paths)):
         low, high = first_query[group], first_query[group + 1]
         for path in range(paths[group] if high > low and lengths[high - 1] > 0 else 0):
-            stream = _scramble(_scramble(seed + np.uint64(group)) + np.uint64(path))
+            stream = scramble(scramble(seed + np.uint64(group)) + np.uint64(path))
             cycles, draws, failures = stream, 0, 0.0
             clock[0], clock[2] = effective[group, path % effective.shape[1]], installed[group]
             clock[1] = clock[0] if np.isnan(overhauled[group]) else overhauled[group]
-            now, stint, query = 0.0, first_stint[group], low
-            rule = stint_rule[stint]
+            now, assignment, query = 0.0, first_assignment[group], low
+            rule = assignment_rule[assignment]
             due = _planned(replace_ages, replace_chances, rule, clock[replacing], _uniform(stream, -2))
             hazard = _read_off(log_ages, log_hazards, clock[0])
             luck = (path + _uniform(stream, -3)) / paths[group]  # the first failure is stratified
@@ -113,28 +106,32 @@ def walk(
                 while True:
                     gap, wait = fails_at - clock[0], max(due - clock[replacing], 0.0)
                     step = min(gap, wait)
-                    handed_over = stint + 1 < first_stint[group + 1] and now + step > stint_end[stint]
-                    step = stint_end[stint] - now if handed_over else step
-                    now, clock[0], clock[1], clock[2] = (
-                        now + step,
-                        clock[0] + step,
-                        clock[1] + step,
-                        clock[2] + step,
+                    reassigned = (
+                        assignment + 1 < first_assignment[group + 1]
+                        and now + step > assignment_end[assignment]
                     )
-                    if not handed_over:
+                    step = assignment_end[assignment] - now if reassigned else step
+                    now += step
+                    for kind in range(3):
+                        clock[kind] += step
+                    if not reassigned:
                         break
-                    stint += 1
-                    rule = stint_rule[stint]
+                    assignment += 1
+                    rule = assignment_rule[assignment]
                     due = _planned(
-                        replace_ages, replace_chances, rule, clock[replacing], _uniform(stream, -4 - stint)
+                        replace_ages,
+                        replace_chances,
+                        rule,
+                        clock[replacing],
+                        _uniform(stream, -4 - assignment),
                     )
                 if not now * (1 - 1e-12) <= lengths[high - 1]:
                     break
                 query = _count_below(lengths, query, high, max(now * (1 - 1e-12), 1e-300))
                 renewed = restarted = replaced = wait <= gap
                 if replaced:
-                    totals[query, 1] += 1.0
-                    totals[query, 2] += cap
+                    totals[1, query] += 1.0
+                    totals[2, query] += cap
                 else:
                     row, repair, draw = 0, 0, _uniform(stream, draws)
                     while switch_ages[rule, row] <= clock[choosing]:
@@ -143,8 +140,8 @@ def walk(
                         repair += 1
                     renewed = _uniform(stream, draws + 1) < lump * renewing[repair]
                     restarted, failures = repair == overhaul, failures + lump
-                    totals[query, 0] += lump
-                    totals[query, 2] += lump * costs[repair]
+                    totals[0, query] += lump
+                    totals[2, query] += lump * costs[repair]
                     if kijima_type:
                         clock[0] = age_factor * clock[2 if kijima_type == 1 else 0]
                         hazard = _read_off(log_ages, log_hazards, clock[0])
@@ -152,7 +149,7 @@ def walk(
                             failures = min(failures, _LUMPED)
                 draws += 4
                 if renewed:
-                    cycles = _scramble(cycles + np.uint64(1))
+                    cycles = scramble(cycles + np.uint64(1))
                     stream, draws, failures, hazard, clock[0] = cycles, 0, 0.0, 0.0, 0.0
                 if restarted:
                     clock[1], failures = 0.0, 0.0
@@ -161,8 +158,5 @@ def walk(
                 if (renewed, restarted, replaced)[replacing]:
                     due = _planned(replace_ages, replace_chances, rule, 0.0, _uniform(stream, draws + 2))
                 luck = _uniform(stream, draws + 3)
-        for query in range(low, high):
-            for column in range(3):
-                totals[query, column] /= paths[group]
-                totals[query, column] += totals[query - 1, column] if query > low else 0.0
+        totals[:, low:high] /= paths[group]
     return totals

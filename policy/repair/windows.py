@@ -11,16 +11,17 @@ import numpy as np
 
 from ...models.arrays import Array, floats
 from ...models.repair import CLOCKS, BrownProschan, Kijima, RepairRule
+from ..windows import long_run_mean, simulated_totals
 from .hidden import overhaul_rule_rate
-from .simulation import life_table, walk
+from .simulation import life_table, simulate_paths
 from .values import cost_vector, rate_and_cycle
 
-SIMULATED_EVENTS = 300_000
+SIMULATED_EVENTS = 300_000  # the noise of a rate is about one over the root of this, 0.2%
 
 
 @dataclass(frozen=True)
 class Starts:
-    """Groups of assets that start alike and pass through the same hands."""
+    """Groups of assets that start alike and have the same operators in turn."""
 
     effective: Array
     """For each group, a row of equally likely effective ages."""
@@ -28,10 +29,10 @@ class Starts:
     """The time since the last overhaul; NaN to take the effective age for it."""
     total: Array
     paths: Array
-    first_stint: Array
-    """Where each group's stints begin, and one more entry where the last group's end."""
-    stint_end: Array
-    stint_rule: Array
+    first_assignment: Array
+    """Where each group's operator assignments begin, and one more entry where the last group's end."""
+    assignment_end: Array
+    assignment_rule: Array
 
     @classmethod
     def under_one_rule(
@@ -63,9 +64,6 @@ def window_totals(
 
     The rules must share their clocks. An asset past every age of planned replacement is replaced at once.
     """
-    order = np.lexsort((lengths, group))
-    first_query = np.searchsorted(group[order], np.arange(len(starts.total) + 1))
-    kijima = isinstance(model, Kijima)
     switch_ages, chances, replace_ages, replace_chances = (
         _padded([getattr(rule, name) for rule in rules], fill)
         for name, fill in [
@@ -75,25 +73,27 @@ def window_totals(
             ("replace_chances", 0.0),
         ]
     )
-    sorted_totals = walk(
-        life_table(model.lifetime),
-        (model.kijima_type, float(model.age_factor)) if isinstance(model, Kijima) else (0, 1.0),
-        (np.zeros(1) if kijima else model.renewing, np.array(costs, dtype=float), float(preventive_cost)),  # type: ignore[union-attr]
-        (switch_ages, np.cumsum(chances, axis=2), replace_ages, np.cumsum(replace_chances, axis=1)),
-        (CLOCKS.index(rules[0].clock), CLOCKS.index(rules[0].replace_clock), int(rules[0].overhaul)),
-        tuple(
-            np.array(ages, dtype=float, order="C")
-            for ages in (starts.effective, starts.overhaul, starts.total)
-        ),
-        tuple(
-            np.array(rows, dtype=np.int64) for rows in (starts.paths, starts.first_stint, starts.stint_rule)
-        ),
-        (np.array(starts.stint_end, dtype=float), first_query, floats(lengths)[order]),
-        np.random.SeedSequence(seed).generate_state(1, np.uint64)[0],
-    )
-    totals = np.empty((3, len(order)))
-    totals[:, order] = sorted_totals.T
-    return totals
+    if isinstance(model, Kijima):
+        kijima, renewing = (model.kijima_type, float(model.age_factor)), np.zeros(1)
+    else:
+        kijima, renewing = (0, 1.0), model.renewing
+    ages = starts.effective, starts.overhaul, starts.total
+    groups = starts.paths, starts.first_assignment, starts.assignment_rule
+
+    def simulate(offsets: Array, times: Array) -> Array:
+        return simulate_paths(
+            life_table(model.lifetime),
+            kijima,
+            (renewing, np.array(costs, dtype=float), float(preventive_cost)),
+            (switch_ages, np.cumsum(chances, axis=2), replace_ages, np.cumsum(replace_chances, axis=1)),
+            (CLOCKS.index(rules[0].clock), CLOCKS.index(rules[0].replace_clock), int(rules[0].overhaul)),
+            tuple(np.array(each, dtype=float, order="C") for each in ages),
+            tuple(np.array(each, dtype=np.int64) for each in groups),
+            (np.array(starts.assignment_end, dtype=float), offsets, times),
+            np.random.SeedSequence(seed).generate_state(1, np.uint64)[0],
+        )
+
+    return simulated_totals(simulate, len(starts.total), group, lengths)
 
 
 def repair_cost_rate(
@@ -136,8 +136,7 @@ def repair_cost_rate(
     spent = window_totals(
         model, [rule], np.where(np.isinf(costs), 0, costs), cap, starts, np.zeros(19, int), times, seed
     )
-    # A taper evens out the rhythm of planned replacements.
-    return float(np.average(np.diff(spent[2]) / np.diff(times), weights=np.hanning(20)[1:-1]))
+    return long_run_mean(np.diff(spent[2]) / np.diff(times))
 
 
 def _in_the_long_run(rule: RepairRule) -> RepairRule:

@@ -1,11 +1,7 @@
 """A server's expected failures, planned stops and cost over finite windows, undiscounted.
 
-With c(t) the expected amount within a new server's first cycle and G the law of the cycle's length,
-
-    V(t) = c(t) + integral of V(t - u) dG(u),
-
-which is solved on a grid by Fourier transform. A server of any age then needs only its own first cycle. All
-the jobs that an outage loses are charged when it begins, as they are in a log.
+V, as in `policy.windows`, is solved by Fourier transform. All the jobs that an outage loses are charged when
+it begins, as they are in a log.
 """
 
 from dataclasses import dataclass
@@ -17,12 +13,15 @@ from scipy import fft
 from ...models.arrays import Array, floats
 from ...models.server.process import RepairTime, Server, StoppingRule
 from ...models.server.queues import TransientQueue
+from ..windows import RenewalTable, locate, read, renewal_grid
 from .costs import Course, follow, steps_for
 from .steps import Steps, Terms
 
-_GRID = 2048
-_CYCLES = 48  # past this many mean cycles, totals grow at the long-run rate
-_MOST_STARTS = 48
+_GRID = 2048  # a power of two for the transform, with over 40 points to a cycle
+_CYCLES = 48  # repairs of random length leave V no period, so its ripple must have died out by then
+_MOST_STARTS = (
+    48  # ages of overdue servers that are followed apart, each at the cost of a pass over the queue
+)
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,7 @@ def server_totals(
     entries = rule.entries(last + 1)
     course = follow(steps, *entries, until=0.0)
     watching = terms.inspection_cost / terms.lost_job_cost / interval
-    grid = _after_repairs(server, steps, course, cells, interval, watching, float(lengths.max()))
+    table = _after_repairs(server, steps, course, cells, interval, watching, float(lengths.max()))
 
     def first_cycles(own: Course, rows: Array) -> Array:
         distinct, copies = np.unique(
@@ -76,7 +75,7 @@ def server_totals(
         start = distinct[:, 0].copy()
         assets = start, server.lifetime.cumulative_hazard(start), distinct[:, 1:].copy()
         tables = cells.edges, cells.hazard, *_per_cell(steps, own, cells)
-        return floats(_from_age(tables, grid, assets, interval, watching)[:, copies.ravel()])
+        return floats(_from_age(tables, table, assets, interval, watching)[:, copies.ravel()])
 
     totals = np.empty((3, *lengths.shape))
     coming = np.floor(ages / interval + 1e-9).astype(int) + 1
@@ -121,12 +120,13 @@ def _per_cell(steps: Steps, course: Course, cells: _Cells) -> tuple[Array, Array
 
 def _after_repairs(
     server: Server, steps: Steps, course: Course, cells: _Cells, interval: float, watching: float, span: float
-) -> tuple[Array, Array, float]:
-    """V from the start of a corrective and of a planned repair; its long-run rates; and the grid's step."""
+) -> RenewalTable:
+    """V from the start of a corrective repair (row 0) and of a planned one (row 1)."""
     cost, cycle, planned = course.cycle(steps)
     down = planned * steps.stop_time + (1 - planned) * server.corrective_duration.mean
     rates = floats([1 - planned, planned, cost + watching * (cycle - down)]) / cycle
-    step = min(span or cycle, _CYCLES * cycle) / (_GRID - 2)
+    grid = renewal_grid(np.full(2, span), np.full(2, cycle), np.full(2, np.inf), _CYCLES, _GRID - 1)
+    step = grid.step[0]
 
     stopped, stop_cost, failure_cost = _per_cell(steps, course, cells)
     begin, end = cells.edges[:-1], cells.edges[1:]
@@ -160,25 +160,13 @@ def _after_repairs(
     amounts = fft.irfft(repairs[:, None] * first / renewing)[..., :_GRID] / damping
     totals = np.cumsum(amounts, axis=2) - amounts / 2
     totals[..., 0] = 0.0
-    return np.ascontiguousarray(totals.transpose(0, 2, 1)), rates, step
-
-
-@numba.njit(cache=True, nogil=True, inline="always")
-def _add(into: Array, grid: tuple[Array, Array, float], repair: int, time: float, chance: float) -> None:
-    totals, rates, step = grid
-    if time > 0:
-        place = min(time / step, _GRID - 2.0)
-        point = int(place)
-        for measure in range(3):
-            low, high = totals[repair, point, measure], totals[repair, point + 1, measure]
-            beyond = (time - place * step) * rates[measure]
-            into[measure] += chance * (low + (place - point) * (high - low) + beyond)
+    return np.ascontiguousarray(totals.transpose(0, 2, 1)[:, :, None]), np.tile(rates, (2, 1)), grid
 
 
 @numba.njit(cache=True, nogil=True)
 def _from_age(
     cells: tuple[Array, Array, Array, Array, Array],
-    grid: tuple[Array, Array, float],
+    table: RenewalTable,
     assets: tuple[Array, Array, Array],
     interval: float,
     watching: float,
@@ -186,6 +174,8 @@ def _from_age(
     """Each server's own first cycle, cell by cell, followed by V."""
     edges, hazard, stopped, stop_cost, failure_cost = cells
     ages, hazards, lengths = assets
+    values, rates, grid = table
+    points, step, period = grid.points[0], grid.step[0], grid.period[0]
     result, own = np.zeros((3, lengths.shape[0], lengths.shape[1])), np.zeros(3)
     for asset in range(len(ages)):
         age, first = ages[asset], 0
@@ -199,7 +189,9 @@ def _from_age(
                     stops = alive * stopped[cell]
                     own[1] += stops
                     own[2] += stops * stop_cost[cell]
-                    _add(own, grid, 1, until - begin, stops)
+                    place = locate(max(until - begin, 0.0), points, step, period)
+                    for measure in range(3):
+                        own[measure] += stops * read(values, rates, 1, measure, place)
                     alive -= stops
                 end = min(edges[cell + 1], until)
                 share = (end - begin) / max(edges[cell + 1] - begin, 1e-300)
@@ -211,7 +203,9 @@ def _from_age(
                 own[0] += failures
                 own[2] += failures * failure_cost[cell]
                 own[2] += watching * (failures * (found - begin) + alive * (end - begin))
-                _add(own, grid, 0, until - found, failures)
+                place = locate(max(until - found, 0.0), points, step, period)
+                for measure in range(3):
+                    own[measure] += failures * read(values, rates, 0, measure, place)
                 begin, reached = edges[cell + 1], hazard[cell + 1]
                 if alive < 1e-9 or begin > until * (1 + 1e-12):
                     break

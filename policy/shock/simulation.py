@@ -10,10 +10,10 @@ import numpy as np
 from numba import njit
 
 from ...models.arrays import Array, floats
+from ..windows import GOLDEN, scramble
 
-_GUIDES = 512
-_ODD = np.uint64(0x9E3779B97F4A7C15)
-_UNIT = 2.0**-32
+_GUIDES = 512  # more than most laws have cells, and few enough to stay in the cache
+_UNIT = 2.0**-32  # from 32 random bits to a share
 
 
 class Urns(NamedTuple):
@@ -33,9 +33,7 @@ def urns(chances: Array) -> Urns:
 @njit(cache=True, nogil=True)
 def _uniforms(counter: np.uint64) -> tuple[float, float]:
     """Two uniform numbers from the SplitMix64 hash."""
-    bits = (counter ^ (counter >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    bits ^= bits >> np.uint64(31)
+    bits = scramble(counter)
     return float(bits >> np.uint64(32)) * _UNIT, float(bits & np.uint64(0xFFFFFFFF)) * _UNIT
 
 
@@ -49,7 +47,7 @@ def _place(values: Array, value: float) -> int:
 
 
 @njit(cache=True, nogil=True)
-def walk(
+def simulate_paths(
     gap_urns: Urns,
     gaps: Array,
     damage_urns: Urns,
@@ -85,7 +83,7 @@ def walk(
             life = np.uint64(seed * 7919 + int(starts[start, 1]) * 1_000_000_007 + path) * np.uint64(
                 2**38 + 7
             )
-            counter = life * _ODD
+            counter = life * GOLDEN
             kind, level, now = int(starts[start, 2]), int(starts[start, 3]), -starts[start, 4]
             slot, weight = offsets[start], 1.0 / paths
             first, second = _uniforms(counter)
@@ -105,7 +103,7 @@ def walk(
                     due = now + waits[kind % len(waits), level, int(chosen / later[level] * waits.shape[2])]
                     wait_due = due if due > 0 else np.inf
             while weight > 1e-14:
-                counter += _ODD
+                counter += GOLDEN
                 first, second = _uniforms(counter)
                 first, least = least + first * (1 - least), 0.0
                 place = gap_guide[kind, int(first * _GUIDES)]
@@ -118,7 +116,7 @@ def walk(
                         slot += 1
                     counts[2, slot] += weight
                     life += np.uint64(2**20)
-                    counter = life * _ODD
+                    counter = life * GOLDEN
                     first, chosen = _uniforms(counter)
                     level, wait_due = 0, np.inf
                     clock_due = due + ages[_place(age_shares, first)]
@@ -134,14 +132,14 @@ def walk(
                     damage += 1
                 counts[1, slot] += weight * next_risks[row, level]
                 kind, level, wait_due = kinds[damage], min(level + damage, top), np.inf
-                counter += _ODD
+                counter += GOLDEN
                 fatal, chosen = _uniforms(counter)
                 if first_only:
                     weight *= 1 - risks[level]
                 elif fatal < risks[level]:
                     counts[0, slot] += weight
                     life += np.uint64(2**20)
-                    counter, level = life * _ODD, 0
+                    counter, level = life * GOLDEN, 0
                     first, chosen = _uniforms(counter)
                     if not by_calendar:
                         clock_due = now + ages[_place(age_shares, first)]

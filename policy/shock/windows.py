@@ -12,9 +12,10 @@ import numpy as np
 
 from ...models.arrays import Array, floats
 from ...models.shock.process import ShockHabit, ShockRule
+from ..windows import simulated_totals
 from .grid import ShockChain
 from .replacement import choices, rule_cost
-from .simulation import urns, walk
+from .simulation import simulate_paths, urns
 
 NEVER = ShockRule.at(np.inf)
 
@@ -92,31 +93,31 @@ def _counts(
     keys, first, group, members = np.unique(
         keys, axis=0, return_index=True, return_inverse=True, return_counts=True
     )
-    slots, slot = np.unique((group.reshape(-1, 1) + 1j * lengths).ravel(), return_inverse=True)
-    offsets = np.searchsorted(slots.real, np.arange(len(keys) + 1))
-    work = 1 + slots.imag[offsets[1:] - 1] / chain.mean_gap
-    # Powers of two, so that a slightly different model seldom changes the number of paths.
-    paths = 2 ** np.rint(np.log2(np.maximum(shocks * members / (members @ work), 64 if first_only else 2)))
     streams = np.zeros(len(keys)) if first_only else first
-    counts = walk(
-        urns(np.repeat(chain.cell_chances, 2, axis=1)),
-        np.array(np.maximum.accumulate(chain.gaps.reshape(len(chain.gaps), -1), axis=1)),
-        urns(chain.damages),
-        grid.kinds.astype(np.int64),
-        np.array(chain.risks),
-        np.ascontiguousarray(chain.damages @ chain.ahead(chain.risks).T),
-        *_tables(chain, plan),
-        np.array(habit.ages),
-        np.append(np.cumsum(habit.age_chances)[:-1], 1.0),
-        habit.by_calendar,
-        first_only,
-        np.ascontiguousarray(np.column_stack([paths, streams, keys[:, 1:]])),
-        offsets.astype(np.int64),
-        np.ascontiguousarray(slots.imag),
-        seed % 2**31,
-    )
-    running = np.cumsum(np.pad(counts, ((0, 0), (1, 0))), axis=1)
-    return floats(running[:, 1 + slot.reshape(lengths.shape)] - running[:, offsets[group.reshape(-1, 1)]])
+
+    def simulate(offsets: Array, times: Array) -> Array:
+        work = 1 + times[offsets[1:] - 1] / chain.mean_gap
+        paths = np.maximum(shocks * members / (members @ work), 64 if first_only else 2)
+        return simulate_paths(
+            urns(np.repeat(chain.cell_chances, 2, axis=1)),
+            np.array(np.maximum.accumulate(chain.gaps.reshape(len(chain.gaps), -1), axis=1)),
+            urns(chain.damages),
+            grid.kinds.astype(np.int64),
+            np.array(chain.risks),
+            np.ascontiguousarray(chain.damages @ chain.ahead(chain.risks).T),
+            *_tables(chain, plan),
+            np.array(habit.ages),
+            np.append(np.cumsum(habit.age_chances)[:-1], 1.0),
+            habit.by_calendar,
+            first_only,
+            # Powers of two, so that a slightly different model seldom changes the number of paths.
+            np.ascontiguousarray(np.column_stack([2 ** np.rint(np.log2(paths)), streams, keys[:, 1:]])),
+            offsets,
+            times,
+            seed % 2**31,
+        )
+
+    return simulated_totals(simulate, len(keys), group.reshape(-1, 1), lengths)
 
 
 def _tables(chain: ShockChain, plan: ShockRule | ShockHabit) -> tuple[Array, Array, Array]:

@@ -187,3 +187,10 @@ def test_kijima_never_replaces_where_repairs_hold_the_age_down():
     best, log = solve_kijima_replacement(model, 1.0, 8.0), log_of(model, RepairRule(), 300, 3000.0)
     assert best.interval == np.inf
     assert best.cost_rate == pytest.approx(spent(log, 1.0) / 300 / 3000, rel=0.006)
+
+
+@pytest.mark.parametrize(("preventive_cost", "converged"), [(1e-12, True), (3.0, True), (100.0, False)])
+def test_kijima_says_whether_it_found_the_minimum(preventive_cost, converged):
+    """At the highest price the cost is below never's, and still falling, where the grids end."""
+    model = Kijima(Gamma(3.0, 10.0), 0.001)
+    assert solve_kijima_replacement(model, 1.0, preventive_cost).converged is converged
