@@ -10,6 +10,7 @@ from .exposure import Exposure
 from .groups import firsts, order_within, ratio, running_total, total
 
 _CELLS = 8
+"""Enough to show a bend in the hazard. More would spread the test's power over noise."""
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from .exposure import Exposure
 from .groups import firsts, latest, ranks, representatives, total
 
 _ENOUGH_EVENTS = 1_000_000
+"""Curves and tests of a cohort gain nothing from more, and would need much memory."""
 
 
 @dataclass(frozen=True)
@@ -24,9 +25,10 @@ class Histories:
     assets:  cohort, name, weight (how many it stands for), and any `covariate:NAME`.
     windows: one unbroken stretch of observation. cohort, asset, start (the age at which it opens),
              length, weight, is_life (a row of a lifetime table).
-    spells:  the part of a window between planned renewals; it may have no length. cohort, asset, window,
-             start and stop (ages), weight, replaced (it ends in a planned renewal), continues (it resumes
-             the spell before, after a time unobserved), in_service (its stop is the asset's age today).
+    spells:  renewal cycles: the parts of a window between planned renewals, which may have no length.
+             cohort, asset, window, start and stop (ages), weight, replaced (it ends in a planned renewal),
+             continues (it resumes the cycle before, after a time unobserved), in_service (its stop is the
+             asset's age today).
     events:  failures, shocks, planned renewals and readings. cohort, asset, window, spell, age, time (as
              logged), elapsed (since the window opened), event, count, fitted (false for a failure or shock
              that only starts the clock), and the optional columns that the log has.
@@ -68,18 +70,15 @@ class Histories:
 
     @cached_property
     def sampled(self) -> tuple[Self, Array | slice]:
-        """The histories as if only every so many assets had been watched, and the rows of `events` kept.
-
-        Curves and tests of a cohort gain nothing from over a million events, and would need much memory.
-        """
+        """The histories as if only every so many assets had been watched, and the rows of `events` kept."""
         cohort = self.assets["cohort"].to_numpy()
         stride = np.bincount(self.events["cohort"], minlength=self.size) // _ENOUGH_EVENTS + 1
         if np.all(stride == 1):
             return self, slice(None)
         watched = ranks(cohort) % stride[cohort] == 0
         rows = np.flatnonzero(watched[self.events["asset"].to_numpy()])
-        spells = self.spells.assign(weight=self.spells["weight"] * watched[self.spells["asset"].to_numpy()])
-        return replace(self, spells=spells, events=self.events.take(rows).reset_index(drop=True)), rows
+        cycles = self.spells.assign(weight=self.spells["weight"] * watched[self.spells["asset"].to_numpy()])
+        return replace(self, spells=cycles, events=self.events.take(rows).reset_index(drop=True)), rows
 
     @cached_property
     def failure_counts(self) -> Array:
@@ -88,12 +87,12 @@ class Histories:
     @cached_property
     def repairs_followed(self) -> Array:
         """For each cohort, the failures after which the asset was watched running on."""
-        age, spell, cohort = (self.failures[key].to_numpy() for key in ("age", "spell", "cohort"))
-        return total(cohort, age < self.spells["stop"].to_numpy()[spell], self.size)
+        age, cycle, cohort = (self.failures[key].to_numpy() for key in ("age", "spell", "cohort"))
+        return total(cohort, age < self.spells["stop"].to_numpy()[cycle], self.size)
 
     @cached_property
     def in_service(self) -> pd.DataFrame:
-        """The last spell of each asset in service. The index holds positions in `spells`."""
+        """The last cycle of each asset in service. The index holds positions in `spells`."""
         return self.spells[self.spells["in_service"]]
 
     @cached_property
@@ -129,18 +128,18 @@ class Histories:
     @cached_property
     def exposure(self) -> Exposure:
         """Failures by age when a repair leaves the age as it was."""
-        failures, spells = self.failures, self.spells
+        failures, cycles = self.failures, self.spells
         return Exposure(
             failure_age=failures["age"].to_numpy(),
             failure_count=failures["count"].to_numpy(),
             failure_cohort=failures["cohort"].to_numpy(),
-            start=spells["start"].to_numpy(),
-            stop=spells["stop"].to_numpy(),
-            weight=spells["weight"].to_numpy(),
-            cohort=spells["cohort"].to_numpy(),
+            start=cycles["start"].to_numpy(),
+            stop=cycles["stop"].to_numpy(),
+            weight=cycles["weight"].to_numpy(),
+            cohort=cycles["cohort"].to_numpy(),
             size=self.size,
             failure_asset=failures["asset"].to_numpy(),
-            asset=spells["asset"].to_numpy(),
+            asset=cycles["asset"].to_numpy(),
         )
 
     @cached_property
@@ -148,29 +147,29 @@ class Histories:
         """Lives when every failure renews, in order of time.
 
         Columns: cohort, asset, spell, entry, duration, weight, failed, replaced, in_service, and
-        failed_after if the table has it. Each spell ends with a life that did not fail, unless it is a
+        failed_after if the table has it. Each cycle ends with a life that did not fail, unless it is a
         failed row of a lifetime table. A failure at the same age as the one before is left out.
         An asset first seen in mid-life is taken not to have failed while nobody watched.
         """
-        failures, spells = self.failures, self.spells
+        failures, cycles = self.failures, self.spells
         failures = failures[firsts(failures["spell"].to_numpy(), failures["age"].to_numpy())]
         of_failure = failures["spell"].to_numpy()
-        is_life = self.windows["is_life"].to_numpy()[spells["window"].to_numpy()]
-        open_ended = np.flatnonzero(~is_life | (np.bincount(of_failure, minlength=len(spells)) == 0))
+        is_life = self.windows["is_life"].to_numpy()[cycles["window"].to_numpy()]
+        open_ended = np.flatnonzero(~is_life | (np.bincount(of_failure, minlength=len(cycles)) == 0))
         order = np.argsort(np.concatenate([of_failure, open_ended]), kind="stable")
-        spell = np.concatenate([of_failure, open_ended])[order]
+        cycle = np.concatenate([of_failure, open_ended])[order]
         failed = order < len(of_failure)
-        exit_age = np.concatenate([failures["age"].to_numpy(), spells["stop"].to_numpy()[open_ended]])[order]
-        opens = firsts(spell)
-        fresh = opens & ~spells["continues"].to_numpy()[spell]
+        exit_age = np.concatenate([failures["age"].to_numpy(), cycles["stop"].to_numpy()[open_ended]])[order]
+        opens = firsts(cycle)
+        fresh = opens & ~cycles["continues"].to_numpy()[cycle]
         reborn = np.roll(failed, 1) & ~fresh
         birth = np.where(reborn, np.roll(exit_age, 1), 0.0)[latest(fresh | reborn)]
         lives = pd.DataFrame(
             {
-                **{key: spells[key].to_numpy()[spell] for key in ("cohort", "asset", "weight")},
-                **{key: spells[key].to_numpy()[spell] & ~failed for key in ("replaced", "in_service")},
-                "spell": spell,
-                "entry": np.where(opens, spells["start"].to_numpy()[spell] - birth, 0.0),
+                **{key: cycles[key].to_numpy()[cycle] for key in ("cohort", "asset", "weight")},
+                **{key: cycles[key].to_numpy()[cycle] & ~failed for key in ("replaced", "in_service")},
+                "spell": cycle,
+                "entry": np.where(opens, cycles["start"].to_numpy()[cycle] - birth, 0.0),
                 "duration": exit_age - birth,
                 "failed": failed,
             }
@@ -217,7 +216,7 @@ class Histories:
         rounding that looks random but is fixed by its rank. Spacing ties evenly instead would leave no
         short gaps, and make a Poisson process look like wear. Ties among exact times move only slightly.
         """
-        failures, spells = self.failures, self.spells
+        failures, cycles = self.failures, self.spells
         distinct = firsts(failures["spell"].to_numpy(), failures["age"].to_numpy())
         tied = self.failure_counts > total(failures["cohort"].to_numpy(), distinct, self.size)
         wanted = wanted & tied & ~self.has_lives
@@ -228,11 +227,11 @@ class Histories:
         copies = np.where(failing, np.maximum(np.rint(self.events["count"].to_numpy()), 1), 1).astype(int)
         row = np.repeat(np.arange(len(copies)), copies)
         events, moved = self.events.take(row).reset_index(drop=True), np.flatnonzero(failing[row])
-        cohort, spell, age = (events[key].to_numpy()[moved] for key in ("cohort", "spell", "age"))
-        start, stop = spells["start"].to_numpy()[spell], spells["stop"].to_numpy()[spell]
-        heads = firsts(spell, age)
+        cohort, cycle, age = (events[key].to_numpy()[moved] for key in ("cohort", "spell", "age"))
+        start, stop = cycles["start"].to_numpy()[cycle], cycles["stop"].to_numpy()[cycle]
+        heads = firsts(cycle, age)
         tie, step = np.cumsum(heads) - 1, self.resolution[cohort]
-        room = age - np.where(firsts(spell), start, np.roll(age, 1))[latest(heads)]
+        room = age - np.where(firsts(cycle), start, np.roll(age, 1))[latest(heads)]
         slight = 1e-3 * room * (np.bincount(tie)[tie] > 1)
         low = np.maximum(age - np.where(step > 0, step / 2, slight), start)
         high = np.minimum(age + step / 2, stop)

@@ -5,7 +5,7 @@ Parameters should be of order one: logarithms of positive quantities, and probab
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import optimize, special
@@ -14,7 +14,18 @@ from ..models.arrays import Array, floats
 
 Z95 = 1.959963984540054
 LogLikelihood = Callable[[Array], float]
+Score = Callable[[Array], tuple[float, Array]]
+"""Gives the log-likelihood and its gradient."""
+Bounds = Sequence[tuple[float, float]]
+Starts = Sequence[Sequence[float] | Array]
 _IMPOSSIBLE = -1e100
+"""Stands for the logarithm of zero, so that differences stay finite."""
+_TOUCHING = 1e-8
+"""A parameter this near a bound is on it, but for rounding error."""
+_SHORT_STEP = 3e-3
+"""Over a step this short the likelihood is as good as quadratic, so its gain needs no checking."""
+_CONVERGED = 1e-3
+"""A step that would gain less than this moves no estimate by a twentieth of its standard error."""
 
 
 class NoEstimateError(ValueError):
@@ -34,7 +45,7 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Maximum:
-    """The highest point found on a likelihood, and the surface around it."""
+    """The maximum found on a likelihood, and the surface around it."""
 
     function: LogLikelihood
     parameters: Array
@@ -44,16 +55,16 @@ class Maximum:
     information: Array
     converged: bool
     """Whether a Newton step within the bounds would gain next to nothing."""
+    score: Score | None = None
 
     @property
     def at_bound(self) -> Array:
-        return np.asarray((self.parameters <= self.lower + 1e-8) | (self.parameters >= self.upper - 1e-8))
+        room = np.minimum(self.parameters - self.lower, self.upper - self.parameters)
+        return np.asarray(room <= _TOUCHING)
 
     @cached_property
     def _axes(self) -> Array:
-        """The symmetric square root of the covariance. A flat direction gets a deviation of 10."""
-        curvature, vectors = np.linalg.eigh(self.information)
-        return floats(vectors / np.sqrt(np.maximum(np.abs(curvature), 1e-2)) @ vectors.T)
+        return _covariance_root(self.information)
 
     @property
     def covariance(self) -> Array:
@@ -98,6 +109,19 @@ class Maximum:
             value, lower, upper = unit * np.exp([self.parameters[index], *self.wald_interval(index)])
         return Estimate(parameter, value, lower, upper, value * self.standard_error(index))
 
+    def probability_estimate(self, index: int, parameter: str, inside: float = 8.0) -> Estimate:
+        """The estimate of a probability that was fitted as it is, with its profile interval.
+
+        From `inside` standard errors clear of 0 and 1, Wald's on the logit scale is as good, and far quicker.
+        """
+        value, error = float(self.parameters[index]), self.standard_error(index)
+        if min(value, 1 - value) > inside * error:
+            margin = Z95 * error / (value * (1 - value))
+            lower, upper = special.expit(special.logit(value) + floats([-margin, margin])).tolist()
+        else:
+            lower, upper = self.profile_interval(index)
+        return Estimate(parameter, value, lower, 1.0 if upper >= self.upper[index] else upper, error)
+
     def profile_interval(self, index: int) -> tuple[float, float]:
         """The likelihood-ratio interval of one parameter. It ends at a bound where the data allow that."""
         centre = self.parameters[index]
@@ -111,7 +135,7 @@ class Maximum:
                 lower[index] = upper[index] = np.clip(centre + shift, self.lower[index], self.upper[index])
                 starts = [np.clip(self.parameters + lean * shift * slope, lower, upper) for lean in (1, 0)]
                 start = max(starts, key=self.function)
-                return self.log_likelihood - _climb(self.function, start, lower, upper, 1e-4)[1]
+                return self.log_likelihood - _search(self.function, self.score, start, lower, upper, 1e-4)[1]
 
             room = abs(bound - centre) / margin
             length = _reach(drop, Z95, room)
@@ -120,8 +144,31 @@ class Maximum:
         return end(-1, self.lower[index]), end(1, self.upper[index])
 
 
+class LikelihoodFit:
+    """A fit that rests on one maximum."""
+
+    maximum: Maximum
+
+    @property
+    def log_likelihood(self) -> float:
+        return self.maximum.log_likelihood
+
+    @property
+    def converged(self) -> bool:
+        return self.maximum.converged
+
+
+def _covariance_root(information: Array) -> Array:
+    """The symmetric square root of the covariance. A flat direction gets a deviation of 10."""
+    curvature, vectors = np.linalg.eigh(information)
+    return floats(vectors / np.sqrt(np.maximum(np.abs(curvature), 1e-2)) @ vectors.T)
+
+
 def _reach(drop: Callable[[float], float], target: float, room: float) -> float:
-    """How far, up to `room`, one can go before the signed root of twice `drop` reaches `target`."""
+    """How far, up to `room`, one can go before the signed root of twice `drop` reaches `target`.
+
+    The root is nearly linear in the length, so a secant finds it within 0.2% in two or three tries.
+    """
     if room <= 0:
         return 0.0
     inside, outside, length = (0.0, 0.0), None, min(1.0, room)
@@ -141,76 +188,161 @@ def _reach(drop: Callable[[float], float], target: float, room: float) -> float:
     return inside[0]
 
 
-def _climb(
-    function: LogLikelihood, start: Array, lower: Array, upper: Array, gain: float
-) -> tuple[Array, float]:
-    if np.all(lower == upper):
-        return lower, function(lower)
-    height = function(start)
-    if height <= _IMPOSSIBLE:
-        return start, height
-    size = max(abs(height), 1.0)
-    result = optimize.minimize(
-        # Capping the fall keeps the line search from collapsing when it steps somewhere impossible.
-        lambda parameters: min((height - function(parameters)) / size, 10.0),
-        start,
-        method="L-BFGS-B",
-        bounds=optimize.Bounds(lower, upper),
-        options={"ftol": gain / size, "gtol": 1e-9, "maxiter": 300},
-    )
-    return result.x, height - float(result.fun) * size
-
-
-def _derivatives(function: LogLikelihood, point: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
-    """The gradient and the observed information, by differences that stay inside the bounds."""
-    step = 1e-4
-    centre = np.clip(point, lower + step, upper - step)
-    shifts = step * np.eye(len(point))
-    middle = function(centre)
-    ahead = floats([function(centre + shift) for shift in shifts])
-    behind = floats([function(centre - shift) for shift in shifts])
-    bend = ahead + behind - 2 * middle
-    hessian = np.diag(bend)
-    for row, column in zip(*np.triu_indices(len(point), 1), strict=True):
-        shift = shifts[row] + shifts[column]
-        both = function(centre + shift) + function(centre - shift) - 2 * middle
-        hessian[row, column] = hessian[column, row] = (both - bend[row] - bend[column]) / 2
-    hessian /= step**2
-    return (ahead - behind) / (2 * step) + hessian @ (point - centre), -hessian
-
-
-def maximise(
-    log_likelihood: LogLikelihood,
-    starts: Sequence[Sequence[float] | Array],
-    bounds: Sequence[tuple[float, float]],
-) -> Maximum:
-    """Climb from each start, then polish the best by Newton's method and check that it is a maximum.
-
-    A bound is either real (a probability) or the end of a search. The caller must refuse an estimate
-    that `at_bound` shows resting on the second kind.
-    """
-    lower, upper = floats(bounds).T
+def guarded(log_likelihood: LogLikelihood) -> LogLikelihood:
+    """The same function, silent and finite where the model gives the data no chance."""
 
     def function(parameters: Array) -> float:
         with np.errstate(all="ignore"):
             value = float(log_likelihood(parameters))
         return max(value, _IMPOSSIBLE) if np.isfinite(value) else _IMPOSSIBLE
 
-    climbs = [_climb(function, np.clip(floats(start), lower, upper), lower, upper, 1e-5) for start in starts]
-    point, height = max(climbs, key=lambda climb: climb[1])
-    if height <= _IMPOSSIBLE:
-        raise NoEstimateError("The model gives the data no chance at any parameters tried.")
+    return function
+
+
+def _remembered(score: Score) -> Score:
+    """Saves evaluating again the point at which a search has just ended."""
+    last = lru_cache(maxsize=1)(lambda values: score(floats(values)))
+    return lambda point: last(tuple(point))
+
+
+@np.errstate(all="ignore")
+def _search(
+    function: LogLikelihood, score: Score | None, start: Array, lower: Array, upper: Array, gain: float
+) -> tuple[Array, float]:
+    """L-BFGS-B, until a step gains less than `gain`."""
+    first = function(start)
+    if first <= _IMPOSSIBLE or np.all(lower == upper):
+        return start, first
+    size = max(abs(first), 1.0)
+
+    def loss(parameters: Array) -> float | tuple[float, Array]:
+        # Capping the fall keeps the line search from collapsing when it steps somewhere impossible.
+        if score is None:
+            return min((first - function(parameters)) / size, 10.0)
+        value, gradient = score(parameters)
+        if value > first - 10 * size and np.isfinite(value + gradient.sum()):
+            return (first - value) / size, -gradient / size
+        return 10.0, np.zeros(len(start))
+
+    result = optimize.minimize(
+        loss,
+        start,
+        jac=score is not None,
+        method="L-BFGS-B",
+        bounds=optimize.Bounds(lower, upper),
+        options={"ftol": gain / size, "gtol": 1e-9, "maxiter": 300},
+    )
+    return result.x, first - float(result.fun) * size
+
+
+@np.errstate(all="ignore")
+def _search_nearby(score: Score, start: Array, lower: Array, upper: Array, information: Array) -> Array:
+    """SLSQP, in coordinates where the information is about the identity, so that its steps are Newton's.
+
+    On a large log it takes half the time of L-BFGS-B, which cannot take bounds in such coordinates.
+    """
+    axes = _covariance_root(information)
+
+    def loss(shift: Array) -> tuple[float, Array]:
+        value, gradient = score(np.clip(start + axes @ shift, lower, upper))
+        return (-value, -axes @ gradient) if np.isfinite(value + gradient.sum()) else (np.inf, 0 * shift)
+
+    sides, room = np.vstack([axes, -axes]), np.append(start - lower, upper - start)
+    within = {"type": "ineq", "fun": lambda shift: room + sides @ shift, "jac": lambda _: sides}
+    result = optimize.minimize(loss, 0 * start, jac=True, method="SLSQP", constraints=within, tol=1e-4)
+    point = start + axes @ result.x
+    return floats(np.select([point < lower + _TOUCHING, point > upper - _TOUCHING], [lower, upper], point))
+
+
+def rough_maximum(
+    log_likelihood: LogLikelihood,
+    starts: Starts,
+    bounds: Bounds,
+    score: Score | None = None,
+    gain: float = 1e-2,
+) -> tuple[Array, float]:
+    """The best parameters reached from any start, and their log-likelihood, neither polished nor checked.
+
+    The default `gain` is enough to tell one maximum from another.
+    """
+    (lower, upper), function = floats(bounds).T, guarded(log_likelihood)
+    found = (_search(function, score, np.clip(start, lower, upper), lower, upper, gain) for start in starts)
+    return max(found, key=lambda one: one[1])
+
+
+@np.errstate(all="ignore")
+def observed_information(score: Score, point: Array, gradient: Array, upper: Array) -> Array:
+    """By differences of the gradient that stay inside the bounds."""
+    steps = np.where(point + 1e-5 > upper, -1e-5, 1e-5)
+    rows = floats([gradient - score(point + shift)[1] for shift in np.diag(steps)]) / steps[:, None]
+    return floats(np.nan_to_num((rows + rows.T) / 2, posinf=0.0, neginf=0.0))
+
+
+def _derivatives(function: LogLikelihood, point: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """The gradient and the observed information, by differences that stay inside the bounds."""
+    step = 1e-4  # the fourth root of machine precision, which is best for second differences
+    centre = np.clip(point, lower + step, upper - step)
+    shifts = step * np.eye(len(point))
+    middle = function(centre)
+    above = floats([function(centre + shift) for shift in shifts])
+    below = floats([function(centre - shift) for shift in shifts])
+    bend = above + below - 2 * middle
+    hessian = np.diag(bend)
+    for row, column in zip(*np.triu_indices(len(point), 1), strict=True):
+        shift = shifts[row] + shifts[column]
+        both = function(centre + shift) + function(centre - shift) - 2 * middle
+        hessian[row, column] = hessian[column, row] = (both - bend[row] - bend[column]) / 2
+    hessian /= step**2
+    return (above - below) / (2 * step) + hessian @ (point - centre), -hessian
+
+
+@np.errstate(all="ignore")
+def maximise(
+    log_likelihood: LogLikelihood,
+    starts: Starts,
+    bounds: Bounds,
+    score: Score | None = None,
+    pilot: Array | None = None,
+) -> Maximum:
+    """Search from each start, then polish the best by Newton's method and check that it is a maximum.
+
+    A `score` saves most evaluations. With it, `pilot` is a guess at the information, as from a sample of the
+    data, for a single start that is near the maximum.
+
+    A bound is either real (a probability) or the end of a search. The caller must refuse an estimate
+    that `at_bound` shows resting on the second kind.
+    """
+    (lower, upper), function = floats(bounds).T, guarded(log_likelihood)
+    score = _remembered(score) if score else None
+    if score and pilot is not None:
+        point = _search_nearby(score, floats(starts[0]), lower, upper, pilot)
+    else:
+        point, best = rough_maximum(log_likelihood, starts, bounds, score, 1e-5)
+        if best <= _IMPOSSIBLE:
+            raise NoEstimateError("The model gives the data no chance at any parameters tried.")
     for _ in range(40):
-        gradient, information = _derivatives(function, point, lower, upper)
-        held = ((point <= lower + 1e-8) & (gradient < 0)) | ((point >= upper - 1e-8) & (gradient > 0))
+        if score:
+            best, gradient = score(point)
+            information = observed_information(score, point, gradient, upper)
+        else:
+            gradient, information = _derivatives(function, point, lower, upper)
+        held = (np.where(gradient < 0, point - lower, upper - point) <= _TOUCHING) & (gradient != 0)
         curvature, vectors = np.linalg.eigh(information[np.ix_(~held, ~held)])
         step = np.zeros(len(point))
         step[~held] = vectors @ (vectors.T @ gradient[~held] / np.maximum(np.abs(curvature), 1e-3))
         gain = float(gradient @ step) / 2
-        trials = (np.clip(point + step / 3**cut, lower, upper) for cut in range(10))
-        better = next(((trial, value) for trial in trials if (value := function(trial)) > height), None)
-        if better is not None:
-            point, height = better
-        if better is None or gain < 1e-8:
+        if np.isnan(gain):
             break
-    return Maximum(function, point, height, lower, upper, information, converged=gain < 1e-3)
+        # A score may be approximate, as when a filter pools its states, so less is asked of it.
+        last = gain < (1e-4 if score else 1e-8)
+        if score and last and np.abs(step).max() < _SHORT_STEP:
+            point, best = np.clip(point + step, lower, upper), best + gain
+            break
+        trials = (np.clip(point + step / 3**cut, lower, upper) for cut in range(1 if last else 10))
+        better = next(((trial, value) for trial in trials if (value := function(trial)) > best), None)
+        point, best = better or (point, best)
+        if better is None or last:
+            break
+    if score and not (gain < _CONVERGED and best > _IMPOSSIBLE):
+        return maximise(log_likelihood, [*starts, np.nan_to_num(point)], bounds)
+    return Maximum(function, point, best, lower, upper, information, gain < _CONVERGED, score)

@@ -82,17 +82,17 @@ def histories_from_sorted(rows: pd.DataFrame) -> Histories:
     opener, opens_window = np.concatenate([head, planned])[order], order < len(head)
     of_window = window[opener]
     window_origin = np.where(kind[head] == _PREVENTIVE, 0.0, origin[head])
-    spell_origin = np.where(opens_window, window_origin[of_window], time[opener])
+    cycle_origin = np.where(opens_window, window_origin[of_window], time[opener])
     closes = lasts(of_window)
     is_last = closes & np.roll(new_track, -1)[tail][of_window]
     ended_life = is_life[opener] & (kind[opener] != _END)
-    spells = pd.DataFrame(
+    cycles = pd.DataFrame(
         {
             "cohort": cohort[opener],
             "asset": asset[opener],
             "window": of_window,
-            "start": np.where(opens_window, opened[of_window] - spell_origin, 0.0),
-            "stop": np.where(closes, closed[of_window], np.roll(time[opener], -1)) - spell_origin,
+            "start": np.where(opens_window, opened[of_window] - cycle_origin, 0.0),
+            "stop": np.where(closes, closed[of_window], np.roll(time[opener], -1)) - cycle_origin,
             "weight": weight[opener],
             "replaced": ~closes | (is_life[opener] & (kind[opener] == _PREVENTIVE)),
             "continues": opens_window & (resumes & ~new_track)[opener],
@@ -117,21 +117,21 @@ def histories_from_sorted(rows: pd.DataFrame) -> Histories:
     if "operator" in rows:
         carries |= rows["operator"].notna().to_numpy()
     kept = np.flatnonzero((kind > _START) & (((kind < _END) & (count > 0)) | carries))
-    spell = np.searchsorted(2 * opener + ~opens_window, 2 * kept, side="right") - 1
-    age = time[kept] - spell_origin[spell]
+    cycle = np.searchsorted(2 * opener + ~opens_window, 2 * kept, side="right") - 1
+    age = time[kept] - cycle_origin[cycle]
     happened = (kind[kept] == _FAILURE) | (kind[kept] == _SHOCK)
     events = pd.DataFrame(
         {
             "cohort": cohort[kept],
             "asset": asset[kept],
             "window": window[kept],
-            "spell": spell,
+            "spell": cycle,
             "age": age,
             "time": time[kept],
             "elapsed": time[kept] - opened[window[kept]],
             "event": pd.Categorical.from_codes(np.minimum(kind[kept], _READING), EVENTS),
             "count": count[kept],
-            "fitted": ~happened | ((age > spells["start"].to_numpy()[spell]) & (count[kept] > 0)),
+            "fitted": ~happened | ((age > cycles["start"].to_numpy()[cycle]) & (count[kept] > 0)),
             **{name: rows[name].array.take(kept) for name in _OPTIONAL if name in rows},
         },
         copy=False,
@@ -148,4 +148,4 @@ def histories_from_sorted(rows: pd.DataFrame) -> Histories:
         values = rows[name].groupby(asset, sort=False)
         # An asset has one value: the mean of a number, the latest of a word.
         assets[name] = (values.mean() if pd.api.types.is_float_dtype(rows[name]) else values.last()).array
-    return Histories(np.asarray(cohorts, dtype=object), assets, windows, spells, events)
+    return Histories(np.asarray(cohorts, dtype=object), assets, windows, cycles, events)

@@ -5,15 +5,14 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
 
 from ...models.arrays import Array, floats
 from ...models.branching.process import BranchingProcess
 from ..exposure import Exposure
 from ..histories import Histories
 from ..lifetime.laws import fit_law
-from ..likelihood import Z95, Estimate, Maximum, NoEstimateError, maximise
-from .followup_laws import BurstFit, fit_bursts
+from ..likelihood import Z95, Estimate, Maximum, NoEstimateError, guarded, maximise
+from .followup_laws import FollowupLawFit, fit_followup_laws
 from .likelihood import FollowupLikelihood, Inference
 from .log import FollowupLog, followup_log
 from .residuals import main_failures, rescaled
@@ -23,6 +22,8 @@ SIGNIFICANCE = 0.05
 """Above this p-value the follow-ups' parameters would describe noise, so their probability is set to 0."""
 SHORT_GAP = 0.1
 """Of the mean time between failures: the gap at which that probability's upper bound is then worked out."""
+_PRECISE = 0.15
+"""With a relative error below this, Wald's interval will do: a profile of this likelihood is slow."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class BranchingFit:
     """Of the Poisson process, as a density of the failures' ages."""
     gain: float
     """The most that follow-ups add to the log-likelihood, at the log's resolution."""
-    bursts: BurstFit | None = None
+    bursts: FollowupLawFit | None = None
     """Other laws of the count and the gap, where marks show clearly that they fit better."""
     unending: bool = False
     """Whether bursts that never die out would fit better still, as when assets differ."""
@@ -119,17 +120,14 @@ class BranchingFit:
         first, estimates = self.likelihood.first, self.likelihood.coordinates.estimates(self.maximum)
         if not self.has_followups:
             bounded = Estimate("followup_probability", 0.0, 0.0, self._most_that_could_hide())
-            return [
-                *estimates,
-                bounded,
-                Estimate("repeat_probability", np.nan),
-                Estimate("followup_gap", np.nan),
-            ]
+            unknown = (Estimate(name, np.nan) for name in ("repeat_probability", "followup_gap"))
+            return [*estimates, bounded, *unknown]
         if self.bursts is not None:
             estimates += self.bursts.estimates
         else:
-            estimates += [_probability(self.maximum, first, "followup_probability")]
-            estimates += [_probability(self.maximum, first + 1, "repeat_probability"), self._gap()]
+            for index, name in enumerate(("followup_probability", "repeat_probability"), first):
+                estimates.append(self.maximum.probability_estimate(index, name, 1 / _PRECISE))
+            estimates.append(self._gap())
         if len(self.process.followups.parts_pmf) > 1:
             estimates.append(self._mean_parts())
         return estimates
@@ -137,7 +135,7 @@ class BranchingFit:
     def _gap(self) -> Estimate:
         index, unit = self.likelihood.first + 2, self.likelihood.spacing
         wald = self.maximum.log_estimate(index, "followup_gap", unit)
-        if wald.standard_error < 0.15 * wald.estimate and not self.gap_unresolved:
+        if wald.standard_error < _PRECISE * wald.estimate and not self.gap_unresolved:
             return wald
         low, high = self.maximum.profile_interval(index)
         lower = unit * np.exp(low) if low > self.maximum.lower[index] else 0.0
@@ -163,26 +161,10 @@ class BranchingFit:
         likelihood, centre = self.likelihood, self.maximum.parameters
         log_gap = float(np.clip(np.log(SHORT_GAP), *likelihood.bounds[likelihood.first + 2]))
 
-        @np.errstate(all="ignore")
-        def excess(probability: float) -> float:
-            height = likelihood(trial(likelihood, centre, probability, 0.0, log_gap))
-            return float(
-                np.nan_to_num(height - self.maximum.log_likelihood + Z95**2 / 2, nan=-1e3, neginf=-1e3)
-            )
-
-        return 1.0 if excess(1.0) >= 0 else float(optimize.brentq(excess, 0.0, 1.0, rtol=1e-3, xtol=1e-9))
-
-
-def _probability(maximum: Maximum, index: int, name: str) -> Estimate:
-    """Wald's interval on the logit scale well inside (0, 1), and the likelihood ratio's near an end."""
-    value, error = float(maximum.parameters[index]), float(np.sqrt(maximum.covariance[index, index]))
-    if error < 0.15 * min(value, 1 - value):
-        lower, upper = special.expit(
-            special.logit(value) + Z95 * error / (value * (1 - value)) * floats([-1, 1])
-        )
-    else:
-        lower, upper = maximum.profile_interval(index)
-    return Estimate(name, value, float(lower), 1.0 if upper >= maximum.upper[index] else float(upper), error)
+        along = guarded(lambda own: likelihood(trial(likelihood, centre, own[0], 0.0, log_gap)))
+        zero, information = np.zeros(1), floats([[self.log.labels.sum()]])  # only to size the first step
+        held = Maximum(along, zero, self.maximum.log_likelihood, zero, zero + 1, information, converged=True)
+        return held.profile_interval(0)[1]
 
 
 def fit_branching(
@@ -234,7 +216,7 @@ def fit_branching(
 
 def _with_general_laws(fit: BranchingFit) -> BranchingFit:
     followups, first = fit.process.followups, fit.likelihood.first
-    bursts = None if fit.log.labels[2].any() or fit.gap_unresolved else fit_bursts(fit.log, followups)
+    bursts = None if fit.log.labels[2].any() or fit.gap_unresolved else fit_followup_laws(fit.log, followups)
     if bursts is None:
         return fit
     rest = fit.parameters[first:]

@@ -24,12 +24,17 @@ from ..exposure import Exposure
 from ..groups import firsts, lasts, latest, ranks
 from ..lifetime.laws import LawCoordinates
 from ..likelihood import Z95, Estimate, Maximum, maximise
+from ..selection import preferred
 from .log import FollowupLog
 
-_QUIET = 4.0  # mean gaps
+_QUIET = 4.0
+"""In mean gaps. An earlier fault stays hidden this long 2% of the time."""
 _LEAST_GAPS = 30
-_CLEAR_EVIDENCE = 3.0
+"""Fewer seldom show a gap's shape."""
+_PENALTY = 3.0
+"""What another law must gain beyond AIC. Up to seven are tried, so it is above `CLEAR_EVIDENCE`."""
 _LONGEST = 400
+"""At the greatest repeat probability allowed, 0.97, five bursts in a million have more follow-ups."""
 
 
 @dataclass(frozen=True)
@@ -97,7 +102,7 @@ class _Laws:
 
 
 @dataclass(frozen=True)
-class BurstFit:
+class FollowupLawFit:
     """The laws chosen, and by how much they beat the memoryless ones on the clear bursts."""
 
     laws: _Laws
@@ -155,14 +160,14 @@ class BurstFit:
         return Exposure.from_lives(np.maximum(-np.log(np.maximum(silent, 1e-300)), 1e-300), waits.ended)
 
 
-def fit_bursts(log: FollowupLog, plain: Followups) -> BurstFit | None:
+def fit_followup_laws(log: FollowupLog, plain: Followups) -> FollowupLawFit | None:
     """Laws that are clearly better than those of `plain`, the memoryless fit; None if there are none."""
     unit = float(plain.gap.mean)
     waits = _clear_waits(log, _QUIET * unit)
     if waits.ended.sum() < _LEAST_GAPS or plain.repeat_probability > 0.95:
         return None
 
-    def fitted(family: str, depth: int) -> BurstFit:
+    def fitted(family: str, depth: int) -> FollowupLawFit:
         laws = _Laws(LawCoordinates(family, unit), depth)
         repeat = float(np.clip(plain.repeat_probability, 0.05, 0.9))
         start = [
@@ -171,18 +176,19 @@ def fit_bursts(log: FollowupLog, plain: Followups) -> BurstFit | None:
             *laws.gap.start(unit),
         ]
         maximum = maximise(lambda own: laws.log_likelihood(own, waits), [start], laws.bounds)
-        return BurstFit(laws, waits, maximum, 0.0)
+        return FollowupLawFit(laws, waits, maximum, 0.0)
 
-    def best(first: BurstFit, others: list[BurstFit]) -> BurstFit:
-        def score(fit: BurstFit) -> float:
-            return fit.maximum.log_likelihood - len(fit.maximum.parameters) + _CLEAR_EVIDENCE * (fit is first)
-
-        sound = [
+    def best(first: FollowupLawFit, others: list[FollowupLawFit]) -> FollowupLawFit:
+        fits = [first] + [
             fit
             for fit in others
             if fit.maximum.converged and not fit.maximum.at_bound[-fit.laws.gap.size :].any()
         ]
-        return max([first, *sound], key=score)
+        scores = [
+            (fit.maximum.log_likelihood, len(fit.maximum.parameters), _PENALTY * (fit is not first))
+            for fit in fits
+        ]
+        return fits[preferred(*zip(*scores, strict=True))]
 
     memoryless = fitted("exponential", 1)
     # Gaps of less than a step of rounding cannot show their shape.
@@ -197,10 +203,10 @@ def fit_bursts(log: FollowupLog, plain: Followups) -> BurstFit | None:
     return replace(chosen, maximum=_with_the_rest(chosen, log), gain=gain)
 
 
-def _with_the_rest(fit: BurstFit, log: FollowupLog) -> Maximum:
+def _with_the_rest(fit: FollowupLawFit, log: FollowupLog) -> Maximum:
     """Refit with the number of follow-ups outside the clear bursts. The clear ones alone fix their timing."""
     laws, waits, pilot = fit.laws, fit.waits, fit.followups(fit.maximum.parameters)
-    left = np.where(log.start[log.spell] > 0, np.inf, log.closes[log.spell] - log.age - log.step / 2)
+    left = np.where(log.start[log.cycle] > 0, np.inf, log.closes[log.cycle] - log.age - log.step / 2)
     reached = (log.parts + log.unknown) @ pilot.expected(np.maximum(left, 0.0)) - pilot.expected(
         waits.watched
     ).sum()
@@ -219,9 +225,9 @@ def _with_the_rest(fit: BurstFit, log: FollowupLog) -> Maximum:
 
 def _clear_waits(log: FollowupLog, quiet: float) -> _Waits:
     closing = log.counted & (log.count == 0)
-    untouched = firsts(log.spell) & (log.start[log.spell] == 0)
+    untouched = firsts(log.cycle) & (log.start[log.cycle] == 0)
     clear = log.counted & (log.parts == 1) & ((log.quiet >= quiet) | untouched)
-    breaks = (log.main > 0) | closing | ~log.counted | firsts(log.spell)
+    breaks = (log.main > 0) | closing | ~log.counted | firsts(log.cycle)
     burst, ends = latest(breaks), np.flatnonzero(breaks)
     # A row for each main failure and each of its follow-ups, at the middle of its step.
     rows = np.repeat(np.arange(len(burst)), (log.followups + clear) * clear[burst])

@@ -21,7 +21,9 @@ from .filter import Chain, backward, forward, step_tables
 from .log import FollowupLog
 
 MOST_REPEATS = 0.999
+"""At 1 a burst would never end."""
 _NEARLY = 1e-6
+"""Keeps a share off 0 and 1, where a single label would make the likelihood zero."""
 
 
 @dataclass(frozen=True)
@@ -29,9 +31,9 @@ class Inference:
     """What the log says about the hidden faults, under given parameters."""
 
     followup_probability: Array
-    """For each of `FollowupLog.failures`, given everything in its spell."""
+    """For each of `FollowupLog.failures`, given everything in its renewal cycle."""
     pending: Array
-    """For each spell, the law of the number of faults uncured at its end."""
+    """For each renewal cycle, the law of the number of faults uncured at its end."""
     quiet_hazard: Array
     step_hazard: Array
     """By row, minus the log chance of no failure in the quiet time before it, and in its own step."""
@@ -51,7 +53,7 @@ class FollowupLikelihood:
         self._failing = np.flatnonzero(log.count)
         self._counted = np.flatnonzero(log.counted)
         self._main = (log.main * log.counted)[self._failing]
-        self._heads = np.flatnonzero(firsts(log.spell))
+        self._heads = np.flatnonzero(firsts(log.cycle))
         self._late = np.flatnonzero(log.start > 0)
         self._spans, self._repeats = np.unique(log.opens + 1j * log.closes, return_counts=True)
         labels = log.labels
@@ -120,7 +122,7 @@ class FollowupLikelihood:
         process, log = self.process(parameters), self.log
         intensity, rates = process.intensity, self._rates(process.intensity)
         chain = self._chain(process, rates * self._labels(parameters, process.followups.parts_pmf[0])[0])
-        history = np.zeros((len(log.spell), self.states))
+        history = np.zeros((len(log.cycle), self.states))
         silent = forward(chain, history)[0]
         share = ratio(backward(chain, history), log.unknown, 0.0)[log.failures["row"].to_numpy()]
         known = log.failures["known"].to_numpy()
@@ -166,7 +168,7 @@ class FollowupLikelihood:
     def _chain(self, process: BranchingProcess, rates: Array) -> Chain:
         log, followups = self.log, process.followups
         rate, repeat = 1 / float(followups.gap.mean), followups.repeat_probability
-        prior, weights = np.full(len(log.spell), -1.0), np.zeros(len(log.spell))
+        prior, weights = np.full(len(log.cycle), -1.0), np.zeros(len(log.cycle))
         prior[self._heads], weights[self._failing] = 0.0, rates
         if len(self._late):
             ages, to_come = log.opens[self._late], process.followups_to_come

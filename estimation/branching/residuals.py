@@ -15,13 +15,13 @@ from .log import FollowupLog
 
 
 def rescaled(log: FollowupLog, inference: Inference, rng: np.random.Generator) -> dict[str, Exposure]:
-    """By the time since the spell opened, which shows a wrong trend; and by gaps, which show wrong bursts."""
+    """By the time since the cycle opened, which shows a wrong trend; and by gaps, which show wrong bursts."""
     failing = log.count[log.counted] > 0
     within = -np.log1p(rng.random(len(failing)) * np.expm1(-inference.step_hazard[log.counted]))
     gaps = np.maximum(inference.quiet_hazard[log.counted] + within * failing, 1e-300)
-    clock = running_total(log.spell[log.counted], gaps)
+    clock = running_total(log.cycle[log.counted], gaps)
     return {
-        "ages": _counted(clock[failing], 0 * log.opens, clock[lasts(log.spell[log.counted])]),
+        "ages": _counted(clock[failing], 0 * log.opens, clock[lasts(log.cycle[log.counted])]),
         "gaps": Exposure.from_lives(gaps, failing),
     }
 

@@ -19,7 +19,9 @@ from .likelihood import FollowupLikelihood
 from .log import FollowupLog
 
 _ALLOWANCE = 0.45
+"""The c above."""
 _MOST_STATES, _MOST_WORK = 512, 3e7
+"""The tables are rebuilt at each of hundreds of evaluations, so larger ones would stall a run."""
 
 
 def chance_of_gain(log: FollowupLog, gain: float) -> float:
@@ -64,7 +66,7 @@ def trial(
 
 
 def search(likelihood: FollowupLikelihood, null: Maximum) -> tuple[float, list[Maximum]]:
-    """The greatest gain found, and the maxima above the two best peaks of a grid, the highest first."""
+    """The greatest gain found, and the maxima above the two best peaks of a grid, the best first."""
     log, bounds = likelihood.log, likelihood.bounds
     failures, (shortest, longest) = log.labels.sum(), bounds[likelihood.first + 2]
     shortest = max(shortest + np.log(10), -np.log(failures) - 8) if longest - shortest > 3 else shortest
@@ -82,14 +84,14 @@ def search(likelihood: FollowupLikelihood, null: Maximum) -> tuple[float, list[M
         np.flatnonzero((ridge >= padded[:-2]) & (ridge > padded[2:])), key=lambda peak: -ridge[peak]
     )
     peaks = [peak for peak in peaks[:2] if peak == peaks[0] or ridge[peak] > max(ridge.max() / 4, 0.7)]
-    maxima = [_climb(likelihood, trials[peak][np.argmax(gains[peak])]) for peak in peaks]
+    maxima = [_verified_maximum(likelihood, trials[peak][np.argmax(gains[peak])]) for peak in peaks]
     if not any(dies_out(likelihood, maximum) for maximum in maxima) and len(peaks) < 2:
-        maxima.append(_climb(likelihood, trials[1][np.argmax(gains[1])]))
+        maxima.append(_verified_maximum(likelihood, trials[1][np.argmax(gains[1])]))
     maxima.sort(key=lambda maximum: -maximum.log_likelihood)
     return maxima[0].log_likelihood - null.log_likelihood, maxima
 
 
-def _climb(likelihood: FollowupLikelihood, start: Array) -> Maximum:
+def _verified_maximum(likelihood: FollowupLikelihood, start: Array) -> Maximum:
     """A maximum at which twice as many hidden states, pruned far less, change nothing."""
     while True:
         maximum = maximise(likelihood, [start], likelihood.bounds)

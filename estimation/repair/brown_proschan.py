@@ -1,7 +1,7 @@
 """Maximum likelihood for the Brown-Proschan model, with outcomes logged always, sometimes or never.
 
-The likelihood is that of `renewal_filter`: the failure ages, and whatever outcomes are logged. A large log
-is searched on a sample of its assets first, and the best point found is then climbed on the whole.
+The likelihood is that of `brown_proschan_filter`: the failure ages, and whatever outcomes are logged. A
+large log is searched on a sample of its assets first, and the whole is then maximised from the best point.
 """
 
 from collections.abc import Iterable, Mapping
@@ -12,25 +12,20 @@ import numpy as np
 
 from ...models.arrays import Array, floats
 from ...models.repair import BrownProschan
-from ..ascent import ascend, summit
 from ..histories import Histories
-from ..likelihood import Z95, Estimate, Maximum, NoEstimateError
-from .brown_proschan_filter import Choice, Filtered, RenewalFilter
+from ..likelihood import Z95, Estimate, LikelihoodFit, Maximum, NoEstimateError, maximise, rough_maximum
+from .brown_proschan_filter import BrownProschanFilter, Choice, Filtered
 from .brown_proschan_search import Surface, starting_points, with_choice
-from .fitting import (
-    check_law,
-    law_coordinates,
-    share_estimate,
-)
+from .fitting import SAMPLE_STEPS, check_law, law_coordinates, pilot_information, share_estimate
 from .kinds import RepairKinds
 from .log import RepairLog
 
-_SAMPLE = 800
 _NEARLY_ALL = 0.95
+"""With this share of outcomes logged, crews can act on the effective age, and the rest hide little."""
 
 
 @dataclass(frozen=True)
-class BrownProschanFit:
+class BrownProschanFit(LikelihoodFit):
     """A fitted model, and what it says of each asset's effective age."""
 
     model: BrownProschan
@@ -47,10 +42,6 @@ class BrownProschanFit:
     def log_likelihood(self) -> float:
         """The log density of the failure ages, each given the log before it. Outcomes are left out."""
         return float(self.filtered.log_likelihood)
-
-    @property
-    def converged(self) -> bool:
-        return self.maximum.converged
 
     @property
     def repair(self) -> Array:
@@ -87,9 +78,7 @@ class BrownProschanFit:
             name = f"renewal_probability[{name}]"
             fixed = Estimate(name, value, value, value, 0.0)
             estimates.append(
-                fixed
-                if self.fixed[kind]
-                else share_estimate(self.surface.score, self.maximum, self.position(kind), name)
+                fixed if self.fixed[kind] else share_estimate(self.maximum, self.position(kind), name)
             )
         return estimates
 
@@ -115,11 +104,12 @@ class BrownProschanFit:
         start[[one, other]] = np.average(values[[first, second]], weights=1 / variances)
 
         def alike(point: Array) -> tuple[float, Array]:
-            height, gradient = self.surface.score(point[source])
-            return height, np.bincount(source, gradient)
+            value, gradient = self.surface.score(point[source])
+            return value, np.bincount(source, gradient)
 
-        top = ascend(alike, np.delete(start, max(one, other)), self.surface.bounds[:-1], 1e-3)
-        return self.maximum.log_likelihood - top.height > Z95**2 / 2
+        starts, bounds = [np.delete(start, max(one, other))], self.surface.bounds[:-1]
+        _, pooled = rough_maximum(lambda point: self.surface(point[source]), starts, bounds, alike, 1e-4)
+        return self.maximum.log_likelihood - pooled > Z95**2 / 2
 
     def failure_probability(self, horizon: float) -> Array:
         """For each asset in service, the chance of a failure within `horizon` if it is left alone."""
@@ -152,19 +142,17 @@ def fit_brown_proschan(
     outcome = np.where(log.failed, log.column("renewed").astype("Float64").fillna(-1).to_numpy(int), -1)
     if not log.repairs_followed and np.isnan(given[:-1]).any() and not np.any(outcome >= 0):
         raise NoEstimateError("No asset was watched after a repair, so the log cannot show what repairs do.")
-    steps = RenewalFilter(
+    steps = BrownProschanFilter(
         log.step, log.age, log.fresh, log.weight, repair, outcome, 0 * log.age, log.mean_gap
     )
     whole = Surface(steps, coordinates, log.age_range, given, Choice())
-    sample = log.sample(_SAMPLE * (1 + int(np.sum(kinds.counts > 0))) // 2)
+    sample = log.sample(SAMPLE_STEPS * (1 + int(np.sum(kinds.counts > 0))) // 2)
     part = replace(whole, steps=steps.take(sample))
-    tops = (ascend(part.score, start, whole.bounds, 0.01) for start in starting_points(log, part, sample))
-    best = max(tops, key=lambda top: top.height)
+    start, plain = rough_maximum(part, starting_points(log, part, sample), whole.bounds, part.score)
     if np.sum(kinds.counts > 0) > 1 and _known_share(log, whole) < _NEARLY_ALL:
-        whole = with_choice(log, whole, sample, best)
-    maximum = summit(
-        whole.score, whole, best.point, whole.bounds, best.information * len(log.step) / len(sample)
-    )
+        whole = with_choice(log, whole, sample, start, plain)
+    pilot = pilot_information(part.score, start, whole.bounds, len(sample) / len(log.step))
+    maximum = maximise(whole, [start], whole.bounds, whole.score, pilot)
     check_law(coordinates, maximum)
     return BrownProschanFit(_model(whole, kinds, maximum.parameters), log, kinds, whole, maximum)
 

@@ -27,8 +27,11 @@ from .law_table import COLUMNS, LawTable, read_law
 from .log import FAILURE, OPEN
 
 QUANTILES = 8
+"""The ages that stand for each step's uncertain one. Their offsets vary by step, so few are needed."""
 _NEGLIGIBLE = 1e-14
+"""A weight this small is lost in the rounding error of their sum."""
 _UNSEEN_BIRTHS = 16
+"""Nodes of the integral over a time unwatched. They are spaced by logarithm, so long times need no more."""
 # A candidate's row. Its derivatives are by the law's two coordinates, each repair's probability, the
 # probability while unseen, and the three numbers of the choice.
 _BIRTH, _SHARE, _HAZARD, _HAZARD_SLOPES, _SLOPES = 0, 1, 2, 3, 5
@@ -63,7 +66,7 @@ class Filtered:
 
 
 @dataclass(frozen=True)
-class RenewalFilter:
+class BrownProschanFilter:
     """Steps of a `RepairLog`, with each failure's repair and its outcome: 1, 0, or -1 for not logged."""
 
     step: Array
@@ -76,10 +79,10 @@ class RenewalFilter:
     """By how much the step's operator differs from the `Choice` in the logarithm of its switch age."""
     mean_gap: float
 
-    def take(self, steps: Array) -> "RenewalFilter":
+    def take(self, steps: Array) -> "BrownProschanFilter":
         step, age, fresh, weight = self.step[steps], self.age[steps], self.fresh[steps], self.weight[steps]
         repair, outcome, lean = self.repair[steps], self.outcome[steps], self.lean[steps]
-        return RenewalFilter(step, age, fresh, weight, repair, outcome, lean, self.mean_gap)
+        return BrownProschanFilter(step, age, fresh, weight, repair, outcome, lean, self.mean_gap)
 
     def run(
         self, law: LawTable, renewing: Array, choice: Choice, slopes: int = 0, record: bool = False

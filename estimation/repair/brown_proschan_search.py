@@ -1,6 +1,6 @@
-"""The Brown-Proschan likelihood as a surface to climb: its coordinates, and where to start from.
+"""The Brown-Proschan likelihood in the coordinates that are searched, and where to start from.
 
-It can have several maxima: unseen renewals of an asset that wears look much like bursts of failures in one
+It can have several maxima: unseen renewals of an asset that wears look much like early failures in one
 that does not. So the search starts from both kinds of law, and from several guesses at the repairs.
 
 Crews may see outcomes that they do not log, and choose their repair by them. Ignoring that would bias the
@@ -14,30 +14,26 @@ from functools import cached_property
 import numpy as np
 
 from ...models.arrays import Array, floats
-from ..ascent import Ascent, ascend
 from ..lifetime.laws import LawCoordinates
-from .brown_proschan_filter import Choice, Filtered, RenewalFilter
-from .fitting import (
-    INSIDE,
-    law_like,
-    law_start,
-    promising,
-    typical_life,
-)
+from ..likelihood import rough_maximum
+from .brown_proschan_filter import BrownProschanFilter, Choice, Filtered
+from .fitting import INSIDE, law_like, law_start, promising, typical_life
 from .habits import CLEAR_SPLIT, clock_score
 from .law_table import law_table
 from .log import RepairLog
 from .operators import Operators
 
 _SINGLED_OUT = 4
+"""So many of the commonest repairs each get a start as the only one that renews. Rarer ones sway little."""
 _ENOUGH_CHOICES = 10
+"""With fewer, a median or quantile of the ages at which a repair was chosen is mostly noise."""
 
 
 @dataclass(frozen=True)
 class Surface:
     """The likelihood over the law's coordinates, the free probabilities and, if needed, the unseen one."""
 
-    steps: RenewalFilter
+    steps: BrownProschanFilter
     coordinates: LawCoordinates
     age_range: tuple[float, float]
     given: Array
@@ -77,9 +73,9 @@ class Surface:
 
 
 def starting_points(log: RepairLog, part: Surface, sample: Array) -> list[Array]:
-    """A few points to climb from, picked from guesses at the probabilities and at the law.
+    """A few points to start from, picked from guesses at the probabilities and at the law.
 
-    A wrong guess at the renewals makes wear look like bursts, and the reverse, so each has its own starts.
+    A wrong guess at the renewals mistakes wear for early failures, or the reverse, so each has its starts.
     """
     repair, outcome, size = part.steps.repair, part.steps.outcome, len(part.given)
     failed, watched = log.failed[sample], log.watched[sample]
@@ -108,10 +104,13 @@ def starting_points(log: RepairLog, part: Surface, sample: Array) -> list[Array]
     return promising(part, drawn) + promising(part, wearing)[:2]
 
 
-def with_choice(log: RepairLog, whole: Surface, sample: Array, plain: Ascent) -> Surface:
-    """The likelihood with the crews' curve of choice, if they clearly go by the effective age."""
-    failed, size, operators = log.failed[sample], len(plain.point), Operators.of(log)
-    repair, ages = whole.steps.repair[log.failed], whole.record(plain.point).mean_age[log.failed]
+def with_choice(log: RepairLog, whole: Surface, sample: Array, point: Array, plain: float) -> Surface:
+    """The likelihood with the crews' curve of choice, if they clearly go by the effective age.
+
+    `point` maximises the likelihood of the sample without that curve, and `plain` is its value there.
+    """
+    failed, size, operators = log.failed[sample], len(point), Operators.of(log)
+    repair, ages = whole.steps.repair[log.failed], whole.record(point).mean_age[log.failed]
     common = np.flatnonzero(np.bincount(repair) >= _ENOUGH_CHOICES)
     if len(common) < 2:
         return whole
@@ -137,21 +136,19 @@ def with_choice(log: RepairLog, whole: Surface, sample: Array, plain: Ascent) ->
     def curve(surface: Surface, values: Array) -> Surface:
         return replace(surface, choice=Choice(late, values[0], float(np.exp(values[1])), values[2] ** 2))
 
-    def climb(surface: Surface, start: Array) -> Ascent:
+    def with_curve(surface: Surface, start: Array) -> tuple[Array, float]:
         def score(both: Array) -> tuple[float, Array]:
-            height, gradient = curve(surface, both[size:]).score(both[:size], 5 + len(whole.given))
-            return height, gradient * np.append(np.ones(size + 1), [np.exp(both[-2]), 2 * both[-1]])
+            value, gradient = curve(surface, both[size:]).score(both[:size], 5 + len(whole.given))
+            return value, gradient * np.append(np.ones(size + 1), [np.exp(both[-2]), 2 * both[-1]])
 
-        return ascend(score, start, [*whole.bounds, (middle - 5, middle + 5), (0.0, 5.0), (0.01, 0.6)], 0.01)
+        bounds = [*whole.bounds, (middle - 5, middle + 5), (0.0, 5.0), (0.01, 0.6)]
+        # The curve is not polished later, and its likelihood is flat, so this search must go further.
+        return rough_maximum(lambda at: curve(surface, at[size:])(at[:size]), [start], bounds, score, 1e-5)
 
     guesses = [floats([middle + shift, steep, 0.15]) for shift in (-0.3, 0, 0.3) for steep in (1.0, 2.3)]
-    joint = climb(
-        part, np.append(plain.point, max(guesses, key=lambda guess: curve(part, guess)(plain.point)))
-    )
-    if joint.height < plain.height + from_log + 2 * CLEAR_SPLIT + np.count_nonzero(
-        lean[np.unique(operators.of_step[seen])]
-    ):
+    start = np.append(point, max(guesses, key=lambda guess: curve(part, guess)(point)))
+    joint, value = with_curve(part, start)
+    penalty = 2 * CLEAR_SPLIT + np.count_nonzero(lean[np.unique(operators.of_step[seen])])
+    if value < plain + from_log + penalty:
         return whole
-    return curve(
-        leaning, (joint if len(sample) == len(log.step) else climb(leaning, joint.point)).point[size:]
-    )
+    return curve(leaning, (joint if len(sample) == len(log.step) else with_curve(leaning, joint)[0])[size:])

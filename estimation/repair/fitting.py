@@ -1,22 +1,33 @@
 """What the fits of the two imperfect-repair models share: the law's coordinates, starts and intervals."""
 
-from functools import cache
+from dataclasses import replace
 
 import numpy as np
-from scipy import optimize, special
 
-from ...models.arrays import Array
+from ...models.arrays import Array, floats
 from ...models.lifetime.laws import LIFETIME_FAMILIES
-from ..ascent import Score, ascend
 from ..lifetime.laws import LawCoordinates
-from ..likelihood import Z95, Estimate, LogLikelihood, Maximum, NoEstimateError
+from ..likelihood import (
+    Bounds,
+    Estimate,
+    LogLikelihood,
+    Maximum,
+    NoEstimateError,
+    Score,
+    observed_information,
+)
 from .log import RepairLog
 
 INSIDE = 1e-9
 """How far inside 0 and 1 a share is held while its derivative is taken."""
+SAMPLE_STEPS = 800
+"""Enough steps to tell one maximum from another. The starts are tried on these, and only the best on all."""
 _FEWEST_FAILURES = 4
-_ABOUT_AS_HIGH = 10.0
+"""One more than the parameters of a law and a repair."""
+_NEARLY_AS_LIKELY = 10.0
+"""A start this far below the best in log-likelihood can still lead to the greater maximum."""
 _SHAPES = np.geomspace(0.4, 20, 12)
+"""From early failures to all but fixed lives, each about 1.4 times the one before."""
 
 
 def law_coordinates(log: RepairLog, family: str) -> LawCoordinates:
@@ -47,9 +58,14 @@ def typical_life(gaps: Array) -> float:
 
 
 def promising(log_likelihood: LogLikelihood, starts: list[Array]) -> list[Array]:
-    """The starts that are about as high as the highest, best first."""
-    heights = np.nan_to_num([log_likelihood(start) for start in starts], nan=-np.inf, neginf=-np.inf)
-    return [starts[one] for one in np.argsort(-heights) if heights[one] >= heights.max() - _ABOUT_AS_HIGH]
+    """The starts that are nearly as likely as the best, in order."""
+    values = np.nan_to_num([log_likelihood(start) for start in starts], nan=-np.inf, neginf=-np.inf)
+    return [starts[one] for one in np.argsort(-values) if values[one] >= values.max() - _NEARLY_AS_LIKELY]
+
+
+def pilot_information(sample: Score, point: Array, bounds: Bounds, share: float) -> Array:
+    """A guess at the whole log's information, from a sample that is this share of it."""
+    return observed_information(sample, point, sample(point)[1], floats(bounds)[:, 1]) / share
 
 
 def law_like(coordinates: LawCoordinates, shape: float, scale: float) -> list[float]:
@@ -69,40 +85,7 @@ def check_law(coordinates: LawCoordinates, maximum: Maximum) -> None:
         )
 
 
-def share_estimate(score: Score, maximum: Maximum, index: int, parameter: str) -> Estimate:
-    """A parameter from 0 to 1. Its interval is from the profile likelihood unless it is far from both."""
-    value, error = float(maximum.parameters[index]), float(np.sqrt(maximum.covariance[index, index]))
-    if min(value, 1 - value) > 8 * error:
-        margin = Z95 * error / (value * (1 - value))
-        lower, upper = special.expit(special.logit(value) + np.array([-margin, margin]))
-    else:
-        lower, upper = (_profile_end(score, maximum, index, bound, error) for bound in (0.0, 1.0))
-    held = maximum.at_bound[index]
-    return Estimate(parameter, value, float(lower), float(upper), np.nan if held else error)
-
-
-def _profile_end(score: Score, maximum: Maximum, index: int, bound: float, error: float) -> float:
-    """Where the profile likelihood has fallen to its 95% level on the way to `bound`, or else `bound`."""
-    centre, latest = float(maximum.parameters[index]), maximum.parameters
-    bounds = list(zip(maximum.lower.tolist(), maximum.upper.tolist(), strict=True))
-
-    @cache
-    def excess(value: float) -> float:
-        nonlocal latest
-        if value == centre:
-            return -Z95
-        bounds[index] = (value, value)
-        top = ascend(score, latest, bounds, 1e-3)
-        latest = top.point
-        return float(np.sqrt(2 * np.clip(maximum.log_likelihood - top.height, 0.0, 50.0))) - Z95
-
-    # On a surface this flat the bound is likely inside, and far quicker to try than the points before it.
-    if error > 0.2 and excess(bound) < 0:
-        return bound
-    near, stride, latest = centre, min(Z95 * error, 0.3), maximum.parameters
-    while near != bound:
-        far = bound if abs(bound - near) <= stride else near + float(np.sign(bound - near)) * stride
-        if excess(far) >= 0:
-            return float(optimize.brentq(excess, near, far, xtol=3e-3 * abs(far - near)))
-        near, stride = far, 1.5 * stride
-    return bound
+def share_estimate(maximum: Maximum, index: int, parameter: str) -> Estimate:
+    """A parameter from 0 to 1. At either end it has an interval, but no standard error."""
+    estimate = maximum.probability_estimate(index, parameter)
+    return replace(estimate, standard_error=np.nan) if maximum.at_bound[index] else estimate

@@ -18,9 +18,12 @@ from ..product_limit import planned_ages
 from .log import OPEN, RepairLog
 
 CLEAR_SPLIT = 4.0
-"""The gain in log-likelihood for which a habit gets one more step."""
+"""The gain in log-likelihood for which a habit gets one more step. It is twice `CLEAR_EVIDENCE`, since a
+split is the best of many places."""
 _MOST_STEPS = 16
+"""Enough to follow a gradual switch to within a few percent of chance."""
 _MOST_OPERATORS = 30
+"""Each takes a fit for each clock, so the less busy share one."""
 
 
 @dataclass(frozen=True)
@@ -75,8 +78,8 @@ def fit_steps(ages: Array, repair: Array, kinds: int) -> Steps:
     while len(spans) < _MOST_STEPS and max(spans)[0] > CLEAR_SPLIT:
         spans.remove(split := max(spans))
         spans += [best_split(split[2], split[1]), best_split(split[1], split[3])]
-    edges = np.array([*sorted(span[2] for span in spans), len(between) - 1])
-    return Steps(between[edges[1:-1]], np.diff(below[edges], axis=0))
+    ends = np.array([*sorted(span[2] for span in spans), len(between) - 1])
+    return Steps(between[ends[1:-1]], np.diff(below[ends], axis=0))
 
 
 def clock_score(ages: Array, repair: Array, kinds: int, operator: Array) -> float:
@@ -120,8 +123,8 @@ def replacement_clock(log: RepairLog, restarts: Mapping[Clock, Array]) -> Clock:
 
     def scatter(clock: Clock) -> float:
         ages = log.since(restarts[clock])[0][log.replaced]
-        handicap = 1.0 if clock == next(iter(restarts)) else 1.25
-        return float(handicap * ages.std() / ages.mean() + 1e-6 * handicap) if ages.any() else np.inf
+        penalty = 1.0 if clock == next(iter(restarts)) else 1.25
+        return float(penalty * ages.std() / ages.mean() + 1e-6 * penalty) if ages.any() else np.inf
 
     return min(restarts, key=scatter) if log.replaced.sum() >= 3 else next(iter(restarts))
 

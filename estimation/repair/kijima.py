@@ -17,19 +17,25 @@ import numpy as np
 
 from ...models.arrays import Array, floats
 from ...models.repair import Kijima
-from ..ascent import ascend, summit
 from ..histories import Histories
 from ..lifetime.laws import LawCoordinates
-from ..likelihood import Estimate, Maximum, NoEstimateError
-from .fitting import INSIDE, check_law, law_coordinates, law_start, promising, share_estimate
+from ..likelihood import Estimate, LikelihoodFit, Maximum, NoEstimateError, maximise, rough_maximum
+from .fitting import (
+    INSIDE,
+    SAMPLE_STEPS,
+    check_law,
+    law_coordinates,
+    law_start,
+    pilot_information,
+    promising,
+    share_estimate,
+)
 from .law_table import COLUMNS, LawTable, law_table, read_law
 from .log import FAILURE, OPEN, RepairLog
 
-_SAMPLE = 800
-
 
 @dataclass(frozen=True)
-class KijimaFit:
+class KijimaFit(LikelihoodFit):
     """A fitted model. Its coordinates are the law's, the age factor and, if needed, the unseen rate."""
 
     model: Kijima
@@ -37,18 +43,9 @@ class KijimaFit:
     coordinates: LawCoordinates
     maximum: Maximum
 
-    @property
-    def log_likelihood(self) -> float:
-        return self.maximum.log_likelihood
-
-    @property
-    def converged(self) -> bool:
-        return self.maximum.converged
-
     @cached_property
     def estimates(self) -> list[Estimate]:
-        surface = _Surface(self.log, self.coordinates, self.model.kijima_type, slice(None))
-        factor = share_estimate(surface.score, self.maximum, self.coordinates.size, "age_factor")
+        factor = share_estimate(self.maximum, self.coordinates.size, "age_factor")
         return [*self.coordinates.estimates(self.maximum), factor]
 
     def model_at(self, direction: Array) -> Kijima:
@@ -75,11 +72,12 @@ def fit_kijima(histories: Histories | RepairLog, kijima_type: int = 1, family: s
         raise NoEstimateError("No asset was watched after a repair, so the log cannot show what repairs do.")
     extra = int(log.unseen.any())
     bounds = [*coordinates.bounds, (0.0, 1.0), *[(0.0, 10.0)] * extra]
-    sample = log.sample(_SAMPLE)
+    sample = log.sample(SAMPLE_STEPS)
     part, whole = (_Surface(log, coordinates, kijima_type, steps) for steps in (sample, slice(None)))
     starts = promising(part, [part.start(factor, extra) for factor in (0.002, 0.03, 0.3, 0.95)])
-    best = max((ascend(part.score, start, bounds, 0.01) for start in starts), key=lambda top: top.height)
-    maximum = summit(whole.score, whole, best.point, bounds, best.information * len(log.step) / len(sample))
+    start, _ = rough_maximum(part, starts, bounds, part.score)
+    pilot = pilot_information(part.score, start, bounds, len(sample) / len(log.step))
+    maximum = maximise(whole, [start], bounds, whole.score, pilot)
     check_law(coordinates, maximum)
     point = maximum.parameters
     model = Kijima(coordinates.law(point), float(point[coordinates.size]), kijima_type)
@@ -103,9 +101,9 @@ class _Surface:
             return -np.inf, np.zeros(len(point)), np.zeros(0)
         factor = max(float(point[size]), INSIDE if slopes else 0.0)
         rate = max(float(point[-1]), INSIDE) / log.mean_gap if len(point) > size + 1 else 0.0
-        height, gradient, ages = _likelihood(self.steps, law, factor, self.kijima_type, rate)
+        total, gradient, ages = _likelihood(self.steps, law, factor, self.kijima_type, rate)
         gradient[3] /= log.mean_gap
-        return height, np.concatenate([gradient[:size], gradient[2:]])[: len(point)], ages
+        return total, np.concatenate([gradient[:size], gradient[2:]])[: len(point)], ages
 
     def __call__(self, point: Array) -> float:
         return self.run(point, False)[0]
@@ -129,7 +127,7 @@ def _likelihood(
     """The log-likelihood; its gradient by the law's coordinates, factor and rate; the virtual ages."""
     (step, age, fresh, weight), (table, first_row, per_row) = steps, law
     reached, gradient, read = np.empty(len(step)), np.zeros(4), np.zeros(COLUMNS)
-    height, virtual, by_factor, by_rate, before = 0.0, 0.0, 0.0, 0.0, 0.0
+    total, virtual, by_factor, by_rate, before = 0.0, 0.0, 0.0, 0.0, 0.0
     for index in range(len(step)):
         if fresh[index]:
             virtual, by_factor, by_rate, before = 0.0, 0.0, 0.0, 0.0
@@ -150,7 +148,7 @@ def _likelihood(
                     read_law(table, (np.log(virtual) - first_row) * per_row, read)
                     hazard, fails = weight[index] * read[0] * (1 - 2 * end), failed * end
                     by_age = (hazard * read[6] + fails * read[7]) / virtual
-                    height += hazard + (read[1] if fails else 0.0)
+                    total += hazard + (read[1] if fails else 0.0)
                     gradient[0] += hazard * read[2] + fails * read[3]
                     gradient[1] += hazard * read[4] + fails * read[5]
                     gradient[2] += by_age * by_factor
@@ -160,4 +158,4 @@ def _likelihood(
             virtual, by_factor, by_rate = factor * before, before, 0.0
         elif failed:
             virtual, by_factor, by_rate = factor * virtual, virtual + factor * by_factor, factor * by_rate
-    return height, gradient, reached
+    return total, gradient, reached

@@ -19,26 +19,26 @@ UNNAMED = "failure"
 
 @dataclass(frozen=True)
 class RepairLog:
-    """Each spell opens, has its failures, and closes. Every array has an entry for each such step."""
+    """Each renewal cycle opens, has its failures, and closes. Every array has an entry for each such step."""
 
     histories: Histories
     """With ties spread out, so that likelihoods compare with those of other models."""
     step: Array
     age: Array
     """The time since the asset was installed or replaced."""
-    spell: Array
+    cycle: Array
     fresh: Array
     """Marks an opening with no earlier record to carry over."""
     weight: Array
     event: Array
-    """The position in `histories.events` of a failure, or of the replacement that closes a spell; else -1."""
+    """The position in `histories.events` of a failure, or of the replacement that closes a cycle; else -1."""
 
     @classmethod
     def of(cls, histories: Histories) -> Self:
         if histories.size != 1:
             raise ValueError("fit one cohort at a time: pick it out with histories.take([position])")
         histories = histories.untied
-        spells, failures, events = histories.spells, histories.failures, histories.events
+        cycles, failures, events = histories.spells, histories.failures, histories.events
         if not len(failures):
             raise NoEstimateError("Nothing has failed, so there are no repairs to learn from.")
         if histories.windows["is_life"].to_numpy()[failures["window"].to_numpy()].any():
@@ -46,21 +46,21 @@ class RepairLog:
                 "A lifetime table does not show what follows a repair. Give an event log, or use "
                 'model = "lifetime".'
             )
-        every, closing = np.arange(len(spells)), np.full(len(spells), -1)
+        every, closing = np.arange(len(cycles)), np.full(len(cycles), -1)
         planned = np.flatnonzero(events["event"] == "preventive")
         closing[events["spell"].to_numpy()[planned]] = planned
-        spell = np.concatenate([every, failures["spell"].to_numpy(), every])
-        order = np.argsort(spell, kind="stable")
-        spell = spell[order]
-        step = np.repeat([OPEN, FAILURE, CLOSE], [len(spells), len(failures), len(spells)])[order]
+        cycle = np.concatenate([every, failures["spell"].to_numpy(), every])
+        order = np.argsort(cycle, kind="stable")
+        cycle = cycle[order]
+        step = np.repeat([OPEN, FAILURE, CLOSE], [len(cycles), len(failures), len(cycles)])[order]
         return cls(
             histories,
             step,
-            floats(np.concatenate([spells["start"], failures["age"], spells["stop"]]))[order],
-            spell,
-            (step == OPEN) & ~spells["continues"].to_numpy()[spell],
-            floats(spells["weight"])[spell],
-            np.concatenate([np.full(len(spells), -1), failures.index, closing])[order],
+            floats(np.concatenate([cycles["start"], failures["age"], cycles["stop"]]))[order],
+            cycle,
+            (step == OPEN) & ~cycles["continues"].to_numpy()[cycle],
+            floats(cycles["weight"])[cycle],
+            np.concatenate([np.full(len(cycles), -1), failures.index, closing])[order],
         )
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Whose hands each asset was in.
+"""Which operator each asset was assigned to, and when.
 
 The time up to an event belongs to the operator logged on it, and the time after an asset's last event to
 the last one logged. An event with no operator takes that of the asset's event before, or else after.
@@ -22,21 +22,21 @@ class Operators:
     names: list[str | None]
     of_event: Array
     of_step: Array
-    stints: pd.DataFrame
+    assignments: pd.DataFrame
     """Unbroken parts of a window under one operator, in order: window, operator, and the time from the
-    window's opening to the stint's `end`, of which `length` is its own."""
+    window's opening to the assignment's `end`, of which `length` is its own."""
 
     @classmethod
     def of(cls, log: RepairLog) -> Self:
-        events, spells = log.histories.events, log.histories.spells
+        events, cycles = log.histories.events, log.histories.spells
         logged = events["operator"] if "operator" in events else pd.Series(None, events.index, dtype=object)
         codes, names = pd.factorize(logged, sort=True)
         owner = events["asset"].to_numpy()
         filled = pd.Series(codes).where(codes >= 0).groupby(owner).ffill().groupby(owner).bfill()
         of_event = filled.fillna(len(names)).to_numpy(int)
 
-        asset = spells["asset"].to_numpy()[log.spell]
-        before = np.searchsorted(events["spell"].to_numpy(), log.spell, side="right") - 1
+        asset = cycles["asset"].to_numpy()[log.cycle]
+        before = np.searchsorted(events["spell"].to_numpy(), log.cycle, side="right") - 1
         nearest = np.where(
             (before >= 0) & (owner[before] == asset), before, np.minimum(before + 1, len(owner) - 1)
         )
@@ -44,14 +44,16 @@ class Operators:
         of_step = np.where(owner[event] == asset, of_event[event], len(names))
 
         steps = np.flatnonzero(log.step != OPEN)
-        window, operator = spells["window"].to_numpy()[log.spell[steps]], of_step[steps]
+        window, operator = cycles["window"].to_numpy()[log.cycle[steps]], of_step[steps]
         last = lasts(window, operator)
         window, end = window[last], running_total(window, log.watched[steps])[last]
         end[lasts(window)] = log.histories.windows["length"].to_numpy()
         length = end - np.where(firsts(window), 0.0, np.roll(end, 1))
-        stints = pd.DataFrame({"window": window, "operator": operator[last], "end": end, "length": length})
+        assignments = pd.DataFrame(
+            {"window": window, "operator": operator[last], "end": end, "length": length}
+        )
         unnamed = [None] * bool(np.any(of_step == len(names)))
-        return cls([*map(str, names), *unnamed], of_event, of_step, stints)
+        return cls([*map(str, names), *unnamed], of_event, of_step, assignments)
 
     @property
     def logged(self) -> bool:

@@ -17,6 +17,7 @@ from ..exposure import Exposure
 from ..histories import Histories
 from ..lifetime.laws import LawFit, fit_law
 from ..likelihood import Z95, Estimate, NoEstimateError
+from ..selection import preferred
 from .jobs import JobRates, Measured, fit_job_rates
 from .outages import ServerLog, server_log
 
@@ -81,7 +82,8 @@ def fit_repair_time(lengths: Array, family: str = "auto") -> RepairTimeFit:
                 continue  # too few different lengths for two parameters
         if fits := [fit for fit in fits if fit.converged]:
             break
-    best = max(fits, key=lambda fit: fit.log_likelihood - fit.coordinates.size)
+    sizes = [fit.coordinates.size for fit in fits]
+    best = fits[preferred([fit.log_likelihood for fit in fits], sizes, [0.0] * len(fits))]
     duration = RepairTime(best.law, len(positive) / len(lengths))
     return RepairTimeFit(duration.stretched(mean / duration.mean), best, error, lengths)
 

@@ -13,8 +13,11 @@ from ...models.arrays import Array, floats
 from ..groups import firsts, ranks, total
 
 _MOST_BREAKS = 3
-_CLEAR = 4.0  # standard errors
+"""For each server. More long silences than this are nights or weekends, and not breaks in logging."""
+_CLEAR = 4.0
+"""In standard errors. It is high because the statistics are skewed, and every cohort is tested."""
 _BLOCK = 40
+"""Gaps in a batch: enough for its mean to be near normal, and to span a rush."""
 
 
 @dataclass(frozen=True)

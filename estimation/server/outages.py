@@ -86,13 +86,13 @@ class ServerLog:
 def server_log(histories: Histories) -> ServerLog:
     if histories.size != 1:
         raise ValueError("give the histories of one cohort: use histories.take")
-    spells, windows = histories.spells, histories.windows
+    cycles, windows = histories.spells, histories.windows
     events = histories.events[histories.events["event"].isin(["failure", "preventive"])]
-    of_spell = spells["window"].to_numpy()
-    opens, closes = np.flatnonzero(firsts(of_spell)), np.flatnonzero(lasts(of_spell))
+    of_cycle = cycles["window"].to_numpy()
+    opens, closes = np.flatnonzero(firsts(of_cycle)), np.flatnonzero(lasts(of_cycle))
     # One clock runs on through planned stops and through times unobserved, until the next install.
-    clock = np.cumsum(firsts(of_spell) & ~spells["continues"].to_numpy())
-    passed = floats(spells["stop"]) * ~lasts(of_spell)
+    clock = np.cumsum(firsts(of_cycle) & ~cycles["continues"].to_numpy())
+    passed = floats(cycles["stop"]) * ~lasts(of_cycle)
     origin = running_total(clock, passed) - passed
 
     order = np.argsort(np.concatenate([events["spell"], closes]), kind="stable")
@@ -103,9 +103,9 @@ def server_log(histories: Histories) -> ServerLog:
     def logged(name: str) -> Array:
         return column(floats(events[name]) if name in events else np.full(len(events), np.nan), np.nan)
 
-    spell = column(events["spell"].to_numpy(), closes)
-    age = column(floats(events["age"]), floats(spells["stop"])[closes])
-    now, window, clock = origin[spell] + age, of_spell[spell], clock[spell]
+    cycle = column(events["spell"].to_numpy(), closes)
+    age = column(floats(events["age"]), floats(cycles["stop"])[closes])
+    now, window, clock = origin[cycle] + age, of_cycle[cycle], clock[cycle]
     failed, stopped = (
         column((events["event"] == kind).to_numpy(), False) for kind in ("failure", "preventive")
     )
@@ -125,7 +125,7 @@ def server_log(histories: Histories) -> ServerLog:
 
     restarts = pd.Series(np.where(failed | stopped, now + down, 0.0)).groupby(clock, sort=False).cummax()
     born = np.where(firsts(clock), 0.0, np.roll(restarts, 1))
-    opening = (origin + floats(spells["start"]))[opens][window] - born
+    opening = (origin + floats(cycles["start"]))[opens][window] - born
     duration = np.where(np.abs(now - born) > 1e-12 * now, now - born, 0.0)
     return ServerLog(
         lives.assign(

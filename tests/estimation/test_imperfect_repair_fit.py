@@ -106,7 +106,7 @@ def test_crews_that_choose_by_outcomes_they_do_not_log_do_not_bias_the_fit():
     assert fit.crews_see_outcomes
 
 
-def test_unseen_renewals_are_not_mistaken_for_bursts():
+def test_unseen_renewals_are_not_mistaken_for_early_failures():
     """These logs have a second maximum, with a falling hazard and the two repairs swapped."""
     model = BrownProschan(Weibull(2.8, 1000.0), {"patch": 0.05, "overhaul": 0.9})
     logs = [
