@@ -6,8 +6,8 @@ import numpy as np
 
 from .arrays import Array, Numbers, floats
 
-_STEP = 1 / 32
-_POINTS = np.arange(-120, 101) * _STEP
+_STEP = 1 / 32  # fine enough for the sharp fall in survival of a steep law
+_POINTS = np.arange(-120, 101) * _STEP  # from 1e-29 of the interval to within rounding of its end
 NODES = 1 / (1 + np.exp(-np.pi * np.sinh(_POINTS)))
 WEIGHTS = _STEP * np.pi / 4 * np.cosh(_POINTS) / np.cosh(np.pi / 2 * np.sinh(_POINTS)) ** 2
 

@@ -19,7 +19,7 @@ Clock = Literal["effective", "overhaul", "total"]
 """An age that a rule reads: the time since the asset was last as new, since its last overhaul, or since
 it was installed. A planned replacement restarts all three."""
 CLOCKS: tuple[Clock, ...] = get_args(Clock)
-_MOST_EVENTS = 20_000_000
+_MOST_EVENTS = 20_000_000  # under `logs.MOST_EVENTS`, as this log has more columns and is built in rounds
 
 
 @dataclass(frozen=True)

@@ -48,19 +48,15 @@ def solve_age_replacement(
 ) -> AgeReplacement:
     """The replacement age of least long-run cost, or of least discounted cost if a rate is given."""
     check_costs(discount_rate, failure_cost=failure_cost, preventive_cost=preventive_cost)
-    law = law.stretched(np.ones(np.shape(floats(failure_cost) + preventive_cost)))
+    costs = failure_cost, preventive_cost
+    law = law.stretched(np.ones(np.broadcast(*costs).shape))
 
-    def rate(age: Numbers, discount: float = discount_rate) -> Array:
-        return floats(np.divide(*age_replacement_cycle(law, age, failure_cost, preventive_cost, discount)))
+    def cycle(age: Array, discount: float = discount_rate) -> tuple[Array, Array]:
+        return age_replacement_cycle(law, age, *costs, discount)
 
-    def slope(age: Array) -> Array:
-        cost, length = age_replacement_cycle(law, age, failure_cost, preventive_cost, discount_rate)
-        marginal = (failure_cost - preventive_cost) * law.hazard(age) - discount_rate * preventive_cost
-        return floats(marginal * length / cost - 1)
-
-    age, converged = best_threshold(law, slope, rate, preventive_cost / failure_cost, _NO_SURVIVORS)
-    discounted = (rate(age) / discount_rate)[()] if discount_rate else None
-    return AgeReplacement(age[()], rate(age, 0.0)[()], discounted, converged[()])
+    age, converged = best_threshold(law, cycle, *costs, discount_rate, _NO_SURVIVORS, renews=True)
+    discounted = np.divide(*cycle(age)) / discount_rate if discount_rate else None
+    return AgeReplacement(age[()], np.divide(*cycle(age, 0.0)), discounted, converged[()])
 
 
 def life_totals(

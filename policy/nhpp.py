@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..models.arrays import Array, Numbers, floats
+from ..models.arrays import Array, Numbers, discounted_time, floats
 from ..models.lifetime.laws import Lifetime
 from ..models.nhpp import expected_failures
 from .threshold_search import FORGOTTEN, best_threshold, check_costs
@@ -49,8 +49,7 @@ def periodic_replacement_cycle(
         return cost, np.where(never, 1.0, interval)
     end = np.minimum(interval, FORGOTTEN / discount_rate)
     discount, failures = np.exp(-discount_rate * end), expected_failures(intensity, end, discount_rate)
-    length = -np.expm1(-discount_rate * end) / discount_rate
-    return floats(failure_cost * failures + preventive_cost * discount), floats(length)
+    return floats(failure_cost * failures + preventive_cost * discount), discounted_time(end, discount_rate)
 
 
 def solve_periodic_replacement(
@@ -58,20 +57,16 @@ def solve_periodic_replacement(
 ) -> PeriodicReplacement:
     """The interval of least long-run cost, or of least discounted cost if a rate is given."""
     check_costs(discount_rate, failure_cost=failure_cost, preventive_cost=preventive_cost)
-    law = intensity.stretched(np.ones(np.shape(floats(failure_cost) + preventive_cost)))
+    costs = failure_cost, preventive_cost
+    law = intensity.stretched(np.ones(np.broadcast(*costs).shape))
 
-    def rate(interval: Numbers, discount: float = discount_rate) -> Array:
-        cycle = periodic_replacement_cycle(law, interval, failure_cost, preventive_cost, discount)
-        return floats(np.divide(*cycle))
-
-    def slope(interval: Array) -> Array:
-        cost, length = periodic_replacement_cycle(law, interval, failure_cost, preventive_cost, discount_rate)
-        marginal = failure_cost * law.hazard(interval) - discount_rate * preventive_cost
-        return floats(marginal * length / cost - 1)
+    def cycle(interval: Array, discount: float = discount_rate) -> tuple[Array, Array]:
+        return periodic_replacement_cycle(law, interval, *costs, discount)
 
     # Under a bounded hazard, a cycle of a million failures gains nothing that the arithmetic can see.
     furthest = np.where(np.isinf(law.limiting_hazard), 1e18, 1e6)
-    interval, converged = best_threshold(law, slope, rate, preventive_cost / failure_cost, furthest)
-    converged = converged & (np.isfinite(interval) | np.isfinite(rate(interval)))
-    discounted = (rate(interval) / discount_rate)[()] if discount_rate else None
-    return PeriodicReplacement(interval[()], rate(interval, 0.0)[()], discounted, floats(converged)[()] > 0)
+    interval, converged = best_threshold(law, cycle, *costs, discount_rate, furthest, renews=False)
+    least = np.divide(*cycle(interval))
+    converged = converged & (np.isfinite(interval) | np.isfinite(least))
+    discounted = least / discount_rate if discount_rate else None
+    return PeriodicReplacement(interval[()], np.divide(*cycle(interval, 0.0)), discounted, converged[()])

@@ -12,7 +12,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..models.arrays import Array, Numbers, floats
+from ..models.arrays import Array, Numbers, floats, limits
 from ..models.lifetime.laws import Lifetime
 from ..models.roots import bracketed_root
 
@@ -30,7 +30,7 @@ def check_costs(discount_rate: float, **costs: Numbers) -> None:
         raise ValueError("discount_rate must be a finite number, zero or more")
 
 
-@np.errstate(divide="ignore", invalid="ignore", over="ignore")
+@limits
 def least_cost_interval(
     slope: Callable[[Array], Array],
     rate: Callable[[Array], Array],
@@ -61,39 +61,49 @@ def least_cost_interval(
     return interval, np.all(found | ~crosses | level, axis=0)
 
 
-@np.errstate(divide="ignore", invalid="ignore", over="ignore")
+@limits
 def best_threshold(
     law: Lifetime,
-    slope: Callable[[Array], Array],
-    rate: Callable[[Array], Array],
-    cost_ratio: Numbers,
+    cycle: Callable[[Array], tuple[Array, Array]],
+    failure_cost: Numbers,
+    preventive_cost: Numbers,
+    discount_rate: float,
     furthest: Numbers,
+    renews: bool,
 ) -> tuple[Array, Array]:
-    """The same where the slope moves as the hazard of `law` does, whatever its shape.
+    """The same for a `cycle`'s cost over its length, whatever the shape of the hazard of `law`.
 
-    `cost_ratio` is the planned cost over that of a failure. The search ends where the cumulative hazard
-    reaches `furthest`.
+    A failure that `renews` saves the planned cost. The search ends at the cumulative hazard `furthest`.
     """
+
+    def slope(age: Array) -> Array:
+        cost, length = cycle(age)
+        marginal = (failure_cost - renews * preventive_cost) * law.hazard(age)
+        return floats((marginal - discount_rate * preventive_cost) * length / cost - 1)
+
     rises = law.hazard_rises
     # Halved, because the cost can have its minimum at the very end of a failure-free period.
     lower, upper = np.maximum(law.age_at(1e-40) / 2, 1e-290), law.age_at(furthest)
     wears = law.log_hazard(upper) > law.log_hazard(lower) + 1e-13
     grid = np.stack(np.broadcast_arrays(lower, np.where(wears, upper, lower)))
     if not rises.all():
-        ages, log_hazard = _scan(law, np.broadcast_to(furthest, upper.shape), floats(cost_ratio))
+        ages, log_hazard = _scan(
+            law, np.broadcast_to(furthest, upper.shape), floats(preventive_cost) / failure_cost
+        )
         climbs = np.diff(log_hazard, axis=0) > 0
         cells, turns = _marked(climbs != np.concatenate([np.ones_like(climbs[:1]), climbs[:-1]]))
         turning = np.where(turns, np.take_along_axis(ages, cells, axis=0), ages[-1])
         later = np.where(rises, grid[1], np.concatenate([turning, ages[-1:]]))
         grid = np.concatenate([grid[:1], later])
-    return least_cost_interval(slope, rate, grid, rises)
+    return least_cost_interval(slope, lambda age: np.divide(*cycle(age)), grid, rises)
 
 
 def _scan(law: Lifetime, furthest: Array, cost_ratio: Array) -> tuple[Array, Array]:
     """Ascending ages that show every rise and fall of the hazard that matters, and the log hazard at each.
 
     They start as quantiles. A hump between two of them shows as cumulative hazard that the hazards at the
-    two ends do not account for, so the cells where that would move the cost most are split.
+    two ends do not account for, so the cells where that would move the cost most are split. `cost_ratio`
+    is the planned cost over that of a failure.
     """
 
     def points(ages: Array) -> Array:

@@ -1,13 +1,13 @@
-"""Expectations over finite windows, undiscounted. A model takes one of two roads, and brings only its cycle.
+"""Expectations over finite windows, undiscounted. There are two methods, and each model uses one.
 
 Where age is all that matters, let c(t) be the expected amount within a new asset's first cycle and F the law
 of the cycle's length. Then
 
     V(t) = c(t) + integral of V(t - u) dF(u).
 
-The model tabulates V on a `renewal_grid`. An asset of any age needs only its own first cycle, and
-`locate` and `read` give the rest from wherever that cycle ends. A long-run rate times the window would be wrong
-for a young fleet, which costs less than its long-run rate.
+The model tabulates V on a `renewal_grid`. An asset of any age needs only its own first cycle: `locate` and
+`read` give the rest from wherever that cycle ends. A long-run rate times the window would be wrong for a
+young fleet, which costs less than its long-run rate.
 
 Where the state is too large for a grid, the model simulates paths and `simulated_totals` sums them.
 

@@ -21,7 +21,7 @@ from ..lifetime.laws import LIFETIME_FAMILIES, Exponential, Lifetime
 from ..quadrature import NODES, WEIGHTS, integrate
 
 _FAR = 30.0  # a cumulative hazard past which nothing is left to happen
-_STENCIL = 6
+_STENCIL = 6  # points of interpolation: degree five, as in the spline that reads the table
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,9 @@ class Followups:
         if not 0 <= self.probability <= 1:
             raise ValueError("the probability of a follow-up must be from 0 to 1")
         if not 0 <= self.repeat_probability < 1:
-            raise ValueError("repeat_probability must be at least 0 and below 1, or a burst would never end")
+            raise ValueError(
+                "repeat_probability must be at least 0 and below 1, or follow-ups would never end"
+            )
         if self.count_pmf is not None and self.repeat_probability:
             raise ValueError("give repeat_probability or count_pmf, not both")
         if self.gap.family not in LIFETIME_FAMILIES:
@@ -82,7 +84,7 @@ class Followups:
 
     @property
     def dispersion(self) -> float:
-        """Variance over mean of the number of all failures in a period much longer than a burst."""
+        """Variance over mean of the number of all failures in a period much longer than a cluster."""
         (parts, parts_variance), (count, count_variance) = _moments(self.parts_pmf), self._count_moments
         mean = self.probability * count
         variance = self.probability * (count_variance + count**2) - mean**2
@@ -91,7 +93,7 @@ class Followups:
 
     @cached_property
     def reach(self) -> float:
-        """A time after which a burst is as good as certainly over."""
+        """A time after which follow-ups are as good as certainly over."""
         longest = float(self.gap.age_at(_FAR))
         if self.memoryless:
             return longest * self.mean_count
@@ -125,7 +127,7 @@ class Followups:
 
     @property
     def _with_successor(self) -> "Followups | None":
-        """The same bursts, each without its last follow-up."""
+        """The same law without the last follow-up of each fault."""
         if self.count_pmf is None:
             return replace(self, probability=self.probability * self.repeat_probability)
         longer = floats(self.count_pmf[1:])

@@ -1,4 +1,4 @@
-"""The branching compound Poisson process (Uematsu and Narihisa): main failures, each with a burst behind it.
+"""The branching compound Poisson process (Uematsu and Narihisa): main failures and their follow-ups.
 
 Main failures are a Poisson process with rate h and mean L. With H and Q as in `followups`, m the mean
 number of parts, and A(s) the chance that a main failure s ago has a follow-up in the next x,
@@ -6,7 +6,7 @@ number of parts, and A(s) the chance that a main failure s ago has a follow-up i
     expected failures by age t    = L(t) + m * integral from 0 to t of h(t - u) H(u) du
     P(no failure in (t, t + x])   = exp(L(t) - L(t + x) - integral from 0 to t of h(t - s) A(s) ds).
 
-Replacement renews the asset and ends every burst.
+Replacement renews the asset and cures every fault.
 """
 
 from collections.abc import Callable
@@ -23,7 +23,7 @@ from ..nhpp import expected_failures
 from ..quadrature import integrate
 from .followups import Followups
 
-_BLOCK = 1000
+_BLOCK = 1000  # ages at a time, which holds the nodes of their quadrature to 2 MB
 
 
 @dataclass(frozen=True)
@@ -60,8 +60,8 @@ class BranchingProcess:
         if not (0 <= age < np.inf and 0 <= length < np.inf):
             raise ValueError("the age and the length of the interval must be finite, and zero or more")
         main = self.expected_main_failures(age + length) - self.expected_main_failures(age)
-        bursts = self._accumulated(lambda since: self.followups.chance_within(since, length), floats(age))
-        return float(np.exp(-main - bursts))
+        followups = self._accumulated(lambda since: self.followups.chance_within(since, length), floats(age))
+        return float(np.exp(-main - followups))
 
     def tabulated(
         self, count: Callable[[Array], Array], youngest: float, oldest: float, points: int = 96

@@ -11,12 +11,12 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, Numbers, floats
+from ..arrays import Array, Numbers, discounted_time, floats
 from ..lifetime.laws import Lifetime
 
-_MOST_JOBS = 1e9
-_MOST_JOBS_IN_A_LIFE = 2e7
-_MOST_LIVES = 5e6
+_MOST_JOBS = 1e9  # a limit on time, as each job is simulated
+_MOST_JOBS_IN_A_LIFE = 2e7  # a limit on memory: 160 MB for each array of a life
+_MOST_LIVES = 5e6  # a limit on time, as each life is a turn of a Python loop
 
 
 @dataclass(frozen=True)
@@ -54,11 +54,6 @@ class RepairTime:
         if self.law is None:
             return np.full(size, self.fixed)
         return floats(self.fixed + (rng.random(size) < self.chance) * self.law.sample(rng, size))
-
-
-def discounted_time(time: Numbers, discount_rate: float) -> Array:
-    """The integral of the discount factor from 0 to `time`."""
-    return floats(-np.expm1(-discount_rate * floats(time)) / discount_rate if discount_rate else time)
 
 
 @dataclass(frozen=True)

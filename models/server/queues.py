@@ -4,8 +4,8 @@ Let Z be arrivals less possible services by time t, and load = arrival rate / se
 
     P(queue > j | i at first) = P(Z > j - i) + load ** (j + 1) P(Z < -i - j - 1).
 
-Powers of the load overflow in overload, so everything is written in r = min(load, 1 / load) and the walk Y,
-which is whichever of Z and -Z drifts upward. Its law has y(-n) = r ** n y(n), and two tails give the rest:
+Powers of the load overflow in overload, so everything is written in r = min(load, 1 / load) and the random
+walk Y, whichever of Z and -Z drifts upward. Its law has y(-n) = r ** n y(n), and two tails give the rest:
 
     above(n) = sum of y(n + m),    damped(n) = sum of r ** m y(n + m),    over m >= 0.
 
@@ -19,8 +19,8 @@ import numpy as np
 
 from ..arrays import Array, floats
 
-_NEGLIGIBLE = 1e-15
-_MOST_TERMS = 1e8
+_NEGLIGIBLE = 1e-15  # a chance that rounding loses beside 1
+_MOST_TERMS = 1e8  # of Bessel's recurrence over all times, a limit on time
 
 
 class TooLargeError(ValueError):

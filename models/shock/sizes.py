@@ -12,10 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..arrays import Array, Numbers, floats
+from ..arrays import Array, Numbers, floats, limits
 from ..lifetime.laws import Lifetime
-
-_limits = np.errstate(divide="ignore", over="ignore", invalid="ignore")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -36,7 +34,7 @@ class SizeLaw(ABC):
     @abstractmethod
     def _quantile(self, tail: Array, given: Array) -> Array: ...
 
-    @_limits
+    @limits
     def tail(self, values: Numbers, given: Numbers = 1.0) -> Array:
         """The chance of exceeding each value."""
         values = floats(values)
@@ -44,7 +42,7 @@ class SizeLaw(ABC):
             values = (np.floor(values / self.step + 1e-6) + 0.5) * self.step
         return np.where(values < 0, 1.0, self._tail(np.maximum(values, 0.0), floats(given)))
 
-    @_limits
+    @limits
     def quantile(self, tail: Numbers, given: Numbers = 1.0) -> Array:
         """The value that is exceeded with this chance."""
         values = self._quantile(floats(tail), floats(given))

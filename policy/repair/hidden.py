@@ -4,7 +4,7 @@ The rule reads one clock, the time since the last overhaul or replacement: a les
 age, the overhaul at the first failure after it, and perhaps a replacement if that failure is slow to come.
 
 An overhaul that does not renew carries its effective age into the next round, so that age is a Markov
-chain from round to round. Its distribution is marched over a grid of ages until it settles, and the
+chain from round to round. Its distribution is stepped over a grid of ages until it settles, and the
 long-run rate is the cost of a round over its length. An event inside a step is shared between the step's
 two ends so as to keep its mean time, which makes the error second order in the step.
 """
@@ -21,13 +21,11 @@ from ...models.repair import BrownProschan, RepairRule
 from .choice import RepairChoice, solve_repair_choice, switch_ages_by_cost, worth_buying
 from .values import product, rate_and_cycle, span
 
-_CELLS = 2048
-_PER_CYCLE = 48
-_LONGEST = 16 * _PER_CYCLE
+_PER_CYCLE = 48  # steps in a mean cycle; the error falls as the square
+_CELLS = 2048  # over 40 mean cycles, which all but no effective age outlasts
+_LONGEST = 16 * _PER_CYCLE  # a later switch or replacement is as good as never
 _NEVER = _CELLS
-_WORTHWHILE = (
-    3e-4  # the least relative saving for which a rule is made more elaborate: above the grid's error
-)
+_WORTHWHILE = 3e-4  # the least share saved that earns a more elaborate rule: above the grid's error
 
 
 @dataclass(frozen=True)
@@ -103,10 +101,8 @@ def overhaul_rule_rate(model: BrownProschan, rule: RepairRule, costs: Array, pre
     step = max(length / _PER_CYCLE, switch / _LONGEST)
     early = int(np.ceil(switch / step))
     step = switch / early if early else step
-    rounds, late = (
-        _Rounds(model, costs, preventive_cost, step, lesser, last),
-        (rule.replace_age - switch) / step,
-    )
+    rounds = _Rounds(model, costs, preventive_cost, step, lesser, last)
+    late = (rule.replace_age - switch) / step
     if late >= _NEVER - 2:
         return rounds.rate(early, _NEVER)
     middle = max(round(late), 1)

@@ -17,7 +17,7 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...models.arrays import Array, floats
+from ...models.arrays import Array, discounted_time, floats
 from ...models.repair import Kijima, RepairRule
 from ..threshold_search import least_cost_interval
 from ..windows import long_run_mean
@@ -26,6 +26,7 @@ from .hidden import step_shares
 _STEPS = 384  # of a grid; the error falls as the square
 _MOST_STEPS = 16 * _STEPS  # the work grows as the square
 _GRIDS = 24  # each four times as long as the last, so 14 decades of age in all
+_FORGOTTEN = 40  # a discount rate times an age past which no digit changes; each further grid is dear
 _GRID_ERROR = 1e-2  # costs from two grids that differ by a greater share have not converged
 
 
@@ -51,42 +52,35 @@ class FailureCurve:
     limiting_rate: float
 
     def at(self, ages: ArrayLike) -> Array:
-        return floats(np.interp(floats(ages), self.ages, self.failures) + self.late_rate * self._beyond(ages))
-
-    def _beyond(self, ages: ArrayLike) -> Array:
-        return floats(np.maximum(floats(ages) - self.ages[-1], 0.0))
+        beyond = np.maximum(floats(ages) - self.ages[-1], 0.0)
+        return floats(np.interp(floats(ages), self.ages, self.failures) + self.late_rate * beyond)
 
     @np.errstate(divide="ignore", invalid="ignore")
     def objective(
         self, intervals: ArrayLike, failure_cost: float, preventive_cost: float, discount_rate: float = 0.0
     ) -> Array:
         """The cost rate of replacing at each interval, or the discounted cost times the discount rate."""
-        intervals = floats(intervals)
-        if not discount_rate:
-            finite = (failure_cost * self.at(intervals) + preventive_cost) / intervals
-            return np.where(np.isinf(intervals), failure_cost * self.limiting_rate, finite)
-        cost, length = self.discounted_cycle(intervals, failure_cost, preventive_cost, discount_rate)
-        return floats(cost / length)
+        cost, length = self.cycle(floats(intervals), failure_cost, preventive_cost, discount_rate)
+        return np.where(np.isinf(length), failure_cost * self.limiting_rate, cost / length)
 
-    def discounted_cycle(
+    def cycle(
         self, intervals: Array, failure_cost: float, preventive_cost: float, discount_rate: float
     ) -> tuple[Array, Array]:
         """The discounted cost and length of a cycle of each interval."""
-        steps, factors = discount_rate * np.diff(self.ages), np.exp(-discount_rate * self.ages)
-        weights = factors[:-1] * -np.expm1(-steps) / steps
-        failures = np.interp(
-            intervals, self.ages, np.append(0.0, np.cumsum(weights * np.diff(self.failures)))
-        )
-        late = factors[-1] * -np.expm1(-discount_rate * self._beyond(intervals)) / discount_rate
-        cost = failure_cost * (failures + self.late_rate * late)
-        cost += preventive_cost * np.exp(-discount_rate * intervals)
-        return cost, -np.expm1(-discount_rate * intervals) / discount_rate
+        if not discount_rate:
+            return failure_cost * self.at(intervals) + preventive_cost, intervals
+        steps, factors = np.diff(self.ages), np.exp(-discount_rate * self.ages)
+        added = factors[:-1] * discounted_time(steps, discount_rate) / steps * np.diff(self.failures)
+        late = factors[-1] * discounted_time(np.maximum(intervals - self.ages[-1], 0.0), discount_rate)
+        failures = np.interp(intervals, self.ages, np.append(0.0, np.cumsum(added))) + self.late_rate * late
+        cost = failure_cost * failures + preventive_cost * np.exp(-discount_rate * intervals)
+        return cost, discounted_time(intervals, discount_rate)
 
 
 def failure_curve(model: Kijima, horizon: float, discount_rate: float = 0.0) -> FailureCurve:
     """A curve that reaches `horizon`; given infinity, as far as the cost of never replacing needs."""
     if horizon == np.inf and (discount_rate or not levels_off(model)):
-        horizon = 40 / discount_rate if discount_rate else 0.0
+        horizon = _FORGOTTEN / discount_rate if discount_rate else 0.0
     for curve in _curves(model):
         if curve.ages[-1] >= horizon:
             break
@@ -99,12 +93,10 @@ def kijima_cost_rate(
     """The cost rate of replacing at the rule's ages, or the discounted cost times the discount rate."""
     ages, chances = rule.replace_ages, rule.replace_chances
     curve = failure_curve(model, float(ages.max()), discount_rate)
-    if discount_rate:
-        costs, lengths = curve.discounted_cycle(ages, failure_cost, preventive_cost, discount_rate)
-        return float(chances @ costs / (chances @ lengths))
-    if np.isinf(ages).any():
+    if not discount_rate and np.isinf(ages).any():
         return failure_cost * curve.limiting_rate
-    return float((failure_cost * chances @ curve.at(ages) + preventive_cost) / (chances @ ages))
+    costs, lengths = curve.cycle(ages, failure_cost, preventive_cost, discount_rate)
+    return float(chances @ costs / (chances @ lengths))
 
 
 def solve_kijima_replacement(
@@ -122,7 +114,7 @@ def solve_kijima_replacement(
         # A steep law makes waves of failures, so one trough is not enough to stop at.
         turned = curve.ages[best + 1] < curve.ages[-1] / 3 and costs[-1] > costs[best] * (1 + 1e-6)
         if (turned and wears and (curve.failures[-1] > 12 or costs[-1] > 1.5 * costs[best])) or (
-            discount_rate * curve.ages[-1] > 40
+            discount_rate * curve.ages[-1] > _FORGOTTEN
         ):
             break
     never = float(curve.objective(np.inf, *prices, discount_rate))
@@ -230,9 +222,7 @@ def _step_failures(shares: Array, age_factor: float, first_type: bool, steps: in
         cell, lowest = high, high
         while cell >= low:
             here = mass[cell]
-            if (
-                not first_type
-            ):  # a repair never raises the age, so one sweep downwards takes in repeat failures
+            if not first_type:  # a repair never raises the age, so a downward sweep takes in repeat failures
                 node, upper = int(age_factor * cell), (age_factor * cell) % 1
                 stays = 1.0 if node == cell else upper if node + 1 == cell else 0.0
                 here /= through[cell] + at_end[cell] + (1 - stays) * at_start[cell]

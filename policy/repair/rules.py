@@ -8,7 +8,7 @@ from ...models.arrays import floats
 from ...models.repair import BrownProschan, RepairRule
 from .values import product
 
-_OUT_OF_REACH = 1e-9
+_OUT_OF_REACH = 1e-9  # a chance for each cycle; no fleet lives through a billion
 
 
 def first_threshold(rule: RepairRule, cheapest: int) -> float:

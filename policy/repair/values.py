@@ -14,12 +14,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...models.arrays import Array, Numbers, floats
+from ...models.arrays import Array, Numbers, floats, limits
 from ...models.lifetime.laws import Lifetime
 from ...models.quadrature import integrate
 from ...models.repair import BrownProschan, RepairRule
 
-_limits = np.errstate(divide="ignore", over="ignore", invalid="ignore")
 _FAR = 100.0  # a value of p H(a) past which differences of ages would lose digits
 
 
@@ -32,13 +31,13 @@ def cost_vector(model: BrownProschan, repair_costs: Mapping[str, float]) -> Arra
     return floats([repair_costs.get(name, np.inf) for name in model.repairs])
 
 
-@_limits
+@limits
 def product(chance: Numbers, amount: Numbers) -> Array:
     """A product in which what cannot happen adds nothing, even if it is infinite."""
     return np.where(floats(chance) > 0, floats(chance) * amount, 0.0)
 
 
-@_limits
+@limits
 def span(law: Lifetime, start: Numbers, stop: Numbers, renewing: Numbers) -> tuple[Array, Array, Array]:
     """The chance of getting through a span of ages unrenewed, and the failures and time expected in it."""
     start, stop, renewing = np.broadcast_arrays(floats(start), floats(stop), floats(renewing))
@@ -66,7 +65,7 @@ def span(law: Lifetime, start: Numbers, stop: Numbers, renewing: Numbers) -> tup
     return through, failures, time
 
 
-@_limits
+@limits
 def cycle(
     law: Lifetime, ends: Array, renewing: Array, costs: Array, replaced: Array, preventive_cost: float
 ) -> tuple[Array, Array]:
@@ -99,7 +98,7 @@ def rate_and_cycle(
     return float(rate), float(length)
 
 
-@_limits
+@limits
 def relative_values(
     model: BrownProschan, rule: RepairRule, costs: Array, preventive_cost: float, rate: float, ages: Array
 ) -> Array:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...models.arrays import Array, floats
+from ...models.arrays import Array
 from ...models.repair import CLOCKS, BrownProschan, Kijima, RepairRule
 from ..windows import long_run_mean, simulated_totals
 from .hidden import overhaul_rule_rate

@@ -14,6 +14,7 @@ from scipy import optimize
 from ...models.arrays import Array
 from ...models.server.process import Server, StoppingRule
 from .steps import (
+    TOLERANCE,
     Steps,
     Terms,
     affordable_inspections,
@@ -25,8 +26,7 @@ from .steps import (
     too_many_inspections,
 )
 
-_TOLERANCE = 1e-7
-_LAST_HAZARD = 21.0
+_LAST_HAZARD = 21.0  # under one server in a billion lasts longer
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def steps_for(server: Server, rule: StoppingRule, terms: Terms) -> Steps:
     acts = np.flatnonzero((rule.queue_limit > -1) | (rule.chance > 0))
     if not len(acts) or acts[-1] < len(rule.chance) - 1:
         inspections = min(inspections, max(int(acts.max(initial=0)) + 1, 1024))
-    cap = likely_queue(server, interval, inspections, _TOLERANCE)
+    cap = likely_queue(server, interval, inspections, TOLERANCE)
     if server.load > 1:
         highest = np.max(rule.queue_limit[np.isfinite(rule.queue_limit)], initial=0.0)
         cap += int(min(max(highest, 0.0), longest_queue(server, interval * inspections, _LAST_HAZARD)))

@@ -11,7 +11,7 @@ from .maintenance import least_cost
 from .steps import Terms
 
 _COARSE, _FINE = 0.2, 0.025  # steps in the logarithm of the interval
-_NEAR = 1.01
+_NEAR = 1.01  # a coarse point this close to the least cost may have a deeper dip beside it
 
 
 def best_inspection_interval(

@@ -26,6 +26,7 @@ from ...models.server.process import Server, StoppingRule
 from ...models.server.queues import TooLargeError
 from .costs import server_cost_rate
 from .steps import (
+    TOLERANCE,
     Steps,
     Terms,
     affordable_inspections,
@@ -36,12 +37,11 @@ from .steps import (
     too_many_inspections,
 )
 
-_TOLERANCE = 1e-7
-_WORST_ERROR = 1e-3
+_WORST_ERROR = 1e-3  # past this share of the cost, its third digit is unknown and the problem is refused
 _SHOWN_HAZARD = 14.0  # the table ends where under one server in a million is left
-_FURTHER_HAZARD = 12.0
-_LEAST_SHOWN = 12
-_TIE = 1e-10
+_FURTHER_HAZARD = 12.0  # solved past the table's end, so that its last rows do not feel the truncation
+_LEAST_SHOWN = 12  # rows, so that a short life still shows the rule's shape
+_TIE = 1e-10  # a smaller share gained by stopping is rounding error
 
 
 @dataclass(frozen=True)
@@ -114,8 +114,8 @@ def solve_server_maintenance(
     limits = np.where(stop[:, -1], np.inf, np.max(stop * np.arange(1, cap + 2, dtype=np.int16), axis=1) - 1.0)
     rule = StoppingRule.from_limits(inspection_interval, limits)
     # Next to the cap the two problems may disagree, and the table stops short of that.
-    doubtful = np.flatnonzero(np.any(stop != bracket.surely_stop[:shown], axis=0))
-    columns = doubtful[doubtful > cap // 2].min(initial=cap + 1)
+    uncertain = np.flatnonzero(np.any(stop != bracket.surely_stop[:shown], axis=0))
+    columns = uncertain[uncertain > cap // 2].min(initial=cap + 1)
     least = bracket.upper * lost_job_cost / (discount_rate or 1.0)
     return ServerPolicy(
         rule,
@@ -143,7 +143,7 @@ def _solve(server: Server, terms: Terms, exact_limits: int = 0) -> tuple[_Bracke
     enough = max(inspections_until(life, interval, beyond), shown + 1)
     wears = float(life.limiting_hazard) > float(life.hazard(interval))
     inspections = enough if wears else min(enough, max(1024, exact_limits))
-    cap = likely_queue(server, interval, inspections, _TOLERANCE)
+    cap = likely_queue(server, interval, inspections, TOLERANCE)
     most = affordable_inspections(server, interval, cap)
     if wears and most < inspections_until(life, interval, 9.0):
         raise too_many_inspections(interval, most)
@@ -156,7 +156,7 @@ def _solve(server: Server, terms: Terms, exact_limits: int = 0) -> tuple[_Bracke
         if not bracket.ages_suffice and inspections < min(enough, most):
             inspections = min(4 * inspections, enough, most)
         elif cap < highest and (
-            bracket.error > _TOLERANCE or _unsettled(server, terms, bracket, exact_limits)
+            bracket.error > TOLERANCE or _unsettled(server, terms, bracket, exact_limits)
         ):
             cap *= 3
         else:
@@ -178,7 +178,7 @@ def _unsettled(server: Server, terms: Terms, bracket: _Bracket, count: int) -> b
     if not count:
         return False
     stop, steps = bracket.stop[:count], bracket.steps
-    doubtful = stop[:, steps.cap // 2] | np.any(stop != bracket.surely_stop[:count], axis=1)
+    uncertain = stop[:, steps.cap // 2] | np.any(stop != bracket.surely_stop[:count], axis=1)
     if not terms.discount_rate:
         # Without discounting, a stop that pays for a server that never idles pays whatever the queue.
         life, interval = server.lifetime, terms.inspection_interval
@@ -192,9 +192,9 @@ def _unsettled(server: Server, terms: Terms, bracket: _Bracket, count: int) -> b
         value = stopping = idle_rate * steps.stop_time
         for inspection in range(len(ages) - 1, -1, -1):
             value = min(stopping, going_on[inspection] + steps.carry[inspection] * value)
-            if inspection < len(doubtful) and value == stopping:
-                doubtful[inspection] = False
-    return bool(doubtful.any())
+            if inspection < len(uncertain) and value == stopping:
+                uncertain[inspection] = False
+    return bool(uncertain.any())
 
 
 def _bracket(server: Server, terms: Terms, steps: Steps, guess: float) -> _Bracket:
@@ -257,16 +257,16 @@ def _sweep(
         slope, cut_short = min(max(discount + allowance, 0.0), 1.0), False
         for level in range(size):
             row, costs, times = chances[level], next_cost[first[level] :], next_time[first[level] :]
-            ahead, length = slope * overflow[level], 0.0
+            onward, length = slope * overflow[level], 0.0
             for place in range(len(row)):
-                ahead += row[place] * costs[place]
+                onward += row[place] * costs[place]
                 length += row[place] * times[place]
-            ahead = step_cost[inspection, level] + carry[inspection] * ahead
+            onward = step_cost[inspection, level] + carry[inspection] * onward
             length = step_time[inspection] + carry[inspection] * length
-            gain = ahead * (1 - _TIE) - level - stop_cost - rate * (length - stop_time)
+            gain = onward * (1 - _TIE) - level - stop_cost - rate * (length - stop_time)
             stops = inspection > 0 and rate < 1e200 and gain > 0
             stop[inspection, level] = stops
-            cost[level], time[level] = (level + stop_cost, stop_time) if stops else (ahead, length)
+            cost[level], time[level] = (level + stop_cost, stop_time) if stops else (onward, length)
             cut_short = cut_short or (stops and level >= size // 2 and allowance > 0)
         discount = 1.0 if cut_short else failing[inspection] + carry[inspection] * discount
         cost, next_cost, time, next_time = next_cost, cost, next_time, time

@@ -14,16 +14,17 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from ...models.arrays import Array, floats
+from ...models.arrays import Array, discounted_time, floats
 from ...models.lifetime.laws import Lifetime
-from ...models.server.process import Server, discounted_time
+from ...models.server.process import Server
 from ...models.server.queues import TooLargeError, TransientQueue, Transition
 
-_MOST_STATES = 6e6
+_MOST_STATES = 6e6  # 48 MB of costs
 _MOST_WORK = 4e8  # multiplications in one pass over all states
-_MOST_BAND = 4e6
-_MOST_QUEUE = 16_000
-_LEAST_QUEUE = 12
+_MOST_BAND = 4e6  # 32 MB of transition chances
+_MOST_QUEUE = 16_000  # limits are held in 16 bits
+_LEAST_QUEUE = 12  # a margin for light loads, where the bound on the queue is only a job or two
+TOLERANCE = 1e-7  # the share of the cost that capping the queue may change
 _NODES, _WEIGHTS = legendre.leggauss(8)
 _SMOOTH_NODES = chebyshev.chebpts1(8)
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_SMOOTH_NODES, 7))
@@ -89,15 +90,18 @@ def longest_queue(server: Server, time: float, depth: float) -> float:
 
 def affordable_queue(server: Server, interval: float, inspections: int) -> int:
     """The highest cap that time and memory allow."""
-    band = 16 * np.sqrt((server.arrival_rate + server.service_rate) * interval) + 16
-    entries = min(_MOST_WORK / inspections, _MOST_BAND)
+    band, entries = _band(server, interval), min(_MOST_WORK / inspections, _MOST_BAND)
     return int(min(max(entries / band, np.sqrt(entries)), _MOST_STATES / inspections, _MOST_QUEUE))
 
 
 def affordable_inspections(server: Server, interval: float, cap: int) -> int:
     """The most inspections that time and memory allow. Long queues give way before ages do."""
-    band = 16 * np.sqrt((server.arrival_rate + server.service_rate) * interval) + 16
-    return int(max(min(_MOST_WORK / cap / min(band, cap), _MOST_STATES / cap), 4096))
+    return int(max(min(_MOST_WORK / cap / min(_band(server, interval), cap), _MOST_STATES / cap), 4096))
+
+
+def _band(server: Server, interval: float) -> float:
+    """How many lengths a queue can reach in one interval: eight standard deviations either way."""
+    return float(16 * np.sqrt((server.arrival_rate + server.service_rate) * interval) + 16)
 
 
 def too_many_inspections(interval: float, most: int) -> TooLargeError:

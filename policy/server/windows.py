@@ -19,9 +19,7 @@ from .steps import Steps, Terms
 
 _GRID = 2048  # a power of two for the transform, with over 40 points to a cycle
 _CYCLES = 48  # repairs of random length leave V no period, so its ripple must have died out by then
-_MOST_STARTS = (
-    48  # ages of overdue servers that are followed apart, each at the cost of a pass over the queue
-)
+_MOST_STARTS = 48  # ages at which overdue servers are followed, as each takes a pass of its own
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from ...models.arrays import Array, floats
+from ...models.arrays import Array, discounted_time, floats
 from .grid import ShockChain
 from .sweeps import best_gains, reached, sweep
 
@@ -40,8 +40,7 @@ class Equations(ABC):
     def __init__(self, chain: ShockChain, failure_cost: float, preventive_cost: float, rate: float) -> None:
         self.chain, self.failure_cost, self.preventive_cost = chain, failure_cost, preventive_cost
         self.discount_rate = rate
-        lengths = -np.expm1(-rate * chain.gaps) / rate if rate else chain.gaps
-        self.lengths = np.sum(chain.cell_chances * lengths.mean(axis=2), axis=1)
+        self.lengths = np.sum(chain.cell_chances * discounted_time(chain.gaps, rate).mean(axis=2), axis=1)
         self.weights = chain.cell_chances * np.exp(-rate * chain.gaps).mean(axis=2)
         self.costs = np.zeros((len(self.weights), 1 + len(chain.grid.times)))
         """[kind, choice]: the expected discounted cost of the planned replacement."""
@@ -108,7 +107,7 @@ class DamageOnGap(Equations):
 
     def _struck(self, values: Values) -> Array:
         risks = self.chain.risks
-        return self.chain.ahead((1 - risks) * values.unknowns + risks * self.failure_cost)
+        return self.chain.after_damage((1 - risks) * values.unknowns + risks * self.failure_cost)
 
     def evaluate(self, policy: Array) -> Values:
         choice, risks, price = policy[0], self.chain.risks, float(self.failure_cost)
@@ -158,10 +157,10 @@ class GapOnDamage(Equations):
         super().__init__(chain, failure_cost, preventive_cost, rate)
         self.after = _later(self.weights, 1)
         self.before = self.after[:, 1:2] - self.after
-        self.survives = chain.ahead(1 - chain.risks) * chain.damage_chances
+        self.survives = chain.after_damage(1 - chain.risks) * chain.damage_chances
         self.rows = self.costs.shape[1] * np.arange(len(self.costs))[:, None]
         levels, kinds = chain.grid.levels, chain.grid.kinds
-        self.next_states = kinds * levels + chain.ahead(np.arange(levels))
+        self.next_states = kinds * levels + chain.after_damage(np.arange(levels))
         self.mean_length = float(chain.kind_chances @ self.lengths)
         self._envelopes: list[tuple[Array, Array]] = []
 
@@ -188,7 +187,7 @@ class GapOnDamage(Equations):
 
     def residual(self, values: Values, policy: Array) -> float:
         own, onward = self._terms(policy)
-        struck = own + np.einsum("jk,jk->j", onward, self.chain.ahead(values.unknowns))
+        struck = own + np.einsum("jk,jk->j", onward, self.chain.after_damage(values.unknowns))
         return float(np.abs(struck - values.rate * self.mean_length - values.unknowns).max())
 
     def margins(self, values: Values) -> Array:

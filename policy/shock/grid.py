@@ -17,10 +17,11 @@ from ...models.shock.sizes import SizeLaw, TabulatedSize
 RAREST_WAIT = 0.005
 """A wait is considered only if this share of gaps outlasts it. Without a limit, the least damage at which
 replacement is ever planned would rest on gaps that nobody has seen."""
-MOST_LEVELS = 4096
+MOST_LEVELS = 4096  # of total damage; a solve takes levels times damages in time and memory
 _GAUSS = 0.5 + np.array([-1, 1]) / np.sqrt(12)
+# Cells past the rarest wait offer no choice, but a long tail of gaps holds much of their mean.
 _FAR_TAIL = np.array([2e-3, 7e-4, 2e-4, 5e-5, 1e-5, 1e-6, 1e-7, 1e-9])
-_MIDDLES = (np.arange(64) + 0.5) / 64
+_MIDDLES = (np.arange(64) + 0.5) / 64  # quantiles that give a mean well enough to choose a step
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +80,7 @@ class ShockChain:
     def totals(self) -> Array:
         return floats(self.model.new_level + self.grid.damage_step * np.arange(self.grid.levels))
 
-    def ahead(self, values: Array) -> Array:
+    def after_damage(self, values: Array) -> Array:
         """[total, damage]: values by total, as they stand after each damage."""
         width = len(self.grid.kinds)
         padded = np.append(values, np.full(width - 1, values[-1]))
@@ -88,7 +89,7 @@ class ShockChain:
     @cached_property
     def next_risks(self) -> Array:
         """[total]: the chance that the next shock is fatal."""
-        return floats(self.ahead(self.risks) @ self.damage_chances)
+        return floats(self.after_damage(self.risks) @ self.damage_chances)
 
 
 def on_grid(model: ShockModel, grid: ShockGrid) -> ShockChain:

@@ -1,7 +1,7 @@
 """When to replace an asset that shocks wear down (Kawai and Koyanagi).
 
 After each shock choose a wait: replace if no shock has come by then. Policy iteration solves the equations
-of `shock_equations` exactly, and assumes nothing about the policy's shape. If the values miss the optimality
+of `equations` exactly, and assumes nothing about the policy's shape. If the values miss the optimality
 equations by at most d, the objective is within d / (the least expected discounted gap) of the optimum.
 """
 

@@ -8,8 +8,8 @@ from numba import njit
 
 from ...models.arrays import Array
 
-_SUMS = {"reassoc", "contract"}
-_BLOCK = 512
+_SUMS = {"reassoc", "contract"}  # lets sums be vectorised, and keeps NaN and infinity
+_BLOCK = 512  # totals at a time: 4 kB an array, which stays in the fastest cache
 
 
 @njit(cache=True, nogil=True)
@@ -19,12 +19,12 @@ def reached(before: Array, choice: Array, risks: Array) -> int:
     visits = np.zeros(levels + width)
     for total in range(levels):
         here = 1.0 if total < width else visits[total] * (1 - risks[total])
-        row, ahead = before[choice[total]], 0.0
+        row, onward = before[choice[total]], 0.0
         here /= max(1 - row[0] * (1 - risks[total]), 1e-30)
         for damage in range(1, width):
             visits[total + damage] += here * row[damage]
-            ahead += visits[total + damage]
-        if total >= width and ahead < 1e-18:
+            onward += visits[total + damage]
+        if total >= width and onward < 1e-18:
             return total + 1
     return levels
 

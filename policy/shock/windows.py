@@ -104,7 +104,7 @@ def _counts(
             urns(chain.damages),
             grid.kinds.astype(np.int64),
             np.array(chain.risks),
-            np.ascontiguousarray(chain.damages @ chain.ahead(chain.risks).T),
+            np.ascontiguousarray(chain.damages @ chain.after_damage(chain.risks).T),
             *_tables(chain, plan),
             np.array(habit.ages),
             np.append(np.cumsum(habit.age_chances)[:-1], 1.0),

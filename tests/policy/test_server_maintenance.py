@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hozen.models.lifetime.laws import Exponential, Gamma, Gompertz, Loglogistic, Lognormal, Weibull
 from hozen.models.server.process import RepairTime, Server, StoppingRule
 from hozen.models.server.queues import TooLargeError
-from hozen.policy import server_maintenance
+from hozen.policy.server import maintenance
 from hozen.policy.server.costs import server_cost_rate
 from hozen.policy.server.intervals import best_inspection_interval
 from hozen.policy.server.maintenance import solve_server_maintenance
@@ -94,8 +94,8 @@ def test_the_error_bound_covers_a_coarse_truncation(monkeypatch, rate, arrival_r
     server = make_server(arrival_rate, lifetime)
     exact = solve_server_maintenance(server, 2.0, discount_rate=rate)
     for name, value in {"_WORST_ERROR": 10.0, "affordable_queue": lambda *_: 12}.items():
-        monkeypatch.setattr(server_maintenance, name, value)
-    monkeypatch.setattr(server_maintenance, "affordable_inspections", lambda *_: 95)
+        monkeypatch.setattr(maintenance, name, value)
+    monkeypatch.setattr(maintenance, "affordable_inspections", lambda *_: 95)
     rough = solve_server_maintenance(server, 2.0, discount_rate=rate)
     error = rough.discounted_cost - exact.discounted_cost if rate else rough.cost_rate - exact.cost_rate
     assert exact.error_bound < error <= rough.error_bound
