@@ -127,6 +127,8 @@ class Maximum:
         centre = self.parameters[index]
         slope = self.covariance[index] / self.covariance[index, index]
         margin = Z95 * self.standard_error(index)
+        # On a surface this flat a bound is often inside the region, even beyond a dip, so it is tried first.
+        flat = self.standard_error(index) > 0.2 * (self.upper[index] - self.lower[index])
 
         def end(sign: int, bound: float) -> float:
             def drop(length: float) -> float:
@@ -138,6 +140,8 @@ class Maximum:
                 return self.log_likelihood - _search(self.function, self.score, start, lower, upper, 1e-4)[1]
 
             room = abs(bound - centre) / margin
+            if flat and drop(room) < Z95**2 / 2:
+                return float(bound)
             length = _reach(drop, Z95, room)
             return float(bound if length >= room else centre + sign * margin * length)
 

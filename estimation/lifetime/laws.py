@@ -10,7 +10,7 @@ import numpy as np
 from ...models.arrays import Array, Numbers, floats
 from ...models.lifetime.laws import INTENSITY_FAMILIES, Lifetime
 from ..exposure import Exposure
-from ..likelihood import Z95, Estimate, Maximum, NoEstimateError, maximise
+from ..likelihood import Z95, Estimate, LikelihoodFit, Maximum, NoEstimateError, maximise
 
 
 @dataclass(frozen=True)
@@ -61,20 +61,12 @@ class LawCoordinates:
 
 
 @dataclass(frozen=True)
-class LawFit:
+class LawFit(LikelihoodFit):
     """A fitted law. With covariates it is the law of an asset whose covariates are all zero."""
 
     law: Lifetime
     coordinates: LawCoordinates
     maximum: Maximum
-
-    @property
-    def log_likelihood(self) -> float:
-        return self.maximum.log_likelihood
-
-    @property
-    def converged(self) -> bool:
-        return self.maximum.converged
 
     @property
     def estimates(self) -> list[Estimate]:

@@ -16,7 +16,7 @@ LawTable = tuple[Array, float, float]
 """The rows, the logarithm of the first row's age, and the rows to one unit of that logarithm."""
 COLUMNS = 8
 _ROWS = 400
-"""Some 25 to a unit of log age, where a cubic's error is of the order of 1e-7."""
+"""Some 25 to a unit of log age, over which smooth laws are all but cubic."""
 _SHIFT = 1e-5
 """The cube root of machine precision, which is best for central differences."""
 
