@@ -13,7 +13,8 @@ from ...policy.renewal import minimal_repair_totals
 from ...policy.windows import Totals
 from ..cohorts import charged_as
 from ..nhpp.policy import cycle_practice
-from ..policy import Policy, Prices, Solution, priced, replacement_due
+from ..policy import Policy, Prices, Recorded, Solution, priced, replacement_due
+from ..recorded import recorded_periodic
 from .fit import FittedBranching
 
 _CURVE = 2.0 ** (np.r_[-15, -12, -9:10, 12, 15] / 6)
@@ -21,6 +22,8 @@ _CURVE = 2.0 ** (np.r_[-15, -12, -9:10, 12, 15] / 6)
 
 
 class BranchingPolicy(Policy[FittedBranching, BranchingProcess, float]):
+    idle = "repair on failure"
+
     @property
     def dispersion(self) -> tuple[Numbers, Numbers]:
         return self.model.followups.dispersion, 1.0
@@ -74,7 +77,9 @@ class BranchingPolicy(Policy[FittedBranching, BranchingProcess, float]):
     def cost_rate(
         self, model: BranchingProcess, prices: Prices, rule: float | None, discount_rate: float = 0.0
     ) -> float:
-        planned = self._planned(rule).closed_at(floats(self.fit.reach))
+        planned = self._planned(rule).closed_at(oldest := floats(self.fit.reach))
+        if not discount_rate:
+            planned = planned.ending_by(self._practice.horizon(oldest, floats([self.best.rule])))
         ages, chances = planned.ages[planned.chances > 0], planned.chances[planned.chances > 0]
         rates = branching_cost_rate(model, ages, *self.costs(prices), discount_rate)
         lengths = -np.expm1(-discount_rate * ages) if discount_rate else ages
@@ -87,6 +92,9 @@ class BranchingPolicy(Policy[FittedBranching, BranchingProcess, float]):
         return intervals, branching_cost_rate(
             self.model, intervals, *self.costs(self.prices), self.discount_rate
         )
+
+    def recorded(self, thresholds: Array) -> Recorded:
+        return recorded_periodic(self, thresholds, self._practice)
 
     def present_threshold(self) -> float:
         return float(self._practice.median[0])
@@ -165,7 +173,7 @@ class BranchingPolicy(Policy[FittedBranching, BranchingProcess, float]):
             pending.shape[1]
         )
         risk = np.clip(1 - silent * np.exp(main(age) - main(age + horizon)), 0.0, 1.0)
-        return replacement_due(age, self.best.rule, risk, "repair on failure")
+        return replacement_due(age, self.best.rule, risk, self.idle)
 
     def fit_tables(self) -> dict[str, pd.DataFrame]:
         fit, (number, share, rate) = self.fit.estimate, self.logged_followups

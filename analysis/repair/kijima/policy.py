@@ -1,18 +1,29 @@
 """Periodic replacement where each repair takes back a share of the age."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from ....models.arrays import Array, Numbers, floats
 from ....models.repair import Kijima, RepairRule
+from ....policy.practice import ReplacementAges
 from ....policy.repair.kijima import failure_curve, kijima_cost_rate, solve_kijima_replacement
-from ...policy import Prices, Solution, replacement_due
+from ...policy import Prices, Recorded, Solution, replacement_due
+from ...recorded import recorded_periodic
 from ..policy import RepairPolicy
 from ..timing import Switch
 from .fit import FittedKijima
 
 
 class KijimaPolicy(RepairPolicy[FittedKijima, Kijima]):
+    idle = "repair on failure"
+
+    @property
+    def _practice(self) -> ReplacementAges:
+        habit = self.fit.practice.rule
+        return ReplacementAges(habit.replace_ages[None], habit.replace_chances[None])
+
     def repair_costs(self, prices: Prices) -> Array:
         return floats([prices["failure"]])
 
@@ -29,6 +40,13 @@ class KijimaPolicy(RepairPolicy[FittedKijima, Kijima]):
         if rule is None and not discount_rate:
             return self.present_rate(model, prices)
         rule = self.in_the_long_run(rule or self.fit.practice.rule)
+        if not discount_rate:
+            horizon = self._practice.horizon(
+                floats([self.fit.practice.oldest]), floats([self.best.threshold])
+            )
+            rule = replace(
+                rule, replace_ages=np.where(np.isinf(rule.replace_ages), horizon, rule.replace_ages)
+            )
         return kijima_cost_rate(model, rule, prices["failure"], prices["preventive"], discount_rate)
 
     def cost_curve(self) -> tuple[Array, Array]:
@@ -42,6 +60,9 @@ class KijimaPolicy(RepairPolicy[FittedKijima, Kijima]):
         curve = failure_curve(self.model, intervals[-1])
         return intervals, curve.objective(intervals, *costs, self.discount_rate)
 
+    def recorded(self, thresholds: Array) -> Recorded:
+        return recorded_periodic(self, thresholds, self._practice)
+
     def present_threshold(self) -> float:
         return self.fit.practice.rule.replace_age
 
@@ -49,7 +70,7 @@ class KijimaPolicy(RepairPolicy[FittedKijima, Kijima]):
         today, hazard = self.fit.log.today, self.model.lifetime.cumulative_hazard
         virtual = self.fit.virtual_ages[today]
         risk = -np.expm1(hazard(virtual) - hazard(virtual + horizon))
-        return replacement_due(self.fit.log.age[today], self.best.threshold, risk, "repair on failure")
+        return replacement_due(self.fit.log.age[today], self.best.threshold, risk, self.idle)
 
     def rule_tables(self) -> dict[str, pd.DataFrame]:
         operators = self.fit.practice.operators
