@@ -13,13 +13,14 @@ from ..models.arrays import Array, floats
 from . import comparison, forecasts
 from .cohorts import REPAIR, Cohorts, Price
 from .diagnostics import add_curves, check_fit
+from .evidence import Evidence
 from .fit import Fit
 from .phrases import figure, first_sentence, sentences
 from .policy import AnyPolicy, CannotAdviseError, Recorded
 from .registry import MODELS
 from .tables import Tables, each, each_text
 from .uncertainty import Region, Rival, near_best, uncertainty_of
-from .verdict import THIN_EVIDENCE, Evidence
+from .verdict import THIN_EVIDENCE, Finding, findings
 from .verdict_wording import worded
 
 _UNLIKE = 1.5  # the factor between a set and a logged price beyond which it is no rounding of the other
@@ -185,10 +186,11 @@ def _add_best(tables: Tables, model: str, policy: AnyPolicy, choice: Choice, cau
     }
 
     thresholds, curve = (np.atleast_2d(floats(values)) for values in policy.cost_curve())
-    recorded = policy.recorded(thresholds) if curve.size else None
+    recorded = (policy.recorded(thresholds) if curve.size else None) or Recorded.unknown(*curve.shape)
     amounts = (totals[key] for key in ("expected_current", "avoidable_cost", "exposure"))
     evidence = Evidence(policy, spread, least, present, *amounts, thresholds, recorded, choice.ambiguous)
-    threshold, verdicts = evidence.threshold, evidence.verdicts
+    threshold, found = evidence.threshold, findings(evidence)
+    verdicts = np.array([finding.verdict for finding in found], dtype=object)
     supported = np.where(verdicts == "act", np.maximum(expected.adjusted, 0.0), 0.0)
     tables.add(
         "cost_comparison",
@@ -216,28 +218,24 @@ def _add_best(tables: Tables, model: str, policy: AnyPolicy, choice: Choice, cau
         "current_threshold": evidence.present_threshold,
         "chance_better": spread.chance_better,
         "time_unit": cohorts.time_unit,
-        **worded(evidence, each_text(MODELS[model].wording.advice(policy), size), cautions),
+        **worded(evidence, found, each_text(MODELS[model].wording.advice(policy), size), cautions),
     }
     tables.add("recommendations", names, columns | rates | details)
     for table, rows in policy.rule_tables().items():
         tables.add(table, names, rows.assign(policy=MODELS[model].policy))
-    followed = (verdicts != "keep") | evidence.unchanged
+    followed = np.isin(verdicts, ["act", "try"])
     if len(policy.histories.in_service):
-        tables.add("next_actions", names, forecasts.next_actions(policy, followed))
-    for rule, cohorts_wanted in ((best.rule, verdicts != "keep"), (None, verdicts == "keep")):
-        if cohorts_wanted.any():
+        unchanged = np.isinf(threshold) & [finding is Finding.ALREADY_BEST for finding in found]
+        tables.add("next_actions", names, forecasts.next_actions(policy, followed | unchanged))
+    for rule, wanted in ((best.rule, followed), (None, ~followed)):
+        if wanted.any():
             rows = pd.DataFrame(forecasts.forecasts(region, rule))
-            tables.add("forecasts", names, rows[cohorts_wanted[rows["cohort"]]])
+            tables.add("forecasts", names, rows[wanted[rows["cohort"]]])
 
 
-def _curve_rows(thresholds: Array, curve: Array, recorded: Recorded | None) -> dict[str, Array]:
+def _curve_rows(thresholds: Array, curve: Array, recorded: Recorded) -> dict[str, Array]:
+    rate = recorded.rates[:, :-2]
+    factor = np.exp(Z95 * np.linalg.norm(recorded.errors[:, :, :-2], axis=1) / rate)
     columns = {"cohort": np.indices(curve.shape)[0], "threshold": thresholds, "cost_rate": curve}
-    if recorded is not None:
-        rate = recorded.rates[:, :-2]
-        factor = np.exp(Z95 * np.linalg.norm(recorded.errors[:, :, :-2], axis=1) / rate)
-        columns |= {
-            "recorded_cost_rate": rate,
-            "recorded_lower": rate / factor,
-            "recorded_upper": rate * factor,
-        }
+    columns |= {"recorded_cost_rate": rate, "recorded_lower": rate / factor, "recorded_upper": rate * factor}
     return {key: value.ravel() for key, value in columns.items()}

@@ -11,6 +11,7 @@ from ..estimation.histories import Histories
 from ..estimation.windows import histories_from_sorted
 from ..models.arrays import Array, floats
 from ..policy.windows import Totals
+from .attempts import unexpected
 from .chunk import Chunk
 from .cohorts import Cohorts
 from .comparison import paid
@@ -18,7 +19,7 @@ from .forecasts import predicted
 from .observation import DAY, Log, Moment, observed
 from .policy import AnyPolicy, CannotAdviseError, Prices
 from .registry import MODELS
-from .selection import fit_and_choose, unexpected
+from .selection import fit_and_choose
 from .stages import cohorts_in
 from .tables import Frames, Tables
 from .uncertainty import Region

@@ -71,7 +71,7 @@ class Fit(ABC, Generic[ModelT]):
     @classmethod
     def families(cls) -> Sequence[str]:
         """The families that it can be given, the preferred one first."""
-        return [name for name, law in LIFETIME_FAMILIES.items() if len(law.search_bounds) <= 2]
+        return [name for name, law in LIFETIME_FAMILIES.items() if law.is_textbook()]
 
     @classmethod
     def can_batch(cls, cohorts: Cohorts) -> bool:
@@ -100,9 +100,29 @@ class Fit(ABC, Generic[ModelT]):
         return ""
 
     @property
-    def penalty(self) -> Numbers:
+    def penalty(self) -> float:
         """The gain in log-likelihood over the plain models that counts as clear evidence for this one."""
         return 0.0
+
+    @property
+    def other_evidence(self) -> Numbers:
+        """For a plain model, what speaks for it over the other besides the failure ages, as log-likelihood."""
+        return 0.0
+
+    @property
+    def overdispersion(self) -> Numbers:
+        """The factor by which failures that come in batches inflate differences in its log-likelihood."""
+        return 1.0
+
+    @property
+    def amounts_to(self) -> str | None:
+        """A plain model, if this one beats it only by a quirk of the records and would mislead on the cause."""
+        return None
+
+    @property
+    def is_textbook(self) -> bool:
+        """As `Lifetime.is_textbook`."""
+        return True
 
     @property
     def evidence(self) -> Array:
@@ -155,7 +175,7 @@ class Fit(ABC, Generic[ModelT]):
         """The lives or the failures that the fitted curve is drawn against."""
         return self.histories.exposure
 
-    @property
+    @cached_property
     def reach(self) -> Numbers:
         """The greatest value observed on the threshold's scale."""
         return np.asarray(self.observed.oldest)

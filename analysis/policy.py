@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -59,6 +59,11 @@ class Recorded:
     """Independent parts, whose squares add up to the variance: (cohort, part, rule)."""
     cut_short: Array
     """The cohorts in which either of the last two runs on past the records, and is costed only that far."""
+
+    @classmethod
+    def unknown(cls, cohorts: int, thresholds: int) -> Self:
+        rates = np.full((cohorts, thresholds + 2), np.nan)
+        return cls(rates, rates[:, None], np.full(cohorts, False))
 
     def saving(self, base: int, rules: slice) -> tuple[Array, Array]:
         """The share of one rule's cost that each of some others saves, and its standard error."""

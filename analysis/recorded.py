@@ -64,7 +64,7 @@ def recorded_periodic(policy: AnyPolicy, thresholds: Array, practice: Replacemen
         replace(histories.exposure, failure_count=cost),
         each(policy.planned_price, histories.size),
     )
-    practice = practice.ending_by(costs.oldest)
+    practice = practice.closed_at(costs.oldest)
     return recorded_by_age(
         policy,
         thresholds,

@@ -16,13 +16,14 @@ import pandas as pd
 from ..estimation.windows import histories_from_sorted
 from ..models.arrays import Array
 from .advice import Choice, MixedBatchError, add_advice, add_unadvised
+from .attempts import Attempt, Candidate, estimate_rows, fit_rows, unexpected
 from .chunk import SHARED_JOBS, Chunk
 from .cohorts import Cohorts
 from .fit import Fit
 from .observation import DAY, Log, observed
 from .phrases import sentences
 from .registry import MODELS
-from .selection import Attempt, Candidate, crashes, estimate_rows, fit_and_choose, fit_rows, unexpected
+from .selection import crashes, fit_and_choose
 from .tables import Frames, Tables
 from .uncertainty import Rival
 
@@ -120,7 +121,7 @@ def _rivals(fit: Fit[Any], rows: list[Candidate]) -> list[Rival]:
     found: dict[Attempt, list[tuple[int, int, float]]] = {}
     for position, row in enumerate(rows):
         for rival, lead in row.rivals:
-            found.setdefault(rival.attempt, []).append((position, rival.place, lead))
+            found.setdefault(rival.attempt, []).append((position, rival.attempt.rows.index(rival), lead))
     rivals = []
     for attempt, entries in found.items():
         positions, places, leads = map(np.array, zip(*entries, strict=True))

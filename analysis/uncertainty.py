@@ -24,6 +24,8 @@ from .tables import each
 
 Quantity = Callable[[Any, Prices], Array]
 """A number for each cohort, given a model and prices."""
+_FINEST = 1.03
+"""A law made of parts places a threshold no more finely. At a sudden rise, its own interval is far too narrow."""
 
 
 class Region:
@@ -162,6 +164,8 @@ def _threshold_interval(region: Region) -> tuple[Array, Array, list[Any]]:
         on_axes,
         lambda values: np.where(np.isinf(values), np.pi / 2, np.arctan(np.log(values / typical))),
     )
+    if not policy.fit.is_textbook:
+        lower, upper = np.minimum(lower, centre / _FINEST), np.maximum(upper, centre * _FINEST)
     return lower, upper, [other.rule for other in solutions]
 
 

@@ -1,169 +1,124 @@
-"""What to do about the best threshold: act, try it, or keep present practice.
+"""What to do about the best threshold. A model proposes, and the records must bear it out.
 
-A model proposes, and the records must bear it out. Each cohort gets the first finding that applies to it.
+Each cohort gets the first finding that applies to it.
 """
 
-from dataclasses import dataclass
-from enum import Enum, auto
-from functools import cached_property
+from enum import Enum
 
 import numpy as np
 
-from ..estimation.groups import ratio, total
+from ..estimation.groups import ratio
 from ..estimation.likelihood import Z95
-from ..models.arrays import Array, floats
-from .policy import AnyPolicy, Recorded
-from .recorded import modelled_costs
-from .tables import each
-from .uncertainty import Uncertainty
+from ..models.arrays import Array
+from .evidence import Evidence
 
 THIN_EVIDENCE = 15  # with fewer failures, a Weibull shape is known only to within half
 SURE = 0.95
-_LIKELY = 0.75  # a trial is worth its risk at odds of three to one
+_LIKELY = 0.6  # on thin fleets, a lower bar loses as much where nothing wears as it gains where much does
+_LIKELY_UNSEEN = 0.75  # the bar is higher where the gain is out of sight, since so is the loss
+_VAGUE = 5.0  # times the threshold: an interval that runs further has not shown where wear sets in
 _NEGLIGIBLE = 0.01  # a saving that is not worth changing a routine for
 _MATERIAL = 0.05  # a difference in cost that is worth a warning, if it is also beyond chance
-_BEYOND_CHANCE = 2.5  # standard errors: a right model is contradicted in one cohort in 160
+_BEYOND_CHANCE = 2.5  # standard errors: a right model is contradicted in one cohort in 80
 _BEST_OF_MANY = 3.0  # the same, where the difference is the largest along a curve
 _PAID_MISMATCH = 1.25  # the factor by which the model may miss what was paid
-_LONG_RUN = 2.0  # the factor by which a long-run rate may leave that of the time observed
+_IN_SIGHT = 0.25  # the least share of a saving that must lie within the ages observed
+_LONG_RUN = 2.0  # the factor by which a long-run rate may exceed that of the time observed
+_HABIT_HIDES = 1.5  # times the habit's threshold: records that end sooner do not show what lies past it
+_HAPHAZARD = (
+    3.0  # between the quartiles of age at renewal: purely random ages give 4.8, and a schedule about 1
+)
 
 
 class Finding(Enum):
-    ALREADY_BEST = auto()
-    RECORDS_FAVOUR_PRESENT = auto()
-    NO_CLEAR_GAIN = auto()
-    NOT_YET_DUE = auto()
-    PAID_NOT_REPRODUCED = auto()
-    BEYOND_THE_RECORDS = auto()
-    RECORDS_SAVE_LESS = auto()
-    RECORDS_FAVOUR_ANOTHER = auto()
-    POOR_FIT = auto()
-    MODEL_IN_DOUBT = auto()
-    NOT_SURE = auto()
-    PAYS = auto()
+    NO_RENEWAL = "check_records", "planned work is haphazard and does no good, so may be no renewal"
+    NOT_YET_DUE = "keep", "nothing is shown to pay within the ages observed"
+    ALREADY_BEST = "keep", "present practice costs the same"
+    RECORDS_FAVOUR_PRESENT = "keep", "the records show a loss"
+    NO_CLEAR_GAIN = "keep", "a loss is about as likely"
+    PAID_NOT_REPRODUCED = "try", "the model misses what was paid"
+    BEYOND_THE_RECORDS = "try", "the gain lies beyond the ages observed"
+    RECORDS_DISAGREE = "try", "the records show another saving"
+    RECORDS_FAVOUR_ANOTHER = "try", "the records show a better threshold"
+    POOR_FIT = "try", "the fit is poor, and the records alone cannot show the gain"
+    MODEL_IN_DOUBT = "try", "another model is not ruled out"
+    NOT_SURE = "try", "too few failures"
+    PAYS = "act", "the records bear the model out"
 
     @property
     def verdict(self) -> str:
-        return "act" if self is Finding.PAYS else "keep" if self.value <= Finding.NOT_YET_DUE.value else "try"
+        return self.value[0]
 
 
-@dataclass(frozen=True)
-class Evidence:
-    """All that a verdict rests on, for each cohort. Savings are shares of the cost of present practice."""
+def findings(evidence: Evidence) -> list[Finding]:
+    fit, spread, threshold, saving = evidence.policy.fit, evidence.spread, evidence.threshold, evidence.saving
+    (shown, error), chance, cut_short = (
+        evidence.recorded_saving,
+        spread.chance_better,
+        evidence.recorded.cut_short,
+    )
+    repaired, thin = fit.curve == "failures", fit.evidence < THIN_EVIDENCE
+    # Where the model costs more ages than the records can, their savings are not of the same thing.
+    comparable = ~cut_short | (repaired & (threshold <= evidence.reach))
+    # Until assets pass the threshold, none has been treated otherwise than it advises.
+    unplanned = np.isfinite(threshold) & np.isinf(evidence.present_threshold)
+    not_due = unplanned & ((threshold > evidence.reach) | (cut_short & repaired & (saving < _MATERIAL)))
+    beyond = not_due | _beyond(evidence)
+    wears = fit.is_textbook & ((spread.threshold_upper < _VAGUE * threshold) | (chance > _LIKELY_UNSEEN))
+    tests = {
+        Finding.NO_RENEWAL: _no_renewal(evidence),
+        Finding.NOT_YET_DUE: (not_due | (unplanned & beyond & ~thin)) & ~wears,
+        Finding.ALREADY_BEST: ~(saving > _NEGLIGIBLE) & ~not_due,
+        Finding.RECORDS_FAVOUR_PRESENT: comparable
+        & ~not_due
+        & (shown < -np.maximum(Z95 * error, _NEGLIGIBLE)),
+        Finding.NO_CLEAR_GAIN: ~(chance > _LIKELY) & ~not_due,
+        Finding.PAID_NOT_REPRODUCED: _misses_what_was_paid(evidence),
+        Finding.BEYOND_THE_RECORDS: beyond,
+        Finding.RECORDS_DISAGREE: comparable
+        & (np.abs(saving - shown) > np.maximum(_BEYOND_CHANCE * error, _MATERIAL)),
+        Finding.RECORDS_FAVOUR_ANOTHER: np.any(clearly_cheaper(evidence) > 0, axis=1),
+        Finding.POOR_FIT: evidence.poor_fit & ~(shown > Z95 * error),
+        Finding.MODEL_IN_DOUBT: evidence.ambiguous,
+        Finding.NOT_SURE: (chance < SURE) | (shown < error) | thin,
+        Finding.PAYS: np.full(evidence.size, True),
+    }
+    order = list(tests)
+    return [order[first] for first in np.argmax(list(tests.values()), axis=0)]
 
-    policy: AnyPolicy
-    spread: Uncertainty
-    advised_rate: Array
-    present_rate: Array
-    """Both as the policy discounts them."""
-    expected_current: Array
-    avoidable: Array
-    exposure: Array
-    thresholds: Array
-    recorded: Recorded | None
-    ambiguous: Array
 
-    @property
-    def _size(self) -> int:
-        return self.policy.cohorts.size
+def clearly_cheaper(evidence: Evidence) -> Array:
+    """What each threshold of the curve saves on the advice by the records, or zero if that may be chance."""
+    saving, error = evidence.recorded.saving(-2, slice(-2))
+    return np.where(saving > np.maximum(_BEST_OF_MANY * error, _MATERIAL), saving, 0.0)
 
-    @cached_property
-    def threshold(self) -> Array:
-        return each(self.policy.best.threshold, self._size)
 
-    @cached_property
-    def reach(self) -> Array:
-        return each(self.policy.fit.reach, self._size)
+def _beyond(evidence: Evidence) -> Array:
+    """Whether the gain lies beyond the ages observed."""
+    (shown, error), never, habit = (
+        evidence.recorded_saving,
+        np.isinf(evidence.threshold),
+        evidence.present_threshold,
+    )
+    unshown = evidence.recorded.cut_short & (never | (shown < np.maximum(_IN_SIGHT * evidence.saving, error)))
+    # With no curve to go by: present practice hides the later ages, or the long run is unlike the log.
+    hidden = never & np.isfinite(habit) & (evidence.reach < _HABIT_HIDES * habit)
+    unlike = evidence.present_rate > _LONG_RUN * ratio(evidence.expected_current, evidence.exposure)
+    blind = hidden | unlike | (evidence.advised_rate == 0) | (evidence.avoidable <= 0)
+    return np.asarray(
+        (~never & (evidence.threshold > evidence.reach)) | np.where(np.isnan(shown), blind, unshown)
+    )
 
-    @cached_property
-    def present_threshold(self) -> Array:
-        return each(self.policy.present_threshold(), self._size)
 
-    @cached_property
-    def saving(self) -> Array:
-        return floats(1 - ratio(self.advised_rate, self.present_rate, 1.0))
+def _misses_what_was_paid(evidence: Evidence) -> Array:
+    (paid, scatter), expected = evidence.paid, evidence.expected_current
+    material = np.abs(np.log(expected / paid)) > np.log(_PAID_MISMATCH)
+    return np.asarray(material & (np.abs(expected - paid) > _BEYOND_CHANCE * scatter))
 
-    @cached_property
-    def paid(self) -> tuple[Array, Array]:
-        """At the model's own prices, and the standard deviation of that."""
-        cost, events = modelled_costs(self.policy), self.policy.histories.events
-        cohort, count = events["cohort"].to_numpy(), np.maximum(floats(events["count"]), 1.0)
-        return total(cohort, cost, self._size), np.sqrt(total(cohort, cost**2 / count, self._size))
 
-    @cached_property
-    def recorded_saving(self) -> tuple[Array, Array]:
-        """With its standard error. NaN where the records give no curve."""
-        if self.recorded is None:
-            return np.full(self._size, np.nan), np.full(self._size, np.nan)
-        saving, error = self.recorded.saving(-1, slice(-2, -1))
-        return saving[:, 0], error[:, 0]
-
-    @cached_property
-    def recorded_best(self) -> tuple[Array, Array]:
-        """The threshold that the records most clearly prefer to the advice, NaN if none, and what it saves."""
-        if self.recorded is None:
-            return np.full(self._size, np.nan), np.zeros(self._size)
-        saving, error = self.recorded.saving(-2, slice(-2))
-        clear = np.where((saving > _MATERIAL) & (saving > _BEST_OF_MANY * error), saving, 0.0)
-        most = clear.max(axis=1)
-        return np.where(most > 0, self.thresholds[np.arange(self._size), clear.argmax(axis=1)], np.nan), most
-
-    @cached_property
-    def _beyond(self) -> Array:
-        """Whether the gain lies beyond the ages observed."""
-        (shown, error), never = self.recorded_saving, np.isinf(self.threshold)
-        cut_short = self.recorded is not None and self.recorded.cut_short
-        observed = ratio(self.expected_current, self.exposure)
-        # With no curve to go by: present practice hides the later ages, or the long run is unlike the log.
-        hidden = never & (self.reach < 1.5 * self.present_threshold) & np.isfinite(self.present_threshold)
-        unlike = (self.present_rate > _LONG_RUN * observed) | (self.advised_rate == 0) | (self.avoidable <= 0)
-        unshown = cut_short & ((shown < self.saving / 2) | (shown < error))
-        return np.asarray(
-            (~never & (self.threshold > self.reach)) | np.where(np.isnan(shown), hidden | unlike, unshown)
-        )
-
-    @cached_property
-    def findings(self) -> list[Finding]:
-        spread, fit, (shown, error), (paid, scatter) = (
-            self.spread,
-            self.policy.fit,
-            self.recorded_saving,
-            self.paid,
-        )
-        poor = np.any([poor for _, poor in fit.checks.values()] or [np.full(self._size, False)], axis=0)
-        miss = np.abs(np.log(self.expected_current / paid)) > np.log(_PAID_MISMATCH)
-        # No asset has reached the threshold, so none has been treated otherwise than it advises.
-        not_due = (
-            (self.threshold > self.reach) & np.isfinite(self.threshold) & np.isinf(self.present_threshold)
-        )
-        wears = not_due & np.isfinite(spread.threshold_upper)
-        cut_short = np.asarray(self.recorded is not None and self.recorded.cut_short)
-        tests = {
-            Finding.ALREADY_BEST: ~(self.saving > _NEGLIGIBLE) & ~not_due,
-            Finding.RECORDS_FAVOUR_PRESENT: (shown < -np.maximum(error, _NEGLIGIBLE)) & ~not_due,
-            Finding.NO_CLEAR_GAIN: ~((spread.chance_better > _LIKELY) & (spread.mean_saving > 0)) & ~not_due,
-            Finding.NOT_YET_DUE: not_due & ~wears,
-            Finding.PAID_NOT_REPRODUCED: miss
-            & (np.abs(self.expected_current - paid) > _BEYOND_CHANCE * scatter),
-            Finding.BEYOND_THE_RECORDS: self._beyond,
-            Finding.RECORDS_SAVE_LESS: ~cut_short
-            & (self.saving - shown > np.maximum(_BEYOND_CHANCE * error, _MATERIAL)),
-            Finding.RECORDS_FAVOUR_ANOTHER: ~np.isnan(self.recorded_best[0]),
-            Finding.POOR_FIT: poor & ~(shown > Z95 * error),
-            Finding.MODEL_IN_DOUBT: self.ambiguous,
-            Finding.NOT_SURE: (spread.chance_better < SURE)
-            | (shown < error)
-            | (fit.evidence < THIN_EVIDENCE),
-            Finding.PAYS: np.full(self._size, True),
-        }
-        order = list(tests)
-        return [order[first] for first in np.argmax(list(tests.values()), axis=0)]
-
-    @cached_property
-    def unchanged(self) -> Array:
-        """Where the advice is never to act, and that is what is done already."""
-        return np.asarray(np.isinf(self.threshold) & [one is Finding.ALREADY_BEST for one in self.findings])
-
-    @cached_property
-    def verdicts(self) -> Array:
-        return np.array([finding.verdict for finding in self.findings], dtype=object)
+def _no_renewal(evidence: Evidence) -> Array:
+    """Repairable assets whose planned renewals come at any age, and are not shown to do any good."""
+    policy = evidence.policy
+    ending = policy.best.details.get("replace_age", evidence.spread.threshold_upper) > evidence.reach
+    useless = np.asarray(ending & (policy.fit.curve == "failures" and not policy.fit.decisive))
+    return useless & (evidence.renewal_scatter > _HAPHAZARD) if useless.any() else useless

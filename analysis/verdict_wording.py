@@ -3,25 +3,118 @@
 import numpy as np
 from scipy import special
 
+from ..models.arrays import Array
+from .evidence import Evidence
 from .phrases import figure, first_sentence, percent, sentences
-from .verdict import SURE, THIN_EVIDENCE, Evidence, Finding
+from .verdict import SURE, THIN_EVIDENCE, Finding, clearly_cheaper
+
+_TRIAL = "Follow it on a few assets, and compare their costs with the rest."
+_OPENINGS = {"keep": "Keep present practice.", "check_records": "Check the records before changing anything."}
+_WORDS = {
+    Finding.NOT_YET_DUE: (
+        "Nothing is shown to pay within the {scale} observed, and the records cannot tell what lies beyond them.",
+        "",
+    ),
+    Finding.ALREADY_BEST: ("Present practice already costs the same as the best, to within 1%.", ""),
+    Finding.NO_RENEWAL: (
+        "The preventive rows come at all ages and failures are not clearly rarer after them, so they look like services "
+        "or repairs of parts, and no saving can be claimed from changing them.",
+        "Map to preventive only what leaves the whole asset as new.",
+    ),
+    Finding.RECORDS_FAVOUR_PRESENT: (
+        "The records themselves show the model's threshold costing {shown}.",
+        "",
+    ),
+    Finding.NO_CLEAR_GAIN: ("The records leave a change about as likely to lose as to gain.", ""),
+    Finding.PAID_NOT_REPRODUCED: (
+        "The model expects present practice to have cost {expected} where it cost {paid}, so its saving "
+        "cannot be trusted.",
+        "Check that the cohort's assets are alike, and that its costs are complete.",
+    ),
+    Finding.BEYOND_THE_RECORDS: (
+        "Most of the gain lies beyond the {scale} observed, which end at {reach}, so the records cannot show it.",
+        "Watch a few assets for longer than that before changing the rest.",
+    ),
+    Finding.RECORDS_DISAGREE: (
+        "The model has this costing {saving} than present practice, but the records themselves show {shown}.",
+        _TRIAL,
+    ),
+    Finding.RECORDS_FAVOUR_ANOTHER: (
+        "The records themselves favour a threshold near {other}, which costs {gain} less than the model's.",
+        "Follow each on a few assets, and compare their costs.",
+    ),
+    Finding.POOR_FIT: (
+        "The model fits poorly, and the records alone cannot show that the change pays.",
+        _TRIAL,
+    ),
+    Finding.MODEL_IN_DOUBT: (
+        "Another model is not ruled out, and may advise otherwise.",
+        "Knowing what a repair does would settle it.",
+    ),
+    Finding.NOT_SURE: (
+        "By the model this costs {saving} than present practice, but {failures} failures are too few to show it.",
+        "About {more} more would settle it.",
+    ),
+    Finding.PAYS: (
+        "In the long run this costs {saving} than present practice{alone}; the chance that it is better is {chance}.",
+        "",
+    ),
+}
+"""Each finding's reason, in one sentence, and what would settle it."""
 
 
-def worded(evidence: Evidence, best: list[str], cautions: list[str]) -> dict[str, list[str]]:
+def worded(
+    evidence: Evidence, found: list[Finding], best: list[str], cautions: list[str]
+) -> dict[str, list[str]]:
     """The texts of `recommendations`, given each cohort's best rule in its model's words."""
     texts: dict[str, list[str]] = {"headline": [], "reason": [], "advice": []}
-    for at, (finding, rule, caution) in enumerate(zip(evidence.findings, best, cautions, strict=True)):
-        (reason, remedy), lowered = _reason(evidence, at), rule[:1].lower() + rule[1:]
-        if finding.verdict == "try":
-            opening = f"Worth a trial: {lowered}", reason, remedy
-        elif finding.verdict == "keep" and not evidence.unchanged[at]:
-            opening = "Keep present practice.", reason, f"The model's best guess: {lowered}"
+    cheaper = clearly_cheaper(evidence)
+    for at, (finding, rule, caution) in enumerate(zip(found, best, cautions, strict=True)):
+        figures, lowered = _figures(evidence, at, finding, cheaper[at]), rule[:1].lower() + rule[1:]
+        reason, remedy = (text.format(**figures) for text in _WORDS[finding])
+        if finding is Finding.PAYS or (finding is Finding.ALREADY_BEST and evidence.threshold[at] == np.inf):
+            parts = [rule, reason]
+        elif finding.verdict == "try":
+            parts = [f"As a trial, {lowered}", reason, remedy]
         else:
-            opening = rule, reason, ""
-        texts["headline"].append(first_sentence(opening[0]))
+            parts = [_OPENINGS[finding.verdict], reason, remedy, f"By the model alone, {lowered}"]
+        texts["headline"].append(first_sentence(parts[0]))
         texts["reason"].append(reason)
-        texts["advice"].append(sentences(*opening, _interval(evidence, at), caution))
+        texts["advice"].append(sentences(*parts, _interval(evidence, at), caution))
     return texts | {"cautions": cautions}
+
+
+def _change(saving: float) -> str:
+    return f"{percent(min(saving, 0.99))} less" if saving >= 0 else f"{percent(-saving)} more"
+
+
+def _figures(evidence: Evidence, at: int, finding: Finding, cheaper: Array) -> dict[str, str]:
+    chance, saving = evidence.spread.chance_better[at], evidence.saving[at]
+    shown, error = (values[at] for values in evidence.recorded_saving)
+    figures = {"saving": _change(saving), "shown": _change(shown), "scale": evidence.policy.threshold_scale}
+    match finding:
+        case Finding.PAYS:
+            figures["alone"] = f" (the records alone show {percent(shown)})" if shown > 0 else ""
+            figures["chance"] = "over 99%" if chance > 0.99 else f"{100 * chance:.0f}%"
+        case Finding.PAID_NOT_REPRODUCED:
+            figures |= {
+                "expected": figure(evidence.expected_current[at]),
+                "paid": figure(evidence.paid[0][at]),
+            }
+        case Finding.BEYOND_THE_RECORDS:
+            figures["reach"] = figure(evidence.reach[at])
+        case Finding.RECORDS_FAVOUR_ANOTHER:
+            figures |= {
+                "other": figure(evidence.thresholds[at, cheaper.argmax()]),
+                "gain": percent(cheaper.max()),
+            }
+        case Finding.NOT_SURE:
+            # Standard errors fall as the root of the number of failures.
+            failures = float(evidence.policy.histories.failure_counts[at])
+            short = np.fmax(special.ndtri(SURE) / special.ndtri(chance), error / np.fmax(shown, saving / 2))
+            more = max(failures * max(short**2, 1.5), THIN_EVIDENCE) - failures
+            figures |= {"failures": figure(failures), "more": figure(float(f"{np.ceil(more):.1g}"))}
+    return figures
 
 
 def _interval(evidence: Evidence, at: int) -> str:
@@ -33,76 +126,3 @@ def _interval(evidence: Evidence, at: int) -> str:
     if evidence.threshold[at] == np.inf:
         return f"The data also allow a threshold as low as {figure(lower)} (95% interval)."
     return f"The threshold's 95% interval runs from {figure(lower)} to {figure(upper)}."
-
-
-def _reason(evidence: Evidence, at: int) -> tuple[str, str]:
-    """One sentence, and under `try` the evidence that would settle it."""
-    finding, chance, scale = (
-        evidence.findings[at],
-        evidence.spread.chance_better[at],
-        evidence.policy.threshold_scale,
-    )
-    saving, shown = percent(abs(evidence.saving[at])), evidence.recorded_saving[0][at]
-    sure = "over 99%" if chance > 0.99 else f"{100 * chance:.0f}%"
-    trial = "Follow it on a few assets, and compare their costs with the rest."
-    match finding:
-        case Finding.PAYS:
-            alone = f" (the records alone show {percent(shown)})" if shown > 0 else ""
-            return (
-                f"In the long run this costs {saving} less than present practice{alone}; the chance that it is better is {sure}.",
-                "",
-            )
-        case Finding.ALREADY_BEST:
-            return "Present practice already costs the same as the best, to within 1%.", ""
-        case Finding.RECORDS_FAVOUR_PRESENT:
-            return (
-                f"The records themselves show the model's threshold costing {percent(-shown)} more than present practice.",
-                "",
-            )
-        case Finding.NO_CLEAR_GAIN:
-            return "The records allow that a change would lose as much as it might gain.", ""
-        case Finding.NOT_YET_DUE:
-            return (
-                f"Nothing pays within the {scale} observed, and the records cannot show that anything does beyond them.",
-                "",
-            )
-        case Finding.PAID_NOT_REPRODUCED:
-            expected, paid = figure(evidence.expected_current[at]), figure(evidence.paid[0][at])
-            return (
-                f"The model expects present practice to have cost {expected} where it cost {paid}, so its saving cannot be trusted.",
-                "Check that the cohort's assets are alike, and that what is mapped as preventive leaves one as new.",
-            )
-        case Finding.BEYOND_THE_RECORDS:
-            return (
-                f"Most of the gain lies beyond the {scale} observed, which end at {figure(evidence.reach[at])}, so the records cannot show it.",
-                "Watch a few assets for longer than that before changing the rest.",
-            )
-        case Finding.RECORDS_SAVE_LESS:
-            return (
-                f"The model claims a saving of {saving}, but the records themselves show {percent(shown) if shown > 0 else 'none'}.",
-                trial,
-            )
-        case Finding.RECORDS_FAVOUR_ANOTHER:
-            other, gain = (values[at] for values in evidence.recorded_best)
-            return (
-                f"The records themselves favour a threshold near {figure(other)}, which costs {percent(gain)} less than the model's.",
-                "Follow each on a few assets, and compare their costs.",
-            )
-        case Finding.POOR_FIT:
-            return "The model fits poorly, and the records alone cannot show that the change pays.", trial
-        case Finding.MODEL_IN_DOUBT:
-            return (
-                "Another model is not ruled out, and may advise otherwise.",
-                "Knowing what a repair does would settle it.",
-            )
-    failures = float(evidence.policy.histories.failure_counts[at])
-    # Standard errors fall as the root of the number of failures.
-    shortfall = np.fmax(
-        special.ndtri(SURE) / special.ndtri(chance),
-        evidence.recorded_saving[1][at] / max(shown, evidence.saving[at] / 2),
-    )
-    wanted = max(failures * max(shortfall**2, 1.5), THIN_EVIDENCE)
-    return (
-        f"By the model this costs {saving} less than present practice, but {figure(failures)} failures are too few to show it.",
-        f"About {figure(wanted - failures, 1)} more would settle it.",
-    )

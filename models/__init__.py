@@ -2,8 +2,9 @@
 
 from .branching.followups import Followups
 from .branching.process import BranchingProcess, simulate_branching
-from .lifetime.composed import Competing, Defective, Delayed, Mixture
+from .lifetime.composed import Competing, Delayed, Step
 from .lifetime.laws import Exponential, Gamma, Gompertz, Lifetime, LogLinear, Loglogistic, Lognormal, Weibull
+from .lifetime.mixtures import Defective, Mixture, MixtureOfThree
 from .lifetime.simulation import simulate_renewals
 from .nhpp import simulate_minimal_repair
 from .repair import BrownProschan, Kijima, RepairRule, simulate_repairs
@@ -29,12 +30,14 @@ __all__ = [
     "Loglogistic",
     "Lognormal",
     "Mixture",
+    "MixtureOfThree",
     "ParametricSize",
     "RepairRule",
     "RepairTime",
     "Server",
     "ShockModel",
     "ShockRule",
+    "Step",
     "StoppingRule",
     "Weibull",
     "WeibullCurve",

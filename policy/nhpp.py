@@ -53,9 +53,16 @@ def periodic_replacement_cycle(
 
 
 def solve_periodic_replacement(
-    intensity: Lifetime, failure_cost: Numbers, preventive_cost: Numbers, discount_rate: float = 0.0
+    intensity: Lifetime,
+    failure_cost: Numbers,
+    preventive_cost: Numbers,
+    discount_rate: float = 0.0,
+    horizon: Numbers = np.inf,
 ) -> PeriodicReplacement:
-    """The interval of least long-run cost, or of least discounted cost if a rate is given."""
+    """The interval of least long-run cost, or of least discounted cost if a rate is given.
+
+    An interval has only to beat replacing at `horizon`, where the intensity is not trusted beyond that age.
+    """
     check_costs(discount_rate, failure_cost=failure_cost, preventive_cost=preventive_cost)
     costs = failure_cost, preventive_cost
     law = intensity.stretched(np.ones(np.broadcast(*costs).shape))
@@ -63,9 +70,12 @@ def solve_periodic_replacement(
     def cycle(interval: Array, discount: float = discount_rate) -> tuple[Array, Array]:
         return periodic_replacement_cycle(law, interval, *costs, discount)
 
+    def trusted(interval: Array) -> tuple[Array, Array]:
+        return cycle(interval if discount_rate else np.where(np.isinf(interval), horizon, interval))
+
     # Under a bounded hazard, a cycle of a million failures gains nothing that the arithmetic can see.
     furthest = np.where(np.isinf(law.limiting_hazard), 1e18, 1e6)
-    interval, converged = best_threshold(law, cycle, *costs, discount_rate, furthest, renews=False)
+    interval, converged = best_threshold(law, trusted, *costs, discount_rate, furthest, renews=False)
     least = np.divide(*cycle(interval))
     converged = converged & (np.isfinite(interval) | np.isfinite(least))
     discounted = least / discount_rate if discount_rate else None

@@ -7,6 +7,9 @@ import numpy as np
 
 from ..models.arrays import Array, Numbers, floats
 
+TRUSTED = 2.0
+"""Times the oldest age seen: how far a fitted rate is carried when "never" is costed."""
+
 
 @dataclass(frozen=True)
 class ReplacementAges:
@@ -49,10 +52,10 @@ class ReplacementAges:
         """The age up to which "never" is costed, if this is present practice and `best` the advised age.
 
         Practice that never replaces is charged only as far as it was seen, or until the advice departs from
-        it. Advice never to replace is trusted to twice the oldest age. If both say never, nothing is saved.
+        it. Advice never to replace is trusted somewhat further. If both say never, nothing is saved.
         """
         return np.where(
-            np.isinf(best), np.where(self.never < 1, 2 * oldest, np.inf), np.maximum(oldest, best)
+            np.isinf(best), np.where(self.never < 1, TRUSTED * oldest, np.inf), np.maximum(oldest, best)
         )
 
     @np.errstate(invalid="ignore")

@@ -45,6 +45,11 @@ class FittedBranching(Fit[BranchingProcess]):
     def penalty(self) -> float:
         return -np.inf if self.estimate.log.followups.any() else gain_needed(self.estimate.log, FALSE_PICKS)
 
+    @property
+    def amounts_to(self) -> str | None:
+        """Unmarked follow-ups that take no time are several faults found at once, not repairs that failed."""
+        return "nhpp" if self.estimate.gap_unresolved and not self.estimate.log.followups.any() else None
+
     def estimates(self) -> list[Estimate]:
         return self.estimate.estimates
 

@@ -11,13 +11,15 @@ import pandas as pd
 from scipy import special
 
 from ...estimation.exposure import Exposure
+from ...estimation.groups import largest
 from ...estimation.histories import Histories
 from ...estimation.lifetime.covariates import PREFIX
 from ...estimation.lifetime.laws import fit_law
-from ...estimation.lifetime.screen import TERMS, smooth_misfit
+from ...estimation.lifetime.screen import FREEDOM, smooth_misfit
 from ...estimation.lifetime.stack import LawStack
 from ...estimation.lifetime.weibull import WeibullFit, fit_weibull
 from ...estimation.likelihood import NoEstimateError
+from ...estimation.selection import EVIDENCE_PER_PARAMETER
 from ...models.arrays import Array, Numbers, floats
 from ...models.lifetime.laws import INTENSITY_FAMILIES, Lifetime, Weibull
 from ..cohorts import Cohorts
@@ -82,7 +84,12 @@ class FittedByAge(Fit[Lifetime]):
     ) -> Self:
         fits = laws.fitted.values() if isinstance(laws, LawStack) else ()
         size = next((len(fit.maximum.parameters) for fit in fits), 2)
-        outcome = laws.log_likelihood, laws.converged, size, size
+        outcome = (
+            laws.log_likelihood,
+            laws.converged,
+            size + INTENSITY_FAMILIES[family].extra_parameters,
+            size,
+        )
         fit = cls(cohorts, family, Weibull(1.0, 1.0), *outcome, exposure, laws, profiles)
         if not laws.converged.all():
             return fit
@@ -112,7 +119,7 @@ class FittedByAge(Fit[Lifetime]):
         ]
 
     @property
-    def penalty(self) -> Numbers:
+    def penalty(self) -> float:
         return float(len(self.profiles.effects))
 
     @property
@@ -126,17 +133,36 @@ class FittedByAge(Fit[Lifetime]):
         exposure = self.exposure
         if exposure.failed_after is None:
             statistic, ages = smooth_misfit(self.in_hazard_units(exposure))
-            least = np.maximum(special.chdtri(TERMS, _SCREEN), (MATERIAL_MISFIT / 2) ** 2 * exposure.failures)
-            gain = np.where(statistic > least, most_gain(statistic), 0.0)
         else:  # failures known only within intervals have no residuals
-            gain, ages = (
+            statistic, ages = (
                 np.full(exposure.size, np.inf),
                 np.bincount(exposure.failure_cohort, None, exposure.size),
             )
+        least = np.maximum(special.chdtri(FREEDOM, _SCREEN), (MATERIAL_MISFIT / 2) ** 2 * exposure.failures)
+
+        if not np.any(statistic > least):
+            return {}
+
+        def gain(parameters: int) -> Array:
+            promising = statistic > np.maximum(least, EVIDENCE_PER_PARAMETER * parameters)
+            return np.where(promising & (ages >= _AGES_EACH * parameters), most_gain(statistic), 0.0)
+
+        laws = {family: INTENSITY_FAMILIES[family] for family in self.other_families()}
         return {
-            family: np.where(ages >= _AGES_EACH * len(INTENSITY_FAMILIES[family].search_bounds), gain, 0.0)
-            for family in self.other_families()
+            family: np.where(law.anchor != "youngest" or self._starts_late, gain(len(law.search_bounds)), 0.0)
+            for family, law in laws.items()
         }
+
+    @property
+    def _starts_late(self) -> Array:
+        """Rounding alone leaves the first step of age without a failure, which is no failure-free period."""
+        exposure = self.exposure
+        youngest = -largest(exposure.failure_cohort, -exposure.failure_age, exposure.size, -np.inf)
+        return np.asarray(youngest > 3 * self.histories.resolution)
+
+    @property
+    def is_textbook(self) -> bool:
+        return self.model.is_textbook()
 
     def estimates(self) -> pd.DataFrame:
         effects = pd.DataFrame(map(asdict, self.profiles.effects)).assign(cohort=0)

@@ -12,7 +12,7 @@ from ...estimation.recorded_costs import renewal_cycles
 from ...models.arrays import Array, Numbers, floats
 from ...models.lifetime.laws import Lifetime
 from ...policy.lifetime import age_replacement_cycle, life_totals, solve_age_replacement
-from ...policy.practice import ReplacementAges
+from ...policy.practice import TRUSTED, ReplacementAges
 from ...policy.renewal import renewal_totals
 from ...policy.windows import Totals
 from ..by_age.policy import ByAgePolicy
@@ -40,8 +40,8 @@ class AgePolicy(ByAgePolicy):
     def horizon(self) -> Array:
         """A textbook law of lives that run to failure has a mean that can be used as it is."""
         cohort, best = self.fit.profiles.cohort, self.best.rule
-        open_tail = (self.practice.never[cohort] < 1) | (len(self.model.search_bounds) > 2)
-        furthest = np.maximum(2 * self.fit.exposure.oldest[cohort], np.where(np.isinf(best), 0.0, best))
+        open_tail = (self.practice.never[cohort] < 1) | (not self.fit.is_textbook)
+        furthest = np.maximum(TRUSTED * self.fit.reach[cohort], np.where(np.isinf(best), 0.0, best))
         return np.where(open_tail, furthest, np.inf)
 
     @cached_property

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special
 
 from ...estimation.exposure import Exposure
-from ...estimation.groups import firsts
+from ...estimation.groups import firsts, ratio, total
 from ...estimation.histories import Histories
 from ...estimation.lifetime.stack import LawStack
 from ...estimation.nhpp.frailty import AssetRates, failures_by_asset, overdispersion
@@ -35,7 +35,7 @@ class FittedNhpp(FittedByAge):
 
     @classmethod
     def families(cls) -> list[str]:
-        return ["weibull", "loglinear", "competing", "delayed"]
+        return ["weibull", "loglinear", "competing", "delayed", "step"]
 
     @staticmethod
     def exposure_of(histories: Histories) -> Exposure:
@@ -72,9 +72,32 @@ class FittedNhpp(FittedByAge):
         return RepairCosts(self.histories, self.cohorts.price("failure"))
 
     @property
-    def penalty(self) -> Numbers:
+    def other_evidence(self) -> Numbers:
         """A repair that grows dearer with the time since a planned renewal is evidence that none renews."""
-        return floats(super().penalty - 2 * CLEAR_EVIDENCE * self.repair_costs.moving)
+        return floats(5 * CLEAR_EVIDENCE * self.repair_costs.moving)
+
+    @cached_property
+    def overdispersion(self) -> Array:
+        """The size of the batch in which an average failure came, less the ties that rounding alone makes."""
+        histories = self.histories
+        cohort, cycle, age, count = (
+            histories.failures[key].to_numpy() for key in ("cohort", "spell", "age", "count")
+        )
+        batch = np.cumsum(firsts(cycle, age)) - 1
+        mean = ratio(
+            total(cohort, count * np.bincount(batch, count)[batch], histories.size),
+            histories.failure_counts,
+            1.0,
+        )
+        if np.all(mean == 1):
+            return mean
+        return np.maximum(
+            mean - histories.resolution * ratio(histories.failure_counts, self.exposure.time_at_risk, 0.0),
+            1.0,
+        )
+
+    def model_at(self, direction: Array) -> Lifetime:
+        return super().model_at(direction * np.sqrt(self.overdispersion)[:, None])
 
     def estimates(self) -> pd.DataFrame:
         return pd.concat([super().estimates(), self.repair_costs.estimates()])

@@ -12,7 +12,7 @@ from ...models.arrays import Array, Numbers, floats
 from ...models.lifetime.laws import Lifetime
 from ...models.spending import Spending
 from ...policy.nhpp import periodic_replacement_cycle, solve_periodic_replacement
-from ...policy.practice import ReplacementAges
+from ...policy.practice import TRUSTED, ReplacementAges
 from ...policy.renewal import minimal_repair_totals
 from ...policy.windows import Totals
 from ..by_age.policy import ByAgePolicy
@@ -91,7 +91,8 @@ class PeriodicPolicy(ByAgePolicy):
         return floats(self.fit.asset_rates(law).ratio[assets])
 
     def _best_ages(self, law: Lifetime, prices: Prices) -> tuple[Numbers, bool | Array]:
-        best = solve_periodic_replacement(*self._priced_law(law, prices), self.discount_rate)
+        trusted = TRUSTED * self.fit.reach[self.fit.profiles.cohort]
+        best = solve_periodic_replacement(*self._priced_law(law, prices), self.discount_rate, trusted)
         return best.interval, best.converged
 
     def _cycles(

@@ -3,13 +3,19 @@
 import numpy as np
 
 from ...models.arrays import floats
-from ..phrases import figure, sentences
+from ..phrases import figure, percent, sentences
 from .fit import FittedNhpp
 from .policy import PeriodicPolicy
 
+_BATCHED = 1.1  # less widens an interval by under 5%
 
-def note(fit: FittedNhpp) -> str:
-    return ""
+
+def note(fit: FittedNhpp) -> list[str]:
+    return [
+        f"Failures come in batches, which makes the threshold's interval {figure(batch**0.5, 2)} times as wide."
+        * (batch > _BATCHED)
+        for batch in fit.overdispersion.tolist()
+    ]
 
 
 def cautions(policy: PeriodicPolicy) -> str:
@@ -21,13 +27,26 @@ def periodic_advice(interval: float, unit: str, fades: bool) -> str:
         return f"Replace every {figure(interval)} {unit}, and repair failures in between."
     return sentences(
         "Never replace by plan: failures do not grow frequent enough with age for it to pay.",
-        "The fitted rate falls with age, so its long-run limit is zero; budget from the forecasts." * fades,
+        "The fitted rate falls with age, so budget from the forecasts." * fades,
     )
 
 
 def advice(policy: PeriodicPolicy) -> list[str]:
+    fit, unit = policy.fit, policy.cohorts.time_unit
     fades = np.broadcast_to(policy.model.limiting_hazard == 0, policy.best.rule.shape).tolist()
-    return [
-        periodic_advice(interval, policy.cohorts.time_unit, fading)
-        for interval, fading in zip(floats(policy.best.threshold).tolist(), fades, strict=False)
-    ]
+    texts = []
+    for at, interval in enumerate(floats(policy.best.threshold).tolist()):
+        causes = []
+        if at in fit.repair_costs.fits:
+            cost = fit.repair_costs.fits[at].cost_at(np.zeros(3))
+            new, old, oldest = (figure(float(value), 2) for value in (cost.new, cost.old, cost.oldest))
+            causes.append(f"A repair costs about {new} on a new asset and {old} at {oldest} {unit}.")
+        if fit.frailty_variance[at]:
+            spread = percent(fit.frailty_variance[at] ** 0.5)
+            causes.append(
+                f"Assets differ: their rates scatter by {spread} about the mean, and bad_actors ranks them."
+            )
+        texts.append(
+            sentences(periodic_advice(interval, unit, fades[at] and at not in fit.repair_costs.fits), *causes)
+        )
+    return texts

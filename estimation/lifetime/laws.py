@@ -38,7 +38,7 @@ class LawCoordinates:
 
     def start(self, mean_gap: float, shape: float = 1.0) -> list[float]:
         """Coordinates of a law with about this typical life and Weibull shape."""
-        if self.size > 2:
+        if not INTENSITY_FAMILIES[self.family].is_textbook():
             raise NoEstimateError(f'The {self.family} family is for the models "lifetime" and "nhpp" only.')
         return INTENSITY_FAMILIES[self.family].coordinates_like(shape, float(np.log(mean_gap / self.unit)))
 
@@ -171,7 +171,7 @@ def fit_law(
         points = np.pad(np.clip(group, *floats(coordinates.bounds).T), ((0, 0), (0, len(extra))))
         starts.append(points[np.argmax(np.nan_to_num(surface.at(points), nan=-np.inf))])
     maximum = maximise(surface, starts, coordinates.bounds + extra, surface.score)
-    resting = maximum.at_bound & (np.arange(len(starts[0])) < coordinates.size) & kind.may_rest_on_bound
+    resting = maximum.at_bound & np.isin(np.arange(len(starts[0])), kind.real_bounds)
     free = maximum.information[np.ix_(~resting, ~resting)]
     if maximum.at_bound[~resting].any() or np.linalg.eigvalsh(free).min(initial=np.inf) < _FLAT:
         raise NoEstimateError(

@@ -1,9 +1,8 @@
-"""Laws made of Weibull parts, for what fleets do and no textbook family follows.
+"""Hazards made of parts, for what fleets do and no textbook family follows. They serve as intensities too.
 
-`Mixture`    two populations, such as two suppliers, or early failures and then wear
 `Competing`  two causes that threaten every asset: the bathtub, or accidents and wear
 `Delayed`    nothing fails before an onset
-`Defective`  only a share of the assets, a weak batch, can fail at all
+`Step`       the hazard moves to a higher level at some age
 """
 
 from dataclasses import dataclass, replace
@@ -14,103 +13,36 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array, Numbers, floats
+from ..quadrature import integrate
 from .laws import Lifetime, Weibull, limits, offered
 
-_SHAPE = (-2.3, 3.4)  # 0.1 to 30: a steeper part is a spike on a few failures that happen to lie close
-_LEVEL = (-30.0, 30.0)
-_SHARE = (-14.0, 7.0)  # as log odds: a weak batch may be one in a million
+SHAPE = (-2.3, 3.4)  # 0.1 to 30: a steeper part is a spike on a few failures that happen to lie close
+LEVEL = (-30.0, 30.0)
 
 
-def _ordered(key: Array, first: list[Array], second: list[Array]) -> list[Array]:
-    """Two parts' parameters, swapped where `key` is negative, so that each part keeps its name."""
-    return [np.where(key < 0, *pair)[()] for pair in zip([*second, *first], [*first, *second], strict=True)]
+def _weibull_at(coordinates: Array, unit: float) -> tuple[Array, Array]:
+    """Shape and scale, given the cumulative hazard at one unit. A low shape leaves the scale itself too vague."""
+    shape = np.exp(coordinates[0])
+    return shape, unit * np.exp(np.clip(-coordinates[1] / shape, -400, 400))
 
 
+@offered
 @dataclass(frozen=True)
-class _TwoParts(Lifetime):
+class Competing(Lifetime):
+    """The sum of two Weibull hazards. The early part has the lesser shape."""
+
     early_shape: Numbers
     early_scale: Numbers
     late_shape: Numbers
     late_scale: Numbers
-
-    def _parts(self) -> tuple[Weibull, Weibull]:
-        return Weibull(self.early_shape, self.early_scale), Weibull(self.late_shape, self.late_scale)
-
-    def stretched(self, factor: Numbers) -> Self:
-        return replace(self, early_scale=self.early_scale * factor, late_scale=self.late_scale * factor)
-
-
-@offered
-@dataclass(frozen=True)
-class Mixture(_TwoParts):
-    """Survival early_share * S(early) + (1 - early_share) * S(late). The early part has the lesser scale."""
-
-    early_share: Numbers
-    family: ClassVar[str] = "mixture"
-    shares: ClassVar[tuple[str, ...]] = ("early_share",)
-    search_bounds = (_SHAPE, _LEVEL, _SHAPE, _LEVEL, _SHARE)
-
-    @classmethod
-    def from_coordinates(cls, coordinates: Array, unit: float) -> Self:
-        order, values = coordinates[3] - coordinates[1], np.exp(coordinates)
-        parts = _ordered(order, [values[0], unit * values[1]], [values[2], unit * values[3]])
-        return cls(*parts, special.expit(np.where(order < 0, -coordinates[4], coordinates[4])))
-
-    @classmethod
-    def starting_points(cls, log_ages: Array, log_gap: float) -> list[Array]:
-        """The failures are split at several quantiles, for an early part that fades or one that peaks."""
-
-        def starts(early_shapes: list[float], splits: list[float]) -> Array:
-            rows = []
-            for split, early_shape, late_shape, seen in product(splits, early_shapes, (1.2, 4), (1, 0.3)):
-                early, late = np.quantile(log_ages, [0.63 * split, split + 0.63 * (1 - split)])
-                rows += [
-                    [np.log(early_shape), early, np.log(late_shape), scale, special.logit(split * seen)]
-                    for scale in (late, max(late, log_gap) + 0.3)
-                ]
-            return floats(rows)
-
-        return [starts([0.8], [0.05, 0.15, 0.4]), starts([2, 5], [0.1, 0.3]), starts([2, 5], [0.55, 0.85])]
-
-    def _weighted(self, early: Array, late: Array) -> Array:
-        return floats(np.logaddexp(np.log(self.early_share) + early, np.log1p(-self.early_share) + late))
-
-    @limits
-    def cumulative_hazard(self, age: Numbers) -> Array:
-        early, late = (part.cumulative_hazard(age) for part in self._parts())
-        failed = -self.early_share * np.expm1(-early) - (1 - self.early_share) * np.expm1(-late)
-        return np.where(failed < 0.5, -np.log1p(-failed), -self._weighted(-early, -late))
-
-    @limits
-    def log_hazard(self, age: Numbers) -> Array:
-        early, late = self._parts()
-        # The log odds that a survivor is of the early part.
-        odds = special.logit(self.early_share) + late.cumulative_hazard(age) - early.cumulative_hazard(age)
-        own = early.log_hazard(age) + special.log_expit(odds), late.log_hazard(age) + special.log_expit(-odds)
-        return floats(np.logaddexp(*own))
-
-    def _restricted_mean(self, age: Array) -> Array:
-        early, late = (part.restricted_mean(age) for part in self._parts())
-        return floats(self.early_share * early + (1 - self.early_share) * late)
-
-
-@offered
-@dataclass(frozen=True)
-class Competing(_TwoParts):
-    """The sum of two Weibull hazards. The early part has the lesser shape."""
-
     family: ClassVar[str] = "competing"
-    search_bounds = (_SHAPE, _LEVEL, _SHAPE, _LEVEL)
+    search_bounds = (SHAPE, LEVEL, SHAPE, LEVEL)
     anchor = "oldest"
 
     @classmethod
     def from_coordinates(cls, coordinates: Array, unit: float) -> Self:
-        """For each part, the logarithms of its shape and of its cumulative hazard at one unit."""
-        first, second = (
-            [np.exp(shape), unit * np.exp(np.clip(-level / np.exp(shape), -400, 400))]
-            for shape, level in (coordinates[:2], coordinates[2:])
-        )
-        return cls(*_ordered(coordinates[2] - coordinates[0], first, second))
+        ordered = np.where(coordinates[0] <= coordinates[2], coordinates, np.roll(coordinates, 2, axis=0))
+        return cls(*_weibull_at(ordered[:2], unit), *_weibull_at(ordered[2:], unit))
 
     @classmethod
     def starting_points(cls, log_ages: Array, log_gap: float) -> list[Array]:
@@ -119,6 +51,12 @@ class Competing(_TwoParts):
             floats(list(product(np.log(early), levels[:3], np.log(late), levels)))
             for early, late in (([0.4, 0.8], [1.5, 3]), ([0.8, 1.5], [5, 10]))
         ]
+
+    def _parts(self) -> tuple[Weibull, Weibull]:
+        return Weibull(self.early_shape, self.early_scale), Weibull(self.late_shape, self.late_scale)
+
+    def stretched(self, factor: Numbers) -> Self:
+        return replace(self, early_scale=self.early_scale * factor, late_scale=self.late_scale * factor)
 
     def cumulative_hazard(self, age: Numbers) -> Array:
         return floats(np.add(*(part.cumulative_hazard(age) for part in self._parts())))
@@ -146,8 +84,8 @@ class Delayed(Lifetime):
     onset: Numbers
     family: ClassVar[str] = "delayed"
     # Below a shape of 1 the likelihood has no maximum, but grows as the onset nears the first failure.
-    search_bounds = ((0.0, _SHAPE[1]), _LEVEL, (0.01, 9.0))
-    may_rest_on_bound = True
+    search_bounds = ((0.0, SHAPE[1]), LEVEL, (0.01, 9.0))
+    real_bounds = (0, 2)
     anchor = "youngest"
 
     @classmethod
@@ -195,47 +133,57 @@ class Delayed(Lifetime):
 
 @offered
 @dataclass(frozen=True)
-class Defective(Lifetime):
-    """A `weak_share` of the assets have Weibull lives, and the rest never fail. The mean life is infinite."""
+class Step(Lifetime):
+    """A Weibull hazard, plus a rate `rise` that sets in along a logistic curve of this `width` about `onset`."""
 
-    shape: Numbers
-    scale: Numbers
-    weak_share: Numbers
-    family: ClassVar[str] = "defective"
-    shares: ClassVar[tuple[str, ...]] = ("weak_share",)
-    search_bounds = (_SHAPE, _LEVEL, _SHARE)
+    early_shape: Numbers
+    early_scale: Numbers
+    rise: Numbers
+    onset: Numbers
+    width: Numbers
+    family: ClassVar[str] = "step"
+    # A step within 0.4% of its age is as sudden as records can show, and a narrower one has a jagged likelihood.
+    search_bounds = (SHAPE, LEVEL, LEVEL, (-12.0, 0.0), (-5.5, 0.0))
+    real_bounds = (4,)
+    extra_parameters = 2  # a change point can sit beside any chance cluster, and gains as much as three others
+    anchor = "oldest"
 
     @classmethod
     def from_coordinates(cls, coordinates: Array, unit: float) -> Self:
-        return cls(np.exp(coordinates[0]), unit * np.exp(coordinates[1]), special.expit(coordinates[2]))
+        rise, onset, width = np.exp(coordinates[2:])
+        return cls(*_weibull_at(coordinates[:2], unit), rise / unit, unit * onset, unit * onset * width)
 
     @classmethod
     def starting_points(cls, log_ages: Array, log_gap: float) -> list[Array]:
-        shares = np.linspace(min(log_ages[-1] - log_gap, 0.0) - 1, 2, 6)
-        return [floats(list(product(np.log([0.8, 1.5, 3]), np.quantile(log_ages, [0.63, 0.9]), shares)))]
+        early, rises = floats([-2.0, -0.8]) - log_gap, floats([0.0, 1.0, 2.0]) - log_gap
+        return [floats(list(product([0.0], early, rises, log_ages[2:-5:3], [-3.0])))]
 
-    def _weak(self) -> Weibull:
-        return Weibull(self.shape, self.scale)
+    def _early(self) -> Weibull:
+        return Weibull(self.early_shape, self.early_scale)
 
+    @limits
     def cumulative_hazard(self, age: Numbers) -> Array:
-        return floats(-np.log1p(-self.weak_share * self._weak().failure_probability(age)))
+        since, before = (age - self.onset) / self.width, -self.onset / self.width
+        # The second form keeps its digits at ages far below the width.
+        near = np.log1p(special.expit(before) * np.expm1(age / self.width))
+        risen = np.where(since > 0, np.logaddexp(0, since) - np.logaddexp(0, before), near)
+        return floats(self._early().cumulative_hazard(age) + self.rise * self.width * risen)
 
-    @limits
     def log_hazard(self, age: Numbers) -> Array:
-        density = np.nan_to_num(self._weak().log_density(age), nan=-np.inf, neginf=-np.inf)
-        return floats(np.log(self.weak_share) + density + self.cumulative_hazard(age))
-
-    @limits
-    def age_at(self, cumulative_hazard: Numbers) -> Array:
-        failed = np.minimum(-np.expm1(-floats(cumulative_hazard)) / self.weak_share, 1.0)
-        return self._weak().age_at(-np.log1p(-failed))
+        risen = np.log(self.rise) + special.log_expit((age - self.onset) / self.width)
+        return floats(np.logaddexp(self._early().log_hazard(age), risen))
 
     def stretched(self, factor: Numbers) -> Self:
-        return replace(self, scale=self.scale * factor)
+        ages = {name: getattr(self, name) * factor for name in ("early_scale", "onset", "width")}
+        return replace(self, rise=self.rise / factor, **ages)
 
     @property
     def limiting_hazard(self) -> Array:
-        return np.zeros(np.shape(self.shape + self.scale + self.weak_share))
+        return floats(self._early().limiting_hazard + self.rise)
 
-    def _restricted_mean(self, age: Array) -> Array:
-        return floats(self.weak_share * self._weak().restricted_mean(age) + (1 - self.weak_share) * age)
+    def _integrated_survival(self, age: Array, discount_rate: float) -> Array:
+        """In two pieces, since quadrature would lose digits across a sudden step."""
+        before = np.minimum(age, self.onset)
+        rest = np.maximum(np.minimum(age, self._last_age) - before, 0.0)
+        after = integrate(lambda x: self.survival(before + x) * np.exp(-discount_rate * (before + x)), rest)
+        return floats(super()._integrated_survival(before, discount_rate) + after)

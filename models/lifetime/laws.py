@@ -43,10 +43,17 @@ class Lifetime(ABC):
     intensity_only: ClassVar[bool] = False
     search_bounds: ClassVar[tuple[tuple[float, float], ...]] = ((-5.0, 5.5), (-60.0, 60.0))
     """For each coordinate, the ends of a fit's search, not of what is possible."""
-    may_rest_on_bound: ClassVar[bool] = False
-    """Whether those ends are real after all."""
+    real_bounds: ClassVar[tuple[int, ...]] = ()
+    """The coordinates whose ends are real after all, so that an estimate may rest there."""
+    extra_parameters: ClassVar[int] = 0
+    """How many more it counts as having, when families are compared."""
     anchor: ClassVar[Literal["youngest", "typical", "oldest"]] = "typical"
     """The age in the records that `from_coordinates` takes as its unit."""
+
+    @classmethod
+    def is_textbook(cls) -> bool:
+        """A law of more than two parameters follows the records closely, and says little beyond them."""
+        return len(cls.search_bounds) <= 2
 
     @classmethod
     def from_coordinates(cls, coordinates: Array, unit: float) -> Self:
