@@ -187,8 +187,7 @@ def _add_best(tables: Tables, model: str, policy: AnyPolicy, choice: Choice, cau
 
     thresholds, curve = (np.atleast_2d(floats(values)) for values in policy.cost_curve())
     recorded = (policy.recorded(thresholds) if curve.size else None) or Recorded.unknown(*curve.shape)
-    amounts = (totals[key] for key in ("expected_current", "avoidable_cost", "exposure"))
-    evidence = Evidence(policy, spread, least, present, *amounts, thresholds, recorded, choice.ambiguous)
+    evidence = Evidence(policy, spread, least, present, totals, thresholds, recorded, choice.ambiguous)
     threshold, found = evidence.threshold, findings(evidence)
     verdicts = np.array([finding.verdict for finding in found], dtype=object)
     supported = np.where(verdicts == "act", np.maximum(expected.adjusted, 0.0), 0.0)

@@ -3,6 +3,7 @@
 Savings are shares of the cost of present practice.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -23,9 +24,8 @@ class Evidence:
     advised_rate: Array
     present_rate: Array
     """Both as the policy discounts them."""
-    expected_current: Array
-    avoidable: Array
-    exposure: Array
+    totals: Mapping[str, Array]
+    """The columns of `cost_comparison`."""
     thresholds: Array
     """Those of the cost curve."""
     recorded: Recorded

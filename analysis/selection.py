@@ -43,7 +43,9 @@ def _best_family(fits: list[Candidate], asked_for_all: bool) -> Candidate:
         for fit, lead in zip(fits, leads, strict=True)
         if fit is not best and lead > max(leads) - Z95**2 / 2
     ]
-    best.score += max(leads) - max(best.parameters - first.parameters, 0)
+    # A mixture of lives can mimic any clustering, so each added parameter pays its model's penalty again.
+    added = max(best.parameters - first.parameters, 0)
+    best.score += max(leads) - added * (1 + (best.plain_penalty or 0.0))
     return best
 
 
@@ -62,11 +64,13 @@ def _standing(fit: Candidate, other: Candidate) -> str:
 
 
 def _hide_also_rans(candidates: list[Candidate], finalists: list[Candidate], asked_for_all: bool) -> None:
-    """Each model shows one fit of a family, and of families nobody asked for, only one that won."""
+    """Each model shows its best fit. The chosen one also shows the Weibull law, if that was displaced."""
     shown: dict[tuple[str, str], Candidate] = {}
-    for fit in [*finalists, *candidates]:
-        first = next(other for other in candidates if other.attempt.model == fit.attempt.model)
-        if asked_for_all or fit in finalists or fit is first:
+    models = {fit.attempt.model: fit for fit in finalists}
+    # Of two fits of one family, with frailty and without, only the better is shown.
+    for fit in [*finalists, *sorted(candidates, key=lambda fit: (fit.status != "ok", -fit.log_likelihood))]:
+        finalist = models.get(fit.attempt.model, fit)
+        if asked_for_all or fit is finalist or (finalist.chosen and fit.attempt.family == "weibull"):
             shown.setdefault((fit.attempt.model, fit.attempt.family), fit)
     for fit in candidates:
         fit.shown = fit in shown.values() or fit.status == "error"
@@ -80,8 +84,6 @@ def _choose(candidates: list[Candidate], asked_for_all: bool) -> None:
     if not by_model:
         return
     finalists = [_best_family(fits, asked_for_all) for fits in by_model.values()]
-    if len(candidates) > len(by_model):
-        _hide_also_rans(candidates, finalists, asked_for_all)
     best = max(finalists, key=lambda finalist: (finalist.score, finalist.log_likelihood))
     if best.plain_penalty is not None:  # no richer model beat the better of the plain ones
         best = max(
@@ -90,6 +92,8 @@ def _choose(candidates: list[Candidate], asked_for_all: bool) -> None:
     elif best.attempt.fit is not None:
         best = next((fit for fit in finalists if fit.attempt.model == best.attempt.fit.amounts_to), best)
     best.chosen = True
+    if len(candidates) > len(by_model):
+        _hide_also_rans(candidates, finalists, asked_for_all)
     _explain(best, finalists, by_model[best.attempt.model])
 
 

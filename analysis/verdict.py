@@ -25,9 +25,7 @@ _PAID_MISMATCH = 1.25  # the factor by which the model may miss what was paid
 _IN_SIGHT = 0.25  # the least share of a saving that must lie within the ages observed
 _LONG_RUN = 2.0  # the factor by which a long-run rate may exceed that of the time observed
 _HABIT_HIDES = 1.5  # times the habit's threshold: records that end sooner do not show what lies past it
-_HAPHAZARD = (
-    3.0  # between the quartiles of age at renewal: purely random ages give 4.8, and a schedule about 1
-)
+_HAPHAZARD = 2.0  # between the quartiles of age at renewal: a schedule gives about 1, and pure chance 4.8
 
 
 class Finding(Enum):
@@ -103,15 +101,17 @@ def _beyond(evidence: Evidence) -> Array:
     unshown = evidence.recorded.cut_short & (never | (shown < np.maximum(_IN_SIGHT * evidence.saving, error)))
     # With no curve to go by: present practice hides the later ages, or the long run is unlike the log.
     hidden = never & np.isfinite(habit) & (evidence.reach < _HABIT_HIDES * habit)
-    unlike = evidence.present_rate > _LONG_RUN * ratio(evidence.expected_current, evidence.exposure)
-    blind = hidden | unlike | (evidence.advised_rate == 0) | (evidence.avoidable <= 0)
+    unlike = evidence.present_rate > _LONG_RUN * ratio(
+        evidence.totals["expected_current"], evidence.totals["exposure"]
+    )
+    blind = hidden | unlike | (evidence.advised_rate == 0) | (evidence.totals["avoidable_cost"] <= 0)
     return np.asarray(
         (~never & (evidence.threshold > evidence.reach)) | np.where(np.isnan(shown), blind, unshown)
     )
 
 
 def _misses_what_was_paid(evidence: Evidence) -> Array:
-    (paid, scatter), expected = evidence.paid, evidence.expected_current
+    (paid, scatter), expected = evidence.paid, evidence.totals["expected_current"]
     material = np.abs(np.log(expected / paid)) > np.log(_PAID_MISMATCH)
     return np.asarray(material & (np.abs(expected - paid) > _BEYOND_CHANCE * scatter))
 

@@ -98,7 +98,7 @@ def _figures(evidence: Evidence, at: int, finding: Finding, cheaper: Array) -> d
             figures["chance"] = "over 99%" if chance > 0.99 else f"{100 * chance:.0f}%"
         case Finding.PAID_NOT_REPRODUCED:
             figures |= {
-                "expected": figure(evidence.expected_current[at]),
+                "expected": figure(evidence.totals["expected_current"][at]),
                 "paid": figure(evidence.paid[0][at]),
             }
         case Finding.BEYOND_THE_RECORDS:

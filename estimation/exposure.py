@@ -92,7 +92,15 @@ class Exposure:
         )
         return [self._part(*rows) for rows in zip(failures, spans, strict=True)]
 
-    def _part(self, failures: slice, spans: slice) -> Self:
+    def thinned(self, failures: int) -> Self:
+        """Every so many of one cohort's assets, with about this many rows of failures. A few assets stay whole."""
+        stride = len(self.failure_age) // failures
+        if stride < 2 or self.asset is None or self.failure_asset is None or np.ptp(self.asset) < 20 * stride:
+            return self
+        failing = self.failure_asset % stride == 0
+        return self._part(failing, self.asset % stride == 0) if failing.sum() > failures / 2 else self
+
+    def _part(self, failures: slice | Array, spans: slice | Array) -> Self:
         arrays = {name: rows for name, rows in vars(self).items() if isinstance(rows, np.ndarray)}
         own: dict[str, Any] = {
             name: rows[failures if name.startswith("fail") else spans] for name, rows in arrays.items()

@@ -103,8 +103,8 @@ def repair_cycles(costs: Exposure, ages: Array, preventive_cost: Array, discount
     The errors are those of Lawless and Nadeau, "Some simple robust methods for the analysis of recurrent
     events", which hold where assets differ or failures come in clusters.
     """
-    assert costs.asset is not None and costs.failure_asset is not None
     costs = replace(costs, failure_count=costs.failure_count * np.exp(-discount_rate * costs.failure_age))
+    assert costs.asset is not None and costs.failure_asset is not None
     sets, (size, width), edges = RiskSets.of(costs), ages.shape, np.sort(ages, axis=1)
     cohort, owner, steps = np.arange(size)[:, None], costs.failure_cohort, sets.amount / sets.at_risk
     cost = _sums_by(sets, steps, cohort, ages) + preventive_cost[:, None] * np.exp(-discount_rate * ages)

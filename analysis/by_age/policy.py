@@ -82,9 +82,10 @@ class ByAgePolicy(Policy[FittedByAge, Lifetime, Array]):
         return profiles.pooled(planned.mean(cost) / planned.mean(length))
 
     def cost_curve(self) -> tuple[Array, Array]:
-        """With covariates, every asset's threshold moves in proportion."""
+        """With covariates, every asset's threshold moves in proportion. For never, it ends at the horizon."""
         best, profiles = self.best.rule, self.fit.profiles
-        ages = np.where(np.isfinite(best), best, self.fit.exposure.oldest[profiles.cohort])[:, None] * _CURVE
+        middle = np.minimum(self.fit.exposure.oldest[profiles.cohort], self.horizon / _CURVE[-1])
+        ages = np.where(np.isfinite(best), best, middle)[:, None] * _CURVE
         cost, length = self._cycles(self.model, self.prices, ages, self.discount_rate)
         return ages[: self.cohorts.size], profiles.pooled(cost / length)
 

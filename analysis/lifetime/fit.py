@@ -5,8 +5,6 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-import pandas as pd
-from scipy import special
 
 from ...estimation.exposure import Exposure
 from ...estimation.groups import total
@@ -65,18 +63,11 @@ class FittedLives(FittedByAge):
             total(windows["cohort"].to_numpy(), sound, size),
         )
 
-    def estimates(self) -> pd.DataFrame:
-        """With Jeffreys' interval for the share that is dead on arrival."""
-        dead, sound = self.dead_on_arrival
-        lower, upper = (special.betaincinv(dead + 0.5, sound + 0.5, level) for level in (0.025, 0.975))
-        share = {
-            "parameter": "dead_on_arrival",
-            "estimate": dead / (dead + sound),
-            "lower": lower,
-            "upper": upper,
-        }
-        rows = pd.DataFrame(share).rename_axis("cohort").reset_index()[dead > 0]
-        return pd.concat([super().estimates(), *[rows] * bool(len(rows))])
+    @property
+    def refusal(self) -> list[str]:
+        only_duds = (self.dead_on_arrival[0] > 0) & (self.exposure.failures == 0)
+        reason = "The only failures were dead on arrival, which says nothing of wear."
+        return [reason if duds else text for duds, text in zip(only_duds, super().refusal, strict=True)]
 
     def residuals(self) -> dict[str, Exposure]:
         return {"lives": self.in_hazard_units(self.exposure)} if self.exposure.failed_after is None else {}

@@ -41,7 +41,7 @@ class AgePolicy(ByAgePolicy):
         """A textbook law of lives that run to failure has a mean that can be used as it is."""
         cohort, best = self.fit.profiles.cohort, self.best.rule
         open_tail = (self.practice.never[cohort] < 1) | (not self.fit.is_textbook)
-        furthest = np.maximum(TRUSTED * self.fit.reach[cohort], np.where(np.isinf(best), 0.0, best))
+        furthest = np.maximum(TRUSTED * floats(self.fit.reach)[cohort], np.where(np.isinf(best), 0.0, best))
         return np.where(open_tail, furthest, np.inf)
 
     @cached_property

@@ -3,9 +3,21 @@
 import numpy as np
 
 from ...models.arrays import floats
-from ..phrases import figure, sentences
+from ..phrases import figure, percent, sentences
 from .fit import FittedLives
 from .policy import AgePolicy
+
+_CAUSES = {
+    "mixture": "The lives are of two kinds: {early_share} last about {early_scale} {unit}, and the rest "
+    "{late_scale}. Finding what sets the first apart may save more than any schedule.",
+    "mixture_of_three": "The lives are of three kinds, which last about {early_scale}, {middle_scale} and "
+    "{late_scale} {unit}. Finding what sets them apart may save more than any schedule.",
+    "defective": "A weak {weak_share} fail at about {scale} {unit}, and the rest show no sign of failing.",
+    "competing": "Wear sets in towards {late_scale} {unit}; earlier failures have another cause, which "
+    "replacement does little to prevent.",
+    "delayed": "Nothing fails before about {onset} {unit}.",
+    "step": "The risk jumps at about {onset} {unit}.",
+}
 
 
 def note(fit: FittedLives) -> list[str]:
@@ -29,7 +41,7 @@ def cautions(policy: AgePolicy) -> str:
 
 def advice(policy: AgePolicy) -> list[str]:
     dearer = (policy.prices["failure"] > policy.prices["preventive"]).tolist()
-    return [
+    rules = [
         f"Replace at an age of {figure(age)} {policy.cohorts.time_unit}, or on failure if that comes first."
         if age < np.inf
         else "Run to failure: the risk does not rise enough with age for planned replacement to pay."
@@ -37,3 +49,21 @@ def advice(policy: AgePolicy) -> list[str]:
         else "Run to failure: a failure costs no more than a planned replacement."
         for age, failure_is_dearer in zip(floats(policy.best.threshold).tolist(), dearer, strict=True)
     ]
+    duds = [
+        f"{dead:,.0f} of {dead + sound:,.0f} new parts were dead on arrival, which every renewal is charged for."
+        * bool(dead)
+        for dead, sound in zip(*(counts.tolist() for counts in policy.fit.dead_on_arrival), strict=True)
+    ]
+    causes = [_cause(policy, at) for at in range(len(rules))]
+    return [sentences(*parts) for parts in zip(rules, causes, duds, strict=True)]
+
+
+def _cause(policy: AgePolicy, at: int) -> str:
+    """What a law made of parts says of the fleet."""
+    if policy.fit.family not in _CAUSES:
+        return ""
+    figures = {
+        name: percent(float(value)) if name in policy.model.shares else figure(float(value), 2)
+        for name, value in policy.model.take(at).parameters.items()
+    }
+    return _CAUSES[policy.fit.family].format(unit=policy.cohorts.time_unit, **figures)

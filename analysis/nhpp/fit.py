@@ -79,22 +79,15 @@ class FittedNhpp(FittedByAge):
     @cached_property
     def overdispersion(self) -> Array:
         """The size of the batch in which an average failure came, less the ties that rounding alone makes."""
-        histories = self.histories
-        cohort, cycle, age, count = (
-            histories.failures[key].to_numpy() for key in ("cohort", "spell", "age", "count")
-        )
-        batch = np.cumsum(firsts(cycle, age)) - 1
-        mean = ratio(
-            total(cohort, count * np.bincount(batch, count)[batch], histories.size),
-            histories.failure_counts,
-            1.0,
-        )
+        histories, failures = self.histories, self.histories.failures
+        cohort, count = failures["cohort"].to_numpy(), floats(failures["count"])
+        batch = np.cumsum(firsts(failures["spell"].to_numpy(), failures["age"].to_numpy())) - 1
+        sizes = total(cohort, count * np.bincount(batch, count)[batch], histories.size)
+        mean = ratio(sizes, histories.failure_counts, 1.0)
         if np.all(mean == 1):
             return mean
-        return np.maximum(
-            mean - histories.resolution * ratio(histories.failure_counts, self.exposure.time_at_risk, 0.0),
-            1.0,
-        )
+        rate = ratio(histories.failure_counts, self.exposure.time_at_risk, 0.0)
+        return floats(np.maximum(mean - rate * histories.resolution, 1.0))
 
     def model_at(self, direction: Array) -> Lifetime:
         return super().model_at(direction * np.sqrt(self.overdispersion)[:, None])

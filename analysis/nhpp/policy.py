@@ -37,9 +37,8 @@ class PeriodicPolicy(ByAgePolicy):
     def dispersion(self) -> tuple[Numbers, Numbers]:
         """What is not known of an asset's own rate adds to the scatter of its counts."""
         rates, cohort = self.fit.asset_rates(self.model), self.histories.assets["cohort"].to_numpy()
-        unknown = ratio(
-            *(total(cohort, values, self.cohorts.size) for values in (rates.ratio_variance, rates.ratio))
-        )
+        size = self.cohorts.size
+        unknown = ratio(total(cohort, rates.ratio_variance, size), total(cohort, rates.ratio, size))
         usual = self.cohorts.forecast_period * self.histories.failure_counts / self.fit.exposure.time_at_risk
         return (1 + unknown * usual)[:, None], 0.0
 
@@ -91,7 +90,7 @@ class PeriodicPolicy(ByAgePolicy):
         return floats(self.fit.asset_rates(law).ratio[assets])
 
     def _best_ages(self, law: Lifetime, prices: Prices) -> tuple[Numbers, bool | Array]:
-        trusted = TRUSTED * self.fit.reach[self.fit.profiles.cohort]
+        trusted = TRUSTED * floats(self.fit.reach)[self.fit.profiles.cohort]
         best = solve_periodic_replacement(*self._priced_law(law, prices), self.discount_rate, trusted)
         return best.interval, best.converged
 

@@ -5,7 +5,7 @@ A frailty multiplies the rate of one asset, as `estimation/nhpp/frailty.py` desc
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -18,6 +18,7 @@ from ..nhpp.frailty import LOG_VARIANCE, VARIANCE, frailty_term
 
 _STEP = 1e-4  # of the central differences that give the gradient
 _CELLS = 2_000_000  # the most points times rows in one evaluation, which bounds its memory
+_ENOUGH_ROWS = 5000  # to find which maximum is the highest, before all the rows are used to place it
 _FLAT = 1e-3  # a curvature below this is a standard error of over 30, in coordinates of order one
 
 
@@ -166,11 +167,14 @@ def fit_law(
 
     quantiles = np.quantile(log_ages, np.linspace(0, 1, 51), weights=counts, method="inverted_cdf")
     log_gap = float(np.log((float(exposure.time_at_risk.sum()) / failures or typical) / coordinates.unit))
-    starts = []
+    rough, starts = replace(surface, exposure=exposure.thinned(_ENOUGH_ROWS)), []
     for group in kind.starting_points(quantiles - np.log(coordinates.unit), log_gap):
         points = np.pad(np.clip(group, *floats(coordinates.bounds).T), ((0, 0), (0, len(extra))))
-        starts.append(points[np.argmax(np.nan_to_num(surface.at(points), nan=-np.inf))])
-    maximum = maximise(surface, starts, coordinates.bounds + extra, surface.score)
+        starts.append(points[np.argmax(np.nan_to_num(rough.at(points), nan=-np.inf))])
+    maximum = maximise(rough, starts, coordinates.bounds + extra, rough.score)
+    if rough.exposure is not exposure:
+        pilot = maximum.information * failures / rough.exposure.failures
+        maximum = maximise(surface, [maximum.parameters], coordinates.bounds + extra, surface.score, pilot)
     resting = maximum.at_bound & np.isin(np.arange(len(starts[0])), kind.real_bounds)
     free = maximum.information[np.ix_(~resting, ~resting)]
     if maximum.at_bound[~resting].any() or np.linalg.eigvalsh(free).min(initial=np.inf) < _FLAT:

@@ -75,8 +75,8 @@ class Lifetime(ABC):
         return [floats([cls.coordinates_like(*guess)]) for guess in guesses]
 
     def __post_init__(self) -> None:
-        for name in self.__match_args__:
-            value = floats(getattr(self, name))
+        for name, given in self.parameters.items():
+            value = floats(given)
             if not np.isfinite(value).all():
                 raise ValueError(f"the {name} of a {self.family} law must be a finite number")
             if name not in self.signed and not (value > 0).all():

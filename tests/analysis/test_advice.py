@@ -12,7 +12,7 @@ from hozen.estimation import histories
 from hozen.estimation.exposure import Exposure
 from hozen.estimation.lifetime.laws import log_likelihood
 from hozen.flows import analyse
-from hozen.models.lifetime.laws import Exponential, LogLinear, Lognormal, Weibull
+from hozen.models.lifetime.laws import LIFETIME_FAMILIES, Exponential, LogLinear, Lognormal, Weibull
 from hozen.models.lifetime.simulation import simulate_renewals
 from hozen.models.nhpp import simulate_minimal_repair
 from hozen.policy.lifetime import age_replacement_cycle, solve_age_replacement
@@ -170,7 +170,7 @@ def test_auto_picks_the_model_and_no_answer_depends_on_the_unit(model):
 def test_auto_picks_the_family(law):
     lives = pd.DataFrame({"duration": law.sample(np.random.default_rng(5), 1500), "failed": True})
     fits = tables_of(lives, family="auto")["fits"]
-    assert len(fits) == 6
+    assert sorted(fits["family"]) == sorted(LIFETIME_FAMILIES)
     assert fits.query("chosen")["family"].tolist() == [law.family]
 
 

@@ -20,7 +20,7 @@ PRICES = {"main_failure": 2.0, "followup": 1.0, "preventive": 10.0}
 
 
 def analysed(log, **settings):
-    return analyse(log, {"defaults": {"model": "branching"} | settings})
+    return analyse(log, {"defaults": {"model": "branching", "family": "weibull"} | settings})
 
 
 def policy_of(log):
@@ -98,10 +98,11 @@ def test_discounting_matches_the_problem():
     assert advice["current_discounted_cost"] > advice["discounted_cost"]
 
 
-def test_never_replacing_a_wearing_fleet_has_no_finite_cost_rate():
+def test_never_replacing_a_wearing_fleet_is_costed_only_as_far_as_it_was_seen():
     tables = analysed(fleet(process(), 30, interval=np.inf), **COSTS)
     costs = tables["cost_comparison"].iloc[0]
-    assert costs["current_cost_rate"] == np.inf
+    renewed_once = costs["expected_current"] + 30 * COSTS["preventive_cost"]
+    assert costs["current_cost_rate"] == pytest.approx(renewed_once / costs["exposure"], rel=1e-3)
     assert costs["expected_current"] == pytest.approx(costs["actual_cost"], rel=0.02)
 
 
@@ -142,7 +143,7 @@ def test_gpu_servers(field_data, tmp_path):
     settings = {
         "columns": {"asset": "node_id", "time": "event_time", "event": "event_type"},
         "events": {"failure": ["fault_start"], "ignore": ["fault_end"]},
-        "defaults": {"fleet_size": 400, "observed_until": 349},
+        "defaults": {"fleet_size": 400, "observed_until": 349, "family": "weibull", "frailty": False},
     }
     result = run_in(tmp_path, [field_data / "gpu-server-faults" / "fault_trace_flat.csv"], settings)
     fits, fix = result.view("fits").set_index("model"), result.view("first_time_fix").iloc[0]

@@ -64,7 +64,7 @@ def test_diesel_cylinders(tmp_path, field_data):
     settings = {
         "columns": {"asset": "engine", "time": "days"},
         "events": {"failure": "Replacement"},
-        "defaults": {"model": "nhpp"},
+        "defaults": {"model": "nhpp", "family": "weibull"},
     }
     result = run_in(tmp_path, field_data / "diesel-engine-parts/cylinder.csv", settings)
     assert estimates(result.view("estimates")) == pytest.approx(

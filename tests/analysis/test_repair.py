@@ -126,7 +126,9 @@ def test_off_road_engines_get_both_models_and_a_replacement_interval(field_data)
     expected = {"shape": 2.53660, "scale": 15515.0, "age_factor": 0.44443, "kijima_type": 1}
     assert estimates(tables["estimates"]) == pytest.approx(expected, rel=1e-5)
     assert list(tables["fits"]["family"]) == ["weibull", "weibull (Kijima II)"]
-    planned = analysed(off_road_engines(field_data, "OREngines.csv"), failure_cost=5, preventive_cost=1)
+    planned = analysed(
+        off_road_engines(field_data, "OREngines.csv"), family="weibull", failure_cost=5, preventive_cost=1
+    )
     advice = first(planned)
     assert (advice["model"], advice["status"]) == ("imperfect_repair", "ok")
     assert advice["threshold"] == advice["replace_age"] == pytest.approx(first(tables)["threshold"], rel=0.15)

@@ -90,7 +90,7 @@ def test_settings_override_the_job_log_and_unused_prices_are_named(log):
     ],
 )
 def test_what_is_missing_is_named_and_the_fits_are_still_shown(log, change, settings, status, remedy):
-    tables, row = advised(change(log[0]), **settings)
+    tables, row = advised(change(log[0]), family="weibull", **settings)
     assert row["status"] == status and remedy in row["advice"]
     assert tables["fits"]["status"].tolist() == ["ok"] and "shape" in set(tables["estimates"]["parameter"])
 
