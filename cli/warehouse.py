@@ -63,7 +63,7 @@ def export(
     warehouse: Warehouse = DEFAULT_WAREHOUSE,
 ) -> None:
     """Write the views as Parquet or CSV files."""
-    from ..warehouse.export import export_views
+    from ..warehouse.output import export_views
 
     for file in export_views(
         warehouse, into, "csv" if form is FileFormat.CSV else "parquet", views or (), history=history

@@ -1,21 +1,25 @@
-"""Query results as a table, CSV or JSON, with users' text kept as text."""
+"""Query results as a table, CSV or JSON, and the views as files, with users' text kept as text."""
 
+import codecs
 import csv
 import json
 import math
 import re
+import shutil
+import tempfile
 import unicodedata
 from collections.abc import Iterator, Sequence
 from datetime import date, time
 from decimal import Decimal
 from pathlib import Path
-from typing import TextIO
+from typing import Literal, TextIO
 
 import duckdb
 
-from .errors import InputError
-from .query import reading
-from .text import printable
+from .errors import InputError, WarehouseError
+from .query import attach, reading
+from .schema import identifier, literal
+from .text import printable, quoted, suggestion
 
 TABLE_ROWS = 1_000
 # What a spreadsheet would run as a formula. A signed number is harmless.
@@ -133,3 +137,61 @@ def _write_table(names: Sequence[str], rows: Iterator[Row], out: TextIO) -> None
         out.write("  ".join(padded).rstrip() + "\n")
     if next(rows, None) is not None:
         out.write(f"Only the first {TABLE_ROWS:,} rows are shown. --format csv gives them all.\n")
+
+
+def export_views(
+    path: Path,
+    into: Path,
+    form: Literal["parquet", "csv"] = "parquet",
+    views: Sequence[str] = (),
+    *,
+    history: bool = False,
+) -> list[Path]:
+    """Write one file a view, all from the same run, and return their paths. No views named means all."""
+    schema = "history" if history else "main"
+    with attach(path) as connection:
+        connection.execute("SET enable_progress_bar = false")
+        ours = (
+            "SELECT view_name FROM duckdb_views() WHERE database_name = 'hozen' AND schema_name = 'history'"
+        )
+        known = sorted(name for (name,) in connection.execute(ours).fetchall() if name.isidentifier())
+        for name in views:
+            if name not in known:
+                raise InputError(
+                    f"There is no view {quoted(name)}.{suggestion(name, known)} Views: {', '.join(known)}."
+                )
+        names = {name: f"{name}.{form}" for name in views or known}
+        try:
+            into.mkdir(parents=True, exist_ok=True)
+            # Nothing is put in place until every file is whole.
+            with tempfile.TemporaryDirectory(dir=into, prefix=".export-") as scratch:
+                for view, file in names.items():
+                    write = _export_csv if form == "csv" else _write_parquet
+                    write(connection, f"{schema}.{identifier(view)}", Path(scratch, file))
+                return [Path(scratch, file).replace(into / file) for file in names.values()]
+        except (OSError, duckdb.IOException) as error:
+            raise WarehouseError(f"Cannot export to {printable(into)}: {printable(error)}") from error
+
+
+def _write_parquet(connection: duckdb.DuckDBPyConnection, view: str, file: Path) -> None:
+    connection.execute(f"COPY (FROM {view}) TO {literal(str(file.resolve()))} (FORMAT parquet)")
+
+
+def _export_csv(connection: duckdb.DuckDBPyConnection, view: str, file: Path) -> None:
+    """With a byte-order mark, without which Excel misreads UTF-8, and with formulas disarmed."""
+    relation = connection.sql(f"FROM {view}")
+    columns = [
+        f"if(regexp_matches({name}, {literal(FORMULA)}) AND NOT regexp_matches({name}, "
+        f"{literal(SIGNED_NUMBER)}), '''' || {name}, {name}) AS {name}"
+        if str(kind) == "VARCHAR"
+        else name
+        for name, kind in zip(map(identifier, relation.columns), relation.types, strict=True)
+    ]
+    unmarked = file.with_suffix(".part").resolve()
+    connection.execute(
+        f"COPY (SELECT {', '.join(columns)} FROM {view}) TO {literal(str(unmarked))} (FORMAT csv)"
+    )
+    with unmarked.open("rb") as source, file.open("wb") as target:
+        target.write(codecs.BOM_UTF8)
+        shutil.copyfileobj(source, target)
+    unmarked.unlink()

@@ -8,14 +8,15 @@ import pandas as pd
 
 from ...models.arrays import Array, floats
 from ...models.branching.process import BranchingProcess
+from ...models.lifetime.laws import Lifetime
 from ..exposure import Exposure
+from ..groups import lasts, running_total
 from ..histories import Histories
 from ..lifetime.laws import fit_law
 from ..likelihood import Z95, Estimate, Maximum, NoEstimateError, guarded, maximise
 from .followup_laws import FollowupLawFit, fit_followup_laws
 from .likelihood import FollowupLikelihood, Inference
 from .log import FollowupLog, followup_log
-from .residuals import main_failures, rescaled
 from .search import chance_of_gain, check_size, dies_out, search, trial
 
 SIGNIFICANCE = 0.05
@@ -93,9 +94,9 @@ class BranchingFit:
     def residuals(self, rng: np.random.Generator) -> dict[str, Exposure]:
         """Checks of fit: data in units of the fitted cumulative hazard, where the rate should be 1."""
         if self.bursts is None:
-            return rescaled(self.log, self.inference, rng)
+            return _rescaled(self.log, self.inference, rng)
         return {
-            "ages": main_failures(self.log, self.process.intensity, rng),
+            "ages": _main_failures(self.log, self.process.intensity, rng),
             "gaps": self.bursts.residuals(rng),
         }
 
@@ -226,3 +227,32 @@ def _with_general_laws(fit: BranchingFit) -> BranchingFit:
         fit.likelihood.bounds[:first],
     )
     return replace(fit, maximum=main, bursts=bursts, gain=fit.gain + bursts.gain)
+
+
+def _rescaled(log: FollowupLog, inference: Inference, rng: np.random.Generator) -> dict[str, Exposure]:
+    """Failures on the clock of the hazard that each asset's own past implies: by the time since the cycle
+    opened, which shows a wrong trend; and by gaps, which show wrong bursts.
+
+    On that clock a right model's failures are a Poisson process of rate 1. In a rounded log only the first
+    failure of a step is timed, at random within it, and the clock then stands still until the step ends.
+    """
+    failing = log.count[log.counted] > 0
+    within = -np.log1p(rng.random(len(failing)) * np.expm1(-inference.step_hazard[log.counted]))
+    gaps = np.maximum(inference.quiet_hazard[log.counted] + within * failing, 1e-300)
+    clock = running_total(log.cycle[log.counted], gaps)
+    return {
+        "ages": _counted(clock[failing], 0 * log.opens, clock[lasts(log.cycle[log.counted])]),
+        "gaps": Exposure.from_lives(gaps, failing),
+    }
+
+
+def _main_failures(log: FollowupLog, intensity: Lifetime, rng: np.random.Generator) -> Exposure:
+    """The marked main failures by age, in units of their expected number."""
+    age = np.repeat(log.age, log.main * log.counted)
+    age = age + log.step * rng.random(len(age))
+    return _counted(*(intensity.cumulative_hazard(ages) for ages in (age, log.opens, log.closes)))
+
+
+def _counted(failures: Array, start: Array, stop: Array) -> Exposure:
+    of_failures, of_spans = np.zeros(len(failures), dtype=int), np.zeros(len(start), dtype=int)
+    return Exposure(failures, np.ones(len(failures)), of_failures, start, stop, np.ones(len(start)), of_spans)

@@ -13,20 +13,7 @@ from scipy import optimize
 
 from ...models.arrays import Array
 from ...models.server.process import Server, StoppingRule
-from .steps import (
-    TOLERANCE,
-    Steps,
-    Terms,
-    affordable_inspections,
-    affordable_queue,
-    inspections_until,
-    likely_queue,
-    longest_queue,
-    server_steps,
-    too_many_inspections,
-)
-
-_LAST_HAZARD = 21.0  # under one server in a billion lasts longer
+from .steps import Steps, Terms, steps_for
 
 
 @dataclass(frozen=True)
@@ -68,26 +55,6 @@ def server_cost_rate(
     steps = steps_for(server, rule, terms)
     cost, time, _ = follow(steps, *rule.entries(len(steps.time))).cycle(steps)
     return lost_job_cost * cost / time
-
-
-def steps_for(server: Server, rule: StoppingRule, terms: Terms) -> Steps:
-    """Steps that reach as far as the rule can act."""
-    interval = rule.inspection_interval
-    inspections = inspections_until(server.lifetime, interval, _LAST_HAZARD) + 1
-    acts = np.flatnonzero((rule.queue_limit > -1) | (rule.chance > 0))
-    if not len(acts) or acts[-1] < len(rule.chance) - 1:
-        inspections = min(inspections, max(int(acts.max(initial=0)) + 1, 1024))
-    cap = likely_queue(server, interval, inspections, TOLERANCE)
-    if server.load > 1:
-        highest = np.max(rule.queue_limit[np.isfinite(rule.queue_limit)], initial=0.0)
-        cap += int(min(max(highest, 0.0), longest_queue(server, interval * inspections, _LAST_HAZARD)))
-    most = affordable_inspections(server, interval, cap)
-    if inspections > most:
-        sure = np.flatnonzero((rule.chance == 1) | np.isinf(rule.queue_limit))
-        if sure.min(initial=most + 1) > most and server.lifetime.cumulative_hazard(interval * most) < 7:
-            raise too_many_inspections(interval, most)
-        inspections = most
-    return server_steps(server, terms, inspections, min(cap, affordable_queue(server, interval, inspections)))
 
 
 def follow(

@@ -16,7 +16,7 @@ from numpy.polynomial import chebyshev, legendre
 
 from ...models.arrays import Array, discounted_time, floats
 from ...models.lifetime.laws import Lifetime
-from ...models.server.process import Server
+from ...models.server.process import Server, StoppingRule
 from ...models.server.queues import TooLargeError, TransientQueue, Transition
 
 _MOST_STATES = 6e6  # 48 MB of costs
@@ -24,6 +24,7 @@ _MOST_WORK = 4e8  # multiplications in one pass over all states
 _MOST_BAND = 4e6  # 32 MB of transition chances
 _MOST_QUEUE = 16_000  # limits are held in 16 bits
 _LEAST_QUEUE = 12  # a margin for light loads, where the bound on the queue is only a job or two
+_LAST_HAZARD = 21.0  # under one server in a billion lasts longer
 TOLERANCE = 1e-7  # the share of the cost that capping the queue may change
 _NODES, _WEIGHTS = legendre.leggauss(8)
 _SMOOTH_NODES = chebyshev.chebpts1(8)
@@ -212,3 +213,23 @@ def _run_to_failure(server: Server, terms: Terms, age: float, cap: int) -> tuple
     shares = shares * np.exp(-(hazard + rate) * places)
     delay = float(shares @ discounted_time(interval - places, rate) / shares.sum())
     return time_left, float(weights.sum()), delay, floats(lost)
+
+
+def steps_for(server: Server, rule: StoppingRule, terms: Terms) -> Steps:
+    """Steps that reach as far as the rule can act."""
+    interval = rule.inspection_interval
+    inspections = inspections_until(server.lifetime, interval, _LAST_HAZARD) + 1
+    acts = np.flatnonzero((rule.queue_limit > -1) | (rule.chance > 0))
+    if not len(acts) or acts[-1] < len(rule.chance) - 1:
+        inspections = min(inspections, max(int(acts.max(initial=0)) + 1, 1024))
+    cap = likely_queue(server, interval, inspections, TOLERANCE)
+    if server.load > 1:
+        highest = np.max(rule.queue_limit[np.isfinite(rule.queue_limit)], initial=0.0)
+        cap += int(min(max(highest, 0.0), longest_queue(server, interval * inspections, _LAST_HAZARD)))
+    most = affordable_inspections(server, interval, cap)
+    if inspections > most:
+        sure = np.flatnonzero((rule.chance == 1) | np.isinf(rule.queue_limit))
+        if sure.min(initial=most + 1) > most and server.lifetime.cumulative_hazard(interval * most) < 7:
+            raise too_many_inspections(interval, most)
+        inspections = most
+    return server_steps(server, terms, inspections, min(cap, affordable_queue(server, interval, inspections)))

@@ -14,8 +14,8 @@ from ...models.arrays import Array, floats
 from ...models.server.process import RepairTime, Server, StoppingRule
 from ...models.server.queues import TransientQueue
 from ..windows import RenewalTable, locate, read, renewal_grid
-from .costs import Course, follow, steps_for
-from .steps import Steps, Terms
+from .costs import Course, follow
+from .steps import Steps, Terms, steps_for
 
 _GRID = 2048  # a power of two for the transform, with over 40 points to a cycle
 _CYCLES = 48  # repairs of random length leave V no period, so its ripple must have died out by then

@@ -20,21 +20,8 @@ import pyarrow.csv as arrow_csv
 from ..errors import InputError
 from ..options import Limits, ReadOptions
 from .decoding import Decoded
-from .table import (
-    HEADER_WITHIN,
-    TOO_FEW_FIELDS,
-    Column,
-    HeaderScore,
-    Integers,
-    Table,
-    check_width,
-    filled,
-    find_header,
-    matches,
-    skipped_rows_warning,
-    tidy,
-    whole,
-)
+from .layout import HEADER_WITHIN, HeaderScore, filled, find_header, skipped_rows_warning
+from .table import TOO_FEW_FIELDS, Column, Integers, Table, check_width, matches, tidy, whole
 
 SEPARATORS = ",;\t|"
 _SCAN_BYTES = 2**24

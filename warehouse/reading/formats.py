@@ -11,7 +11,8 @@ from ..options import Limits, ReadOptions
 from ..text import printable
 from .decoding import decode
 from .delimited import read_delimited
-from .table import HeaderScore, Table
+from .layout import HeaderScore
+from .table import Table
 from .typed import check_size, read_json, read_parquet, read_workbook
 
 _STEP_BYTES = 2**24

@@ -1,15 +1,19 @@
-"""Which kind of table a file is, and which of its columns holds what."""
+"""Which kind of table a file is, where its header stands, and which of its columns holds what."""
 
 import difflib
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from ..errors import InputError
 from ..options import COLUMN_NAMES, ReadOptions
 from ..text import header_key, listed, quoted, suggestion
-from .table import HeaderScore
+
+HeaderScore = Callable[[Sequence[str]], float]  # how much a row looks like the header that is wanted
+
+HEADER_WITHIN = 200  # rows
 
 EVENT_LOG, LIFETIME_TABLE, JOB_LOG = "event log", "lifetime table", "job log"
 MILESTONES = {"installed": "install", "observed_from": "start", "retired": "end"}
@@ -223,3 +227,33 @@ def check_all_found(tables: Sequence[Headers], options: ReadOptions) -> None:
     for header, setting in named:
         if not every.matching(header):
             raise InputError(f"In the files loaded, {every.missing(header, setting)}")
+
+
+def filled(row: Iterable[str]) -> int:
+    return sum(1 for cell in row if cell.strip())
+
+
+def find_header(rows: Sequence[Sequence[str]], score: HeaderScore) -> tuple[int, float]:
+    """The position of the header among a file's first rows, past any titles, and its score.
+
+    Where no row has two wanted names, it is the first that is as wide as most rows are.
+    """
+    scores = [score(row) for row in rows]
+    if max(scores, default=0) >= 2:
+        return scores.index(max(scores)), max(scores)
+    widths = [filled(row) for row in rows]
+    usual = Counter(width for width in widths if width).most_common(1)
+    position = next((index for index, width in enumerate(widths) if usual and width >= usual[0][0]), 0)
+    return position, scores[position] if rows else 0
+
+
+def skipped_rows_warning(above: Sequence[Sequence[str]], header: Sequence[str]) -> tuple[str, ...]:
+    """Titles are skipped in silence, but not rows that look like data."""
+    like_data = [
+        row for row in above if filled(row) >= max(3, filled(header)) and re.search(r"\d", "".join(row))
+    ]
+    return (
+        (f"{len(like_data)} full rows above the header were taken as titles and not read.",)
+        if like_data
+        else ()
+    )

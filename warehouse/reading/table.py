@@ -2,8 +2,7 @@
 
 import re
 import unicodedata
-from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -17,9 +16,7 @@ from ..options import Limits
 Mask = NDArray[np.bool_]
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
-HeaderScore = Callable[[Sequence[str]], float]  # how much a row looks like the header that is wanted
 
-HEADER_WITHIN = 200  # rows
 TOO_FEW_FIELDS = "too few fields"
 
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\u200b\u200e\u200f\u2060\ufeff]")
@@ -133,33 +130,3 @@ def check_width(columns: int, limits: Limits) -> None:
             f"the table has {columns:,} columns, and the limit is {limits.columns:,}. "
             "Export fewer, or raise `columns` under [limits]."
         )
-
-
-def filled(row: Iterable[str]) -> int:
-    return sum(1 for cell in row if cell.strip())
-
-
-def find_header(rows: Sequence[Sequence[str]], score: HeaderScore) -> tuple[int, float]:
-    """The position of the header among a file's first rows, past any titles, and its score.
-
-    Where no row has two wanted names, it is the first that is as wide as most rows are.
-    """
-    scores = [score(row) for row in rows]
-    if max(scores, default=0) >= 2:
-        return scores.index(max(scores)), max(scores)
-    widths = [filled(row) for row in rows]
-    usual = Counter(width for width in widths if width).most_common(1)
-    position = next((index for index, width in enumerate(widths) if usual and width >= usual[0][0]), 0)
-    return position, scores[position] if rows else 0
-
-
-def skipped_rows_warning(above: Sequence[Sequence[str]], header: Sequence[str]) -> tuple[str, ...]:
-    """Titles are skipped in silence, but not rows that look like data."""
-    like_data = [
-        row for row in above if filled(row) >= max(3, filled(header)) and re.search(r"\d", "".join(row))
-    ]
-    return (
-        (f"{len(like_data)} full rows above the header were taken as titles and not read.",)
-        if like_data
-        else ()
-    )

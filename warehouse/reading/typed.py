@@ -21,18 +21,8 @@ from ..errors import InputError
 from ..options import Limits, ReadOptions
 from ..text import header_key, listed, printable
 from .decoding import Decoded
-from .table import (
-    HEADER_WITHIN,
-    Column,
-    HeaderScore,
-    Table,
-    check_width,
-    filled,
-    find_header,
-    skipped_rows_warning,
-    tidy,
-    whole,
-)
+from .layout import HEADER_WITHIN, HeaderScore, filled, find_header, skipped_rows_warning
+from .table import Column, Table, check_width, tidy, whole
 
 if TYPE_CHECKING:
     import pandas as pd
