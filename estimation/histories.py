@@ -186,16 +186,7 @@ class Histories:
 
     def exposure_of(self, lives: pd.DataFrame) -> Exposure:
         """For some rows of `lives`."""
-        return Exposure.from_lives(
-            lives["duration"],
-            lives["failed"],
-            entry=lives["entry"],
-            count=lives["weight"],
-            cohort=lives["cohort"],
-            failed_after=lives.get("failed_after"),
-            size=self.size,
-            asset=lives["asset"].to_numpy(),
-        )
+        return lives_exposure(lives, self.size)
 
     @cached_property
     def resolution(self) -> Array:
@@ -241,6 +232,13 @@ class Histories:
         if "cost" in events:
             events["cost"] = events["cost"] / copies[row]
         return replace(self, events=events)
+
+
+def lives_exposure(lives: pd.DataFrame, size: int = 1) -> Exposure:
+    """From a frame laid out like `Histories.lives`. Without the column `cohort`, all are of one."""
+    given = {"entry": lives["entry"], "count": lives["weight"], "failed_after": lives.get("failed_after")}
+    given |= {"cohort": lives.get("cohort", 0), "asset": lives["asset"].to_numpy()}
+    return Exposure.from_lives(lives["duration"], lives["failed"], size=size, **given)
 
 
 def _rounding_step(times: Array) -> float:

@@ -22,11 +22,11 @@ def switch_analytics_off() -> None:
 
 def _from_toml(path: Path, *keys: str) -> Any:
     try:
-        found = tomllib.loads(path.read_text(encoding="utf-8"))
+        found: Any = tomllib.loads(path.read_text(encoding="utf-8"))
     except (OSError, ValueError):  # another tool's broken file must not stop a run
         return None
     for key in keys:
-        found = found.get(key) if isinstance(found, dict) else None  # type: ignore[assignment]
+        found = found.get(key) if isinstance(found, dict) else None
     return found
 
 

@@ -20,6 +20,7 @@ from ..models.lifetime.laws import Gompertz, LogLinear
 from .threshold_search import FORGOTTEN, least_cost_interval
 
 _PER_DECADE = 8  # the cost is an average over the cycle, so its turns are broad
+_Costs = tuple[float, float, float]  # of a main failure, a follow-up and a replacement
 
 
 @dataclass(frozen=True)
@@ -49,16 +50,15 @@ def branching_cost_rate(
 
     With a discount rate it is the steady outlay that has the same discounted cost.
     """
-    interval = floats(interval)
+    interval, costs = floats(interval), (failure_cost, followup_cost, preventive_cost)
     never, in_all = np.isinf(interval), failure_cost + followup_cost * process.followups.per_failure
     if not discount_rate:
         age = np.where(never, 0.0, interval)
         limit = in_all * float(process.intensity.limiting_hazard) if in_all else 0.0
-        spent = _failure_costs(process, age, failure_cost, followup_cost)
-        return np.where(never, limit, (spent + preventive_cost) / age)
+        return np.where(never, limit, (_failure_costs(process, age, costs) + preventive_cost) / age)
     net_rate = discount_rate - _growth(process)
     age = np.minimum(interval, FORGOTTEN / net_rate) if net_rate > 0 else np.where(never, 0.0, interval)
-    spent = _failure_costs(process, age, failure_cost, followup_cost, discount_rate)
+    spent = _failure_costs(process, age, costs, discount_rate)
     planned = preventive_cost * np.exp(-discount_rate * interval)
     rate = discount_rate * (spent + planned) / -np.expm1(-discount_rate * interval)
     return np.where(np.isnan(rate) | (never & (net_rate <= 0)), np.inf, rate)
@@ -83,7 +83,7 @@ def solve_branching_replacement(
 
     @np.errstate(over="ignore", invalid="ignore")
     def slope(interval: Array) -> Array:
-        before, after = (_failure_costs(process, interval * (1 + step), *costs[:2]) for step in (-1e-5, 1e-5))
+        before, after = (_failure_costs(process, interval * (1 + step), costs) for step in (-1e-5, 1e-5))
         marginal = (after - before) / (2e-5 * interval)
         return floats(marginal - discount_rate * preventive_cost - objective(interval))
 
@@ -91,7 +91,7 @@ def solve_branching_replacement(
     if least > 0:
         # Under a rate that grows without bound the one crossing is the minimum, however little it gains.
         unbounded = np.isinf(process.intensity.limiting_hazard)
-        grid = _search_grid(process, *costs, discount_rate)
+        grid = _search_grid(process, costs, discount_rate)
         # The slope is a difference, and has about ten digits.
         interval, found = least_cost_interval(slope, objective, grid, unbounded, tolerance=1e-10)
         best, least = float(interval), float(objective(interval))
@@ -105,13 +105,8 @@ def solve_branching_replacement(
     )
 
 
-def _failure_costs(
-    process: BranchingProcess,
-    age: Array,
-    failure_cost: float,
-    followup_cost: float,
-    discount_rate: float = 0.0,
-) -> Array:
+def _failure_costs(process: BranchingProcess, age: Array, costs: _Costs, discount_rate: float = 0.0) -> Array:
+    failure_cost, followup_cost, _ = costs
     cost = failure_cost * process.expected_main_failures(age, discount_rate)
     if followup_cost and process.followups.probability:
         cost = cost + followup_cost * process.expected_followups(age, discount_rate)
@@ -125,15 +120,9 @@ def _growth(process: BranchingProcess) -> float:
     return 1 / float(process.intensity.scale) if isinstance(process.intensity, Gompertz) else 0.0
 
 
-def _search_grid(
-    process: BranchingProcess,
-    failure_cost: float,
-    followup_cost: float,
-    preventive_cost: float,
-    discount_rate: float,
-) -> Array:
+def _search_grid(process: BranchingProcess, costs: _Costs, discount_rate: float) -> Array:
     """Intervals from where replacement is nearly all the cost to where it is a billionth of it."""
-    intensity = process.intensity
+    intensity, (failure_cost, followup_cost, preventive_cost) = process.intensity, costs
     dearest = failure_cost + followup_cost * process.followups.per_failure
     shortest, longest = intensity.age_at(floats([1e-4 / dearest, 1e9 / failure_cost]) * preventive_cost)
     if discount_rate and not np.isinf(intensity.limiting_hazard):

@@ -20,6 +20,8 @@ _CELLS = 24  # of an asset's own first cycle; the work for each asset is in prop
 _BLOCK = 20_000  # assets at a time, which holds their cumulative hazards to 4 MB
 MeanFunction = Callable[[Array, Array], Array]
 """Takes a matrix of ages and each row's cohort; gives the cumulative hazard or expected failures."""
+_Planned = tuple[Array, Array, Array, bool]
+"""The planned ages, their chances, the cumulative hazard at each, and `overdue_at_once`."""
 
 
 def renewal_totals(
@@ -83,7 +85,8 @@ def _totals(
         place = np.where(failed > 1e-4, (own.restricted_mean(step) / step - 1 + failed) / failed, 0.5)
         replacing = 1 - failing
     rates = np.stack([failing, replacing], axis=1) / cycle[:, None]
-    table = _from_new(hazards, points, ages, chances, at_ages, step, place, law is not None)
+    plan = ages, chances, at_ages, planned.overdue_at_once
+    table = _from_new(hazards, points, plan, step, place, law is not None)
 
     result = np.empty((2, *lengths.shape))
     for begin in range(0, len(row), _BLOCK):
@@ -96,12 +99,8 @@ def _totals(
             own = law.take(used[rows])
             span = np.minimum(span, np.maximum(own.age_at(own.cumulative_hazard(first) + 12) - first, 0.0))
         nodes = hazard(first[:, None] + span[:, None] * np.linspace(0, 1, _CELLS + 1), used[rows])
-        result[:, block] = _from_age(
-            (table, rates, grid),
-            (ages, chances, at_ages, planned.overdue_at_once),
-            (np.ascontiguousarray(rows), first.copy(), span, nodes, floats(lengths[block]).copy()),
-            law is not None,
-        )
+        assets = np.ascontiguousarray(rows), first.copy(), span, nodes, floats(lengths[block]).copy()
+        result[:, block] = _from_age((table, rates, grid), plan, assets, law is not None)
     return result[0], result[1]
 
 
@@ -115,16 +114,10 @@ def _accrued(begin: float, end: float, renews: bool) -> float:
 
 @numba.njit(cache=True, nogil=True)
 def _from_new(
-    hazards: Array,
-    points: Array,
-    ages: Array,
-    chances: Array,
-    at_ages: Array,
-    step: Array,
-    place: Array,
-    renews: bool,
+    hazards: Array, points: Array, plan: _Planned, step: Array, place: Array, renews: bool
 ) -> Array:
     """V by cohort, grid point, side of the jump (before, after) and count (failures, replacements)."""
+    ages, chances, at_ages, _ = plan
     table = np.zeros((*hazards.shape, 2, 2))
     for cohort in range(len(hazards)):
         failed, replaced = np.zeros(points[cohort] + 2), np.zeros(points[cohort] + 2)
@@ -168,12 +161,7 @@ def _from_new(
 
 
 @numba.njit(cache=True, nogil=True)
-def _from_age(
-    table: RenewalTable,
-    planned: tuple[Array, Array, Array, bool],
-    assets: tuple[Array, Array, Array, Array, Array],
-    renews: bool,
-) -> Array:
+def _from_age(table: RenewalTable, planned: _Planned, assets: tuple[Array, ...], renews: bool) -> Array:
     """Each asset's own first cycle, cell by cell, followed by V from wherever that cycle ends."""
     values, rates, (points, step, period) = table
     ages, chances, at_ages, overdue_at_once = planned

@@ -18,6 +18,7 @@ from . import ledger, schema
 from .errors import WarehouseError
 from .options import ReadOptions
 from .query import NO_DOWNLOADS, HeldForWriting, attach
+from .schema import Connection
 from .text import printable
 
 if TYPE_CHECKING:
@@ -68,7 +69,7 @@ def _storage_errors(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def _open_copy(copy: Path, path: Path) -> Iterator[duckdb.DuckDBPyConnection]:
+def _open_copy(copy: Path, path: Path) -> Iterator[Connection]:
     config = NO_DOWNLOADS | {"storage_compatibility_version": schema.STORAGE_VERSION}
     with _storage_errors(path):
         with _CONNECTING:
@@ -91,7 +92,7 @@ class Draft:
     original: _Stamp
 
     @contextmanager
-    def connect(self) -> Iterator[duckdb.DuckDBPyConnection]:
+    def connect(self) -> Iterator[Connection]:
         if not self.copy.exists():
             raise WarehouseError("This draft has already been published or discarded.")
         with _open_copy(self.copy, self.path) as connection:
@@ -103,11 +104,6 @@ class Draft:
 
         with self.connect() as connection:
             return ingest(connection, self.run_id, sources, options)
-
-    def cohorts(self) -> "pd.DataFrame":
-        """`cohort`, `rows` and `digest`, which changes when the cohort's records do."""
-        with self.connect() as connection:
-            return connection.sql("SELECT cohort, rows, digest FROM store.cohorts ORDER BY cohort").df()
 
     def records(self, cohorts: Sequence[str]) -> "Records":
         from .records import fetch
@@ -148,7 +144,7 @@ class Draft:
             _sync(self.path.parent)
 
 
-def _attach_when_free(path: Path, deadline: float, *, read_only: bool = True) -> duckdb.DuckDBPyConnection:
+def _attach_when_free(path: Path, deadline: float, *, read_only: bool = True) -> Connection:
     while True:
         try:
             return attach(path, read_only=read_only)

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-import duckdb
 import pandas as pd
 
 from . import ledger, names, outages, overlap, rejections, windows
@@ -21,6 +20,7 @@ from .options import ReadOptions
 from .pool import Pool, positions
 from .reading.layout import EVENT_LOG, LIFETIME_TABLE
 from .records import OPTIONAL_COLUMNS, store
+from .schema import Connection
 from .sources import Source, read_sources
 from .text import listed
 
@@ -36,10 +36,7 @@ class Ingested:
 
 
 def ingest(
-    connection: duckdb.DuckDBPyConnection,
-    run_id: int,
-    sources: Sequence[str | Path | pd.DataFrame],
-    options: ReadOptions,
+    connection: Connection, run_id: int, sources: Sequence[str | Path | pd.DataFrame], options: ReadOptions
 ) -> Ingested:
     # Left to itself, DuckDB keeps all that it writes in memory. Past this it evicts, and sorts on disk.
     [(threads,)] = connection.execute("SELECT current_setting('threads')").fetchall()
@@ -64,7 +61,7 @@ def ingest(
     return Ingested(rows_read, rows_rejected, rows_added, intake.warnings + json.loads(warnings))
 
 
-def _rebuild(connection: duckdb.DuckDBPyConnection, pool: Pool, run_id: int, fingerprint: str) -> None:
+def _rebuild(connection: Connection, pool: Pool, run_id: int, fingerprint: str) -> None:
     sources, options = pool.sources, pool.options
     names.unify_case(pool)
     names.fill_cohorts(pool)
@@ -113,7 +110,7 @@ def _rebuild(connection: duckdb.DuckDBPyConnection, pool: Pool, run_id: int, fin
     _describe_loads(connection, sources)
 
 
-def _describe_loads(connection: duckdb.DuckDBPyConnection, sources: Sequence[Source]) -> None:
+def _describe_loads(connection: Connection, sources: Sequence[Source]) -> None:
     connection.execute("UPDATE store.loads SET kind = 'joined table' WHERE role = 'join'")
     for load in dict.fromkeys(source.load for source in sources):
         parts = [source for source in sources if source.load == load]

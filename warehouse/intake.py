@@ -7,14 +7,13 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import duckdb
-
 from . import ledger
 from .digests import digest
 from .errors import InputError
 from .ledger import Load
 from .options import Limits, ReadOptions
 from .reading.typed import check_size, frame_bytes
+from .schema import Connection
 from .text import printable, quoted
 
 if TYPE_CHECKING:
@@ -58,7 +57,7 @@ def _storable(path: Path) -> str:
 
 
 class Intake:
-    def __init__(self, connection: duckdb.DuckDBPyConnection, run_id: int, options: ReadOptions) -> None:
+    def __init__(self, connection: Connection, run_id: int, options: ReadOptions) -> None:
         self.connection, self.run_id, self.options = connection, run_id, options
         self.loads = ledger.loads(connection)
         self.warnings: list[str] = []

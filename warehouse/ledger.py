@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import duckdb
-
 from .digests import digest
 from .errors import InputError
+from .schema import Connection
 from .text import quoted
 
 _PART_BYTES = 16 * 2**20
@@ -24,7 +23,7 @@ class Load:
     withdrawn: bool
 
 
-def loads(connection: duckdb.DuckDBPyConnection) -> list[Load]:
+def loads(connection: Connection) -> list[Load]:
     """Every load ever made, oldest first."""
     rows = connection.execute(
         "SELECT load_id, source_file, location, role, sha256, from_run, until_run IS NOT NULL "
@@ -33,14 +32,7 @@ def loads(connection: duckdb.DuckDBPyConnection) -> list[Load]:
     return [Load(*row) for row in rows]
 
 
-def add(
-    connection: duckdb.DuckDBPyConnection,
-    run_id: int,
-    name: str,
-    location: str | None,
-    role: str,
-    data: bytes,
-) -> Load:
+def add(connection: Connection, run_id: int, name: str, location: str | None, role: str, data: bytes) -> Load:
     import pyarrow as pa
 
     sha256 = digest(data)
@@ -60,7 +52,7 @@ def add(
     return Load(load_id, name, location, role, sha256, run_id, withdrawn=False)
 
 
-def content(connection: duckdb.DuckDBPyConnection, load: Load) -> bytes:
+def content(connection: Connection, load: Load) -> bytes:
     """The file's bytes as they were loaded."""
     import pyarrow as pa
 
@@ -70,22 +62,19 @@ def content(connection: duckdb.DuckDBPyConnection, load: Load) -> bytes:
     return b"".join(pa.Codec("zstd").decompress(packed, size) for packed, size in parts)
 
 
-def close(connection: duckdb.DuckDBPyConnection, run_id: int, load: Load) -> None:
+def close(connection: Connection, run_id: int, load: Load) -> None:
     connection.execute("UPDATE store.loads SET until_run = ? WHERE load_id = ?", [run_id, load.load_id])
 
 
-def withdraw(connection: duckdb.DuckDBPyConnection, run_id: int, names: Sequence[str]) -> list[Load]:
+def withdraw(connection: Connection, run_id: int, names: Sequence[str]) -> list[Load]:
     """Withdraw the loads with these numbers or file names."""
     in_force = [load for load in loads(connection) if not load.withdrawn and load.role == "export"]
     chosen: dict[int, Load] = {}
     for name in names:
+        path = str(Path(name).resolve())
         matches = (
             [load for load in in_force if str(load.load_id) == name]
-            or [
-                load
-                for load in in_force
-                if name == load.source_file or str(Path(name).resolve()) == load.location
-            ]
+            or [load for load in in_force if name == load.source_file or path == load.location]
             or [load for load in in_force if name == Path(load.source_file).name]
         )
         if not matches:

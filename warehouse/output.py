@@ -11,6 +11,7 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from datetime import date, time
 from decimal import Decimal
+from itertools import chain, islice
 from pathlib import Path
 from typing import Literal, TextIO
 
@@ -18,10 +19,11 @@ import duckdb
 
 from .errors import InputError, WarehouseError
 from .query import attach, reading
-from .schema import identifier, literal
+from .schema import Connection, identifier, literal
 from .text import printable, quoted, suggestion
 
 TABLE_ROWS = 1_000
+_NUMBERS = (int, float, Decimal)
 # What a spreadsheet would run as a formula. A signed number is harmless.
 FORMULA = r"^[\t\r]|^\s*[=+\-@＝＋－＠]"
 SIGNED_NUMBER = r"^[+-][0-9]*\.?[0-9]+$"
@@ -36,9 +38,8 @@ def write_query(path: Path, sql: str, form: str, out: TextIO) -> None:
             _check_reads_only(connection, sql)
             connection.execute(sql)
             names = [column[0] for column in connection.description]
-            {"table": _write_table, "csv": _write_csv, "json": _write_json}[form](
-                names, _rows(connection), out
-            )
+            rows = chain.from_iterable(iter(lambda: connection.fetchmany(10_000), []))
+            {"table": _write_table, "csv": _write_csv, "json": _write_json}[form](names, rows, out)
         except duckdb.Error as error:
             message = "\n".join(map(printable, str(error).splitlines()))
             raise InputError(
@@ -46,7 +47,7 @@ def write_query(path: Path, sql: str, form: str, out: TextIO) -> None:
             ) from error
 
 
-def _check_reads_only(connection: duckdb.DuckDBPyConnection, sql: str) -> None:
+def _check_reads_only(connection: Connection, sql: str) -> None:
     kinds = [statement.type.name for statement in connection.extract_statements(sql)]
     # A PIVOT counts as MULTI, but so does a COPY of one; and EXPLAIN ANALYZE runs what it explains.
     may_write = re.search(r"\b(?:copy|analy[sz]e)\b", sql, re.IGNORECASE)
@@ -55,11 +56,6 @@ def _check_reads_only(connection: duckdb.DuckDBPyConnection, sql: str) -> None:
             "`hozen sql` runs one read-only query. To change the warehouse, open it in a DuckDB client; "
             "to write files, use `hozen export`."
         )
-
-
-def _rows(connection: duckdb.DuckDBPyConnection) -> Iterator[Row]:
-    while batch := connection.fetchmany(10_000):
-        yield from batch
 
 
 def _plain(value: object) -> object:
@@ -122,12 +118,10 @@ def _shown(value: object) -> str:
 
 
 def _write_table(names: Sequence[str], rows: Iterator[Row], out: TextIO) -> None:
-    first = [row for _, row in zip(range(TABLE_ROWS), rows, strict=False)]
+    first = list(islice(rows, TABLE_ROWS))
     cells = [[printable(name) for name in names], *([_shown(value) for value in row] for row in first)]
     widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
-    to_right = [
-        any(type(row[index]) in (int, float, Decimal) for row in first) for index in range(len(names))
-    ]
+    to_right = [any(type(row[index]) in _NUMBERS for row in first) for index in range(len(names))]
     cells.insert(1, ["-" * min(width, 60) for width in widths])
     for row in cells:
         padded = [
@@ -166,18 +160,17 @@ def export_views(
             # Nothing is put in place until every file is whole.
             with tempfile.TemporaryDirectory(dir=into, prefix=".export-") as scratch:
                 for view, file in names.items():
-                    write = _export_csv if form == "csv" else _write_parquet
-                    write(connection, f"{schema}.{identifier(view)}", Path(scratch, file))
+                    source, target = f"{schema}.{identifier(view)}", Path(scratch, file).resolve()
+                    if form == "csv":
+                        _export_csv(connection, source, target)
+                    else:
+                        connection.execute(f"COPY (FROM {source}) TO {literal(str(target))} (FORMAT parquet)")
                 return [Path(scratch, file).replace(into / file) for file in names.values()]
         except (OSError, duckdb.IOException) as error:
             raise WarehouseError(f"Cannot export to {printable(into)}: {printable(error)}") from error
 
 
-def _write_parquet(connection: duckdb.DuckDBPyConnection, view: str, file: Path) -> None:
-    connection.execute(f"COPY (FROM {view}) TO {literal(str(file.resolve()))} (FORMAT parquet)")
-
-
-def _export_csv(connection: duckdb.DuckDBPyConnection, view: str, file: Path) -> None:
+def _export_csv(connection: Connection, view: str, file: Path) -> None:
     """With a byte-order mark, without which Excel misreads UTF-8, and with formulas disarmed."""
     relation = connection.sql(f"FROM {view}")
     columns = [
@@ -187,7 +180,7 @@ def _export_csv(connection: duckdb.DuckDBPyConnection, view: str, file: Path) ->
         else name
         for name, kind in zip(map(identifier, relation.columns), relation.types, strict=True)
     ]
-    unmarked = file.with_suffix(".part").resolve()
+    unmarked = file.with_suffix(".part")
     connection.execute(
         f"COPY (SELECT {', '.join(columns)} FROM {view}) TO {literal(str(unmarked))} (FORMAT csv)"
     )

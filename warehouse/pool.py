@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import duckdb
 import numpy as np
 import pyarrow as pa
 
@@ -11,7 +10,7 @@ from .options import ReadOptions, seconds_per_unit
 from .reading.layout import EVENT_LOG, JOB_LOG, LIFETIME_TABLE
 from .reading.set_aside import Rejection
 from .reading.table import Floats, Integers, Mask, whole
-from .schema import statement
+from .schema import Connection, statement
 from .sources import Source
 
 KINDS = (EVENT_LOG, LIFETIME_TABLE, JOB_LOG)  # the view shows them as 'event', 'life' and 'job'
@@ -29,13 +28,6 @@ _COLUMNS = DETAILS | {
     "turn": pa.int32(),
     "place": pa.int32(),  # where the record stands in the latest export that holds it
 }
-_SQL_TYPES = {
-    "string": "VARCHAR",
-    "bool": "BOOLEAN",
-    "double": "DOUBLE",
-    "uint64": "UBIGINT",
-    "int32": "INTEGER",
-}
 
 
 class Pool:
@@ -45,9 +37,7 @@ class Pool:
     A column that no source has takes no memory, and shows in SQL as NULL.
     """
 
-    def __init__(
-        self, connection: duckdb.DuckDBPyConnection, sources: Sequence[Source], options: ReadOptions
-    ) -> None:
+    def __init__(self, connection: Connection, sources: Sequence[Source], options: ReadOptions) -> None:
         self.connection, self.sources, self.options = connection, sources, options
         self.warnings: list[str] = []
         self.covariates = [f"covariate_{index}" for index in range(len(options.covariates))]
@@ -137,18 +127,16 @@ class Pool:
         for source, line, reason in zip(places["source"], places["line"], reasons, strict=True):
             self.sources[source].rows.rejections.append(Rejection(line, reason, counts))
 
-    def show(self, connection: duckdb.DuckDBPyConnection) -> None:
+    def show(self, connection: Connection) -> None:
         """Make the views `pool` and `sources` show the rows as they are now."""
         connection.register("sources", self._facts)
         table = self.table.append_column("row", pa.array(np.arange(len(self))))
         # DuckDB scans one batch on one thread.
         connection.register("pool_rows", pa.Table.from_batches(table.to_batches(2**17), table.schema))
         pa.default_memory_pool().release_unused()  # for DuckDB, which has its own allocator
-        absent = {name: f"NULL::{_SQL_TYPES[str(kind)]}" for name, kind in self._types.items()}
+        absent = {name: f"NULL::{kind}" for name, kind in self._types.items()}  # DuckDB knows Arrow's names
         absent |= {"first_source": "source", "last_source": "source"}
-        added = "".join(
-            f", {value} AS {name}" for name, value in absent.items() if name not in table.column_names
-        )
+        added = "".join(f", {absent[name]} AS {name}" for name in absent if name not in table.column_names)
         connection.execute(
             "CREATE OR REPLACE TEMPORARY VIEW pool AS SELECT * REPLACE "
             f"(CASE kind WHEN 0 THEN 'event' WHEN 1 THEN 'life' ELSE 'job' END AS kind){added} FROM pool_rows"

@@ -8,8 +8,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import pyarrow.compute as pc
-
 from .errors import InputError
 from .intake import expand, read_file
 from .options import EVENT_WORDS, ReadOptions
@@ -19,7 +17,7 @@ from .reading.formats import read_tables
 from .reading.joins import join_all
 from .reading.layout import Headers, find_layout
 from .reading.rows import read_rows
-from .reading.table import Column, Table
+from .reading.table import Column, Table, tally
 from .text import counted, header_key, listed, printable, quoted, word_key
 
 MARK = "TO DECIDE"
@@ -148,9 +146,7 @@ def _codes(columns: Sequence[Column]) -> tuple[Counter[str], dict[str, str | Non
     spellings: dict[str, str] = {}
     events: dict[str, str | None] = {}
     for column in columns:
-        found = {
-            item["values"]: item["counts"] for item in pc.value_counts(column.text().drop_null()).to_pylist()
-        }
+        found = tally(column.text())
         words = list(found)
         for word, count in found.items():
             spelling = spellings.setdefault(word_key(word), word)
@@ -198,13 +194,8 @@ def _ask_about_columns(
     except InputError as error:
         proposal.ask(f"in {file}, {str(error).replace(', or run `hozen init` on the file', '')}")
         for column in table.columns:
-            if (
-                column.header not in used
-                and 1 < len(values := pc.value_counts(column.text().drop_null())) <= 12
-            ):
-                shown = ", ".join(
-                    f"{quoted(item['values'])} ({item['counts']:,})" for item in values.to_pylist()
-                )
+            if column.header not in used and 1 < len(counts := tally(column.text())) <= 12:
+                shown = ", ".join(f"{quoted(value)} ({count:,})" for value, count in counts.items())
                 proposal.comment(f"  {quoted(column.header)} holds {shown}")
     if "duration" in found and "duration" in columns and "asset" not in found:
         proposal.ask(

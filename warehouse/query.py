@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import duckdb
 
 from .errors import InputError, WarehouseError
-from .schema import format_version, literal
+from .schema import Connection, format_version, literal
 from .text import printable
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ class HeldForWriting(WarehouseError):
     """Another program has the file open read-write, which shuts everyone else out."""
 
 
-def attach(path: Path, *, read_only: bool = True) -> duckdb.DuckDBPyConnection:
+def attach(path: Path, *, read_only: bool = True) -> Connection:
     """Open an existing warehouse, having checked its format.
 
     The file is attached to a database of its own under a fixed name. So it may be called `history.duckdb`,
@@ -63,7 +63,7 @@ def attach(path: Path, *, read_only: bool = True) -> duckdb.DuckDBPyConnection:
 
 
 @contextmanager
-def reading(path: str | Path) -> Iterator[duckdb.DuckDBPyConnection]:
+def reading(path: str | Path) -> Iterator[Connection]:
     """A read-only connection that can reach nothing but the warehouse."""
     with attach(Path(path)) as connection:
         connection.execute(

@@ -11,6 +11,7 @@ import duckdb
 from .errors import InputError
 from .text import printable
 
+Connection = duckdb.DuckDBPyConnection
 FOLDER = Path(__file__).parent
 STORAGE_VERSION = "v1.0.0"  # BI tools embed DuckDB 1.x, which cannot open the newer storage
 
@@ -42,7 +43,7 @@ def migrations() -> dict[int, list[Path]]:
     return {number: list(group) for number, group in groupby(files, lambda file: int(file.name[:3]))}
 
 
-def format_version(connection: duckdb.DuckDBPyConnection, path: Path) -> int:
+def format_version(connection: Connection, path: Path) -> int:
     """The file's format, 0 for a database with nothing in it. Refuses any that is not ours to change."""
     tables = connection.execute(
         "SELECT schema_name, table_name FROM duckdb_tables() WHERE database_name = current_database()"
@@ -64,7 +65,7 @@ def format_version(connection: duckdb.DuckDBPyConnection, path: Path) -> int:
     return int(version)
 
 
-def migrate(connection: duckdb.DuckDBPyConnection, path: Path) -> None:
+def migrate(connection: Connection, path: Path) -> None:
     """Bring a working copy up to the present format."""
     present = format_version(connection, path)
     for version, files in migrations().items():
@@ -128,7 +129,7 @@ def views() -> list[View]:
     return ordered
 
 
-def create_views(connection: duckdb.DuckDBPyConnection) -> None:
+def create_views(connection: Connection) -> None:
     listing = "SELECT lower(schema_name || '.' || table_name) FROM duckdb_tables()"
     tables = {name for (name,) in connection.execute(listing).fetchall()}
     connection.begin()

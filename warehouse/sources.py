@@ -7,23 +7,11 @@ from dataclasses import dataclass, replace
 from .errors import InputError
 from .ledger import Load
 from .options import ReadOptions
+from .reading import layout as layouts
 from .reading.formats import read_tables
 from .reading.joins import Joined, Lookup, join_all, read_lookup
-from .reading.layout import (
-    EVENT_LOG,
-    MILESTONES,
-    Headers,
-    Layout,
-    check_all_found,
-    find_layout,
-    header_score,
-    kind_of,
-    layout_of,
-    near_misses,
-    renamed,
-)
+from .reading.layout import EVENT_LOG, MILESTONES, Layout, find_layout, header_score, kind_of, renamed
 from .reading.rows import Rows, read_rows
-from .reading.table import Table
 from .text import listed, printable, quoted
 
 
@@ -83,7 +71,7 @@ def read_sources(
                     if is_register:
                         layout = _without_milestones(layout, part.columns)
                 sources.append(_source(load, joined, layout, options))
-                sources[-1].rows.warnings += near_misses(joined.headers, layout, options)
+                sources[-1].rows.warnings += layouts.near_misses(joined.headers, layout, options)
                 all_headers.append(joined.headers)
     for number, (lookup, load) in enumerate(zip(lookups, tables, strict=True)):
         if number not in joined_on:
@@ -92,7 +80,7 @@ def read_sources(
         if joined_on[number]:
             with _about(load, run_id):
                 sources += _register(load, lookup, lookups[number + 1 :], options)
-    check_all_found(all_headers, options)
+    layouts.check_all_found(all_headers, options)
     _warn_of_uneven_columns(sources, options)
     return sources
 
@@ -133,25 +121,21 @@ def _without_milestones(layout: Layout, register_columns: range) -> Layout:
 
 
 def _source(
-    load: Load, joined: Joined, layout: Layout, options: ReadOptions, is_register: bool = False
+    load: Load, joined: Joined, layout: Layout, options: ReadOptions, register: bool = False
 ) -> Source:
-    table: Table = joined.table
-    rows = read_rows(joined, layout, options, is_register=is_register)
+    table, rows = joined.table, read_rows(joined, layout, options, is_register=register)
     own = replace(table, columns=table.columns[: joined.headers.own])
     raw = table.written or own.raw  # the first holds less memory
-    return Source(
-        load, table.sheet, layout.kind, set(layout.columns), len(table.lines), rows, raw, is_register
-    )
+    return Source(load, table.sheet, layout.kind, set(layout.columns), len(table.lines), rows, raw, register)
 
 
 def _register(load: Load, lookup: Lookup, later: Sequence[Lookup], options: ReadOptions) -> list[Source]:
     joined = join_all(lookup.table, later, options)
-    layout = layout_of(EVENT_LOG, None, Headers(joined.headers.names, joined.headers.own), options)
-    columns = {name: indexes for name, indexes in layout.columns.items() if name in ("cohort", *MILESTONES)}
-    if not set(columns) & set(MILESTONES):
+    layout = layouts.register_layout(joined.headers, options)
+    if not set(layout.columns) & set(MILESTONES):
         return []
-    layout = replace(layout, columns=columns | {"asset": lookup.key})
-    return [_source(load, joined, layout, options, is_register=True)]
+    layout = replace(layout, columns=layout.columns | {"asset": lookup.key})
+    return [_source(load, joined, layout, options, register=True)]
 
 
 def _warn_of_uneven_columns(sources: Sequence[Source], options: ReadOptions) -> None:

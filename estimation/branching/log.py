@@ -84,7 +84,8 @@ def followup_log(histories: Histories, resolution: float | None = None) -> Follo
     else:
         age, counted, opens, closes = np.maximum(age - step, start[cycle]), fitted, start, stop
 
-    mark, parts = (_column(events, name) for name in ("followup", "parts"))
+    labels = events.reindex(columns=["followup", "parts"]).astype("Float64")
+    mark, parts = labels.to_numpy(float, na_value=np.nan).T
     parts = np.where(mark == 1, 1.0, np.maximum(np.rint(np.nan_to_num(parts, nan=1.0)), 1))
     new = firsts(cycle, age, counted)
     cell = np.cumsum(new) - 1
@@ -125,12 +126,6 @@ def followup_log(histories: Histories, resolution: float | None = None) -> Follo
         ),
         orphans=int(count[orphan].sum()),
     )
-
-
-def _column(events: pd.DataFrame, name: str) -> Array:
-    if name not in events:
-        return np.full(len(events), np.nan)
-    return floats(events[name].astype("Float64").to_numpy(dtype=float, na_value=np.nan))
 
 
 def _whole(numbers: Array) -> bool:

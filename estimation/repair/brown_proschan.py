@@ -13,10 +13,10 @@ import numpy as np
 from ...models.arrays import Array, floats
 from ...models.repair import BrownProschan
 from ..histories import Histories
-from ..likelihood import Z95, Estimate, LikelihoodFit, Maximum, NoEstimateError, maximise, rough_maximum
+from ..likelihood import Z95, Estimate, LikelihoodFit, Maximum, NoEstimateError, rough_maximum
 from .brown_proschan_filter import BrownProschanFilter, Choice, Filtered
 from .brown_proschan_search import Surface, starting_points, with_choice
-from .fitting import SAMPLE_STEPS, check_law, law_coordinates, pilot_information, share_estimate
+from .fitting import SAMPLE_STEPS, law_coordinates, maximise_whole, share_estimate
 from .kinds import RepairKinds
 from .log import RepairLog
 
@@ -151,9 +151,7 @@ def fit_brown_proschan(
     start, plain = rough_maximum(part, starting_points(log, part, sample), whole.bounds, part.score)
     if np.sum(kinds.counts > 0) > 1 and _known_share(log, whole) < _NEARLY_ALL:
         whole = with_choice(log, whole, sample, start, plain)
-    pilot = pilot_information(part.score, start, whole.bounds, len(sample) / len(log.step))
-    maximum = maximise(whole, [start], whole.bounds, whole.score, pilot)
-    check_law(coordinates, maximum)
+    maximum = maximise_whole(whole, part, start, whole.bounds, len(sample) / len(log.step))
     return BrownProschanFit(_model(whole, kinds, maximum.parameters), log, kinds, whole, maximum)
 
 

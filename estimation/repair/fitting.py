@@ -1,21 +1,14 @@
 """What the fits of the two imperfect-repair models share: the law's coordinates, starts and intervals."""
 
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
 from ...models.arrays import Array, floats
 from ...models.lifetime.laws import LIFETIME_FAMILIES
 from ..lifetime.laws import LawCoordinates
-from ..likelihood import (
-    Bounds,
-    Estimate,
-    LogLikelihood,
-    Maximum,
-    NoEstimateError,
-    Score,
-    observed_information,
-)
+from ..likelihood import Bounds, Estimate, Maximum, NoEstimateError, maximise, observed_information
 from .log import RepairLog
 
 INSIDE = 1e-9
@@ -28,6 +21,13 @@ _NEARLY_AS_LIKELY = 10.0
 """A start this far below the best in log-likelihood can still lead to the greater maximum."""
 _SHAPES = np.geomspace(0.4, 20, 12)
 """From early failures to all but fixed lives, each about 1.4 times the one before."""
+
+
+class RepairLikelihood(Protocol):
+    @property
+    def coordinates(self) -> LawCoordinates: ...
+    def __call__(self, point: Array) -> float: ...
+    def score(self, point: Array) -> tuple[float, Array]: ...
 
 
 def law_coordinates(log: RepairLog, family: str) -> LawCoordinates:
@@ -57,15 +57,10 @@ def typical_life(gaps: Array) -> float:
     return float(np.average(gaps, weights=(gaps / gaps.max()) ** 2))
 
 
-def promising(log_likelihood: LogLikelihood, starts: list[Array]) -> list[Array]:
+def promising(log_likelihood: RepairLikelihood, starts: list[Array]) -> list[Array]:
     """The starts that are nearly as likely as the best, in order."""
     values = np.nan_to_num([log_likelihood(start) for start in starts], nan=-np.inf, neginf=-np.inf)
     return [starts[one] for one in np.argsort(-values) if values[one] >= values.max() - _NEARLY_AS_LIKELY]
-
-
-def pilot_information(sample: Score, point: Array, bounds: Bounds, share: float) -> Array:
-    """A guess at the whole log's information, from a sample that is this share of it."""
-    return observed_information(sample, point, sample(point)[1], floats(bounds)[:, 1]) / share
 
 
 def law_like(coordinates: LawCoordinates, shape: float, scale: float) -> list[float]:
@@ -77,12 +72,20 @@ def law_like(coordinates: LawCoordinates, shape: float, scale: float) -> list[fl
     return coordinates.start(scale, shape**1.7 if coordinates.family == "gamma" else shape)
 
 
-def check_law(coordinates: LawCoordinates, maximum: Maximum) -> None:
-    """Refuses a law that ran to the end of the search."""
-    if maximum.at_bound[: coordinates.size].any():
+def maximise_whole(
+    whole: RepairLikelihood, sample: RepairLikelihood, start: Array, bounds: Bounds, share: float
+) -> Maximum:
+    """From the best point of a sample that is this share of the log, and so gives a guess at its information.
+
+    Refuses a law that ran to the end of the search.
+    """
+    pilot = observed_information(sample.score, start, sample.score(start)[1], floats(bounds)[:, 1]) / share
+    maximum, law = maximise(whole, [start], bounds, whole.score, pilot), whole.coordinates
+    if maximum.at_bound[: law.size].any():
         raise NoEstimateError(
-            f"The {coordinates.family} likelihood has no finite maximum: the data do not fix its parameters."
+            f"The {law.family} likelihood has no finite maximum: the data do not fix its parameters."
         )
+    return maximum
 
 
 def share_estimate(maximum: Maximum, index: int, parameter: str) -> Estimate:

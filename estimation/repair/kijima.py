@@ -19,14 +19,13 @@ from ...models.arrays import Array, floats
 from ...models.repair import Kijima
 from ..histories import Histories
 from ..lifetime.laws import LawCoordinates
-from ..likelihood import Estimate, LikelihoodFit, Maximum, NoEstimateError, maximise, rough_maximum
+from ..likelihood import Estimate, LikelihoodFit, Maximum, NoEstimateError, rough_maximum
 from .fitting import (
     INSIDE,
     SAMPLE_STEPS,
-    check_law,
     law_coordinates,
     law_start,
-    pilot_information,
+    maximise_whole,
     promising,
     share_estimate,
 )
@@ -76,9 +75,7 @@ def fit_kijima(histories: Histories | RepairLog, kijima_type: int = 1, family: s
     part, whole = (_Surface(log, coordinates, kijima_type, steps) for steps in (sample, slice(None)))
     starts = promising(part, [part.start(factor, extra) for factor in (0.002, 0.03, 0.3, 0.95)])
     start, _ = rough_maximum(part, starts, bounds, part.score)
-    pilot = pilot_information(part.score, start, bounds, len(sample) / len(log.step))
-    maximum = maximise(whole, [start], bounds, whole.score, pilot)
-    check_law(coordinates, maximum)
+    maximum = maximise_whole(whole, part, start, bounds, len(sample) / len(log.step))
     point = maximum.parameters
     model = Kijima(coordinates.law(point), float(point[coordinates.size]), kijima_type)
     return KijimaFit(model, log, coordinates, maximum)

@@ -123,7 +123,9 @@ def _arrival_rate(gaps: Array, server: Array, down_share: float) -> tuple[Measur
     """The rate, and the length at which gaps were censored to keep outages out of it."""
     # A log that ends at a fixed time holds one arrival more between its first and last than their rate gives.
     count = max(len(gaps) - int(firsts(server).sum()), len(gaps) / 2)
-    plain = Measured(count / gaps.sum(), max(_relative_error(gaps), _block_error(gaps, server)))
+    means = _block_means(gaps, server)
+    block_error = _relative_error(means) if len(means) >= 30 and means.any() else 0.0
+    plain = Measured(count / gaps.sum(), max(_relative_error(gaps), block_error))
     mean = cutoff = float(gaps.mean())
     for _ in range(4):
         cutoff = 3 * mean
@@ -140,11 +142,6 @@ def _arrival_rate(gaps: Array, server: Array, down_share: float) -> tuple[Measur
 def _block_means(gaps: Array, server: Array) -> Array:
     block = np.cumsum(ranks(server) % _BLOCK == 0) - 1
     return floats(total(block, gaps, block[-1] + 1)[np.bincount(block) == _BLOCK] / _BLOCK)
-
-
-def _block_error(gaps: Array, server: Array) -> float:
-    means = _block_means(gaps, server)
-    return _relative_error(means) if len(means) >= 30 and means.any() else 0.0
 
 
 def _unlike_exponential(values: Array, name: str) -> list[str]:

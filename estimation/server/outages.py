@@ -14,7 +14,7 @@ from ...models.arrays import Array, floats
 from ...models.server.process import StoppingRule
 from ..exposure import Exposure
 from ..groups import firsts, lasts, running_total, total
-from ..histories import Histories
+from ..histories import Histories, lives_exposure
 
 
 @dataclass(frozen=True)
@@ -44,16 +44,7 @@ class ServerLog:
 
     @cached_property
     def exposure(self) -> Exposure:
-        lives = self.watched
-        return Exposure.from_lives(
-            lives["duration"],
-            lives["failed"],
-            entry=lives["entry"],
-            count=lives["weight"],
-            failed_after=lives["failed_after"],
-            size=1,
-            asset=lives["asset"].to_numpy(),
-        )
+        return lives_exposure(self.watched)
 
     @cached_property
     def opening_ages(self) -> Array:

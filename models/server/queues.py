@@ -12,7 +12,7 @@ walk Y, whichever of Z and -Z drifts upward. Its law has y(-n) = r ** n y(n), an
 The work grows with the square root of the number of jobs, and stops growing once the queue has settled.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numba
 import numpy as np
@@ -27,8 +27,7 @@ class TooLargeError(ValueError):
     """A problem has too many states to solve accurately. The message gives the remedy."""
 
 
-@dataclass(frozen=True)
-class Transition:
+class Transition(NamedTuple):
     """The law of the queue after one stretch of time, with lengths above a cap counted as the cap."""
 
     first: Array

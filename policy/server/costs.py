@@ -13,6 +13,7 @@ from scipy import optimize
 
 from ...models.arrays import Array
 from ...models.server.process import Server, StoppingRule
+from ...models.server.queues import Transition
 from .steps import Steps, Terms, steps_for
 
 
@@ -72,9 +73,8 @@ def follow(
     the cap. Where `shortest` is above zero, the queue limit is overwritten by one that stops that share.
     """
     first, law, excess = start or (0, np.eye(1, steps.cap + 1)[0], 0.0)
-    band = steps.transition
     columns = _follow(
-        (band.first, band.chances, band.overflow),
+        steps.transition,
         (steps.cost, steps.carry, steps.failing, steps.overloaded),
         (queue_limit, chance, np.zeros(len(chance)) if shortest is None else shortest),
         (first, law.copy(), excess, until),
@@ -115,7 +115,7 @@ def imitate(server: Server, habit: StoppingRule, mean_queue: float) -> StoppingR
 
 @numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
 def _follow(
-    band: tuple[Array, Array, Array],
+    band: Transition,
     steps: tuple[Array, Array, Array, bool],
     rule: tuple[Array, Array, Array],
     start: tuple[int, Array, float, float],

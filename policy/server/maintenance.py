@@ -23,7 +23,7 @@ import numpy as np
 
 from ...models.arrays import Array
 from ...models.server.process import Server, StoppingRule
-from ...models.server.queues import TooLargeError
+from ...models.server.queues import TooLargeError, Transition
 from .costs import server_cost_rate
 from .steps import (
     TOLERANCE,
@@ -220,14 +220,10 @@ def _bracket(server: Server, terms: Terms, steps: Steps, guess: float) -> _Brack
 
 def _least_rate(steps: Steps, allowance: float, rate: float) -> tuple[float, Array]:
     """Newton's method from `rate`, or from the rule that never stops if `rate` is infinite."""
-    band, stop = steps.transition, np.zeros(steps.cost.shape, dtype=np.bool_)
+    stop, arrays = np.zeros(steps.cost.shape, np.bool_), (steps.cost, steps.time, steps.carry, steps.failing)
     for sweep in range(100):
-        cost, time = _sweep(
-            (band.first, band.chances, band.overflow),
-            (steps.cost, steps.time, steps.carry, steps.failing),
-            (steps.stop_cost, steps.stop_time, allowance, min(rate, 1e200)),
-            stop,
-        )
+        terms = steps.stop_cost, steps.stop_time, allowance, min(rate, 1e200)
+        cost, time = _sweep(steps.transition, arrays, terms, stop)
         if rate * (1 - 1e-11) <= cost / time <= rate * (1 + 1e-11) or (sweep and cost / time > rate):
             return cost / time, stop
         rate = cost / time
@@ -236,10 +232,7 @@ def _least_rate(steps: Steps, allowance: float, rate: float) -> tuple[float, Arr
 
 @numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
 def _sweep(
-    band: tuple[Array, Array, Array],
-    steps: tuple[Array, Array, Array, Array],
-    terms: tuple[float, float, float, float],
-    stop: Array,
+    band: Transition, steps: tuple[Array, ...], terms: tuple[float, float, float, float], stop: Array
 ) -> tuple[float, float]:
     """Fills `stop` with the best rule at this rate, and gives the cost and length of its cycle.
 

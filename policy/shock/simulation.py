@@ -48,22 +48,12 @@ def _place(values: Array, value: float) -> int:
 
 @njit(cache=True, nogil=True)
 def simulate_paths(
-    gap_urns: Urns,
-    gaps: Array,
-    damage_urns: Urns,
-    kinds: Array,
-    risks: Array,
-    next_risks: Array,
-    at_once: Array,
-    later: Array,
-    waits: Array,
-    ages: Array,
-    age_shares: Array,
-    by_calendar: bool,
+    draws: tuple[Urns, Array, Urns, Array],
+    fatality: tuple[Array, Array],
+    by_damage: tuple[Array, Array, Array],
+    by_clock: tuple[Array, Array, bool],
     first_only: bool,
-    starts: Array,
-    offsets: Array,
-    times: Array,
+    queries: tuple[Array, Array, Array],
     seed: int,
 ) -> Array:
     """Failures, the sum of the shocks' chances of being fatal, and planned replacements, between `times`.
@@ -72,9 +62,10 @@ def simulate_paths(
     level, time since the last shock, time on the clock, and the time until a planned replacement (below zero
     to draw it). With `first_only` nothing is renewed, and the second row is the chance of a first failure.
     """
+    (gap_shares, gap_guide), gaps, (damage_shares, damage_guide), kinds = draws
+    (risks, next_risks), (at_once, later, waits) = fatality, by_damage
+    (ages, age_shares, by_calendar), (starts, offsets, times) = by_clock, queries
     counts = np.zeros((3, len(times)))
-    gap_shares, gap_guide = gap_urns
-    damage_shares, damage_guide = damage_urns
     top, depends = len(risks) - 1, len(damage_shares) > 1
     for start in range(len(starts)):
         paths, end = int(starts[start, 0]), offsets[start + 1]

@@ -18,6 +18,7 @@ from .replacement import choices, rule_cost
 from .simulation import simulate_paths, urns
 
 NEVER = ShockRule.at(np.inf)
+Plan = ShockRule | ShockHabit
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,18 +48,13 @@ class ShockStates:
 
 
 def shock_totals(
-    chain: ShockChain,
-    plan: ShockRule | ShockHabit,
-    states: ShockStates,
-    lengths: Array,
-    shocks: float = 2e6,
-    seed: int = 0,
+    chain: ShockChain, plan: Plan, states: ShockStates, lengths: Array, shocks: float = 2e6, seed: int = 0
 ) -> tuple[Array, Array]:
     """The expected failures and planned replacements of each asset within each of its row of `lengths`.
 
     About so many `shocks` are simulated in all. Assets in one state share their paths.
     """
-    failed, risked, replaced = _counts(chain, plan, states, lengths, shocks, seed, first_only=False)
+    failed, risked, replaced = _counts(chain, plan, states, lengths, shocks, seed, once=False)
     # Where most lives end in failure and there are many, the plain count is the steadier.
     ends = failed[:, -1].sum() + replaced[:, -1].sum()
     trust = failed[:, -1].sum() / max(ends, 1e-300) * -np.expm1(-failed[:, -1].mean()) if len(failed) else 0.0
@@ -67,18 +63,13 @@ def shock_totals(
 
 def first_failure(chain: ShockChain, states: ShockStates, lengths: Array, seed: int = 0) -> Array:
     """The chance that each asset fails within each of its row of `lengths`, if it is left alone."""
-    return np.asarray(np.minimum(_counts(chain, NEVER, states, lengths, 3e6, seed, first_only=True)[1], 1.0))
+    return np.asarray(np.minimum(_counts(chain, NEVER, states, lengths, 3e6, seed, once=True)[1], 1.0))
 
 
 def _counts(
-    chain: ShockChain,
-    plan: ShockRule | ShockHabit,
-    states: ShockStates,
-    lengths: Array,
-    shocks: float,
-    seed: int,
-    first_only: bool,
+    chain: ShockChain, plan: Plan, states: ShockStates, lengths: Array, shocks: float, seed: int, once: bool
 ) -> Array:
+    """The counts of `simulate_paths`. With `once`, no asset is followed past its first failure."""
     grid, model = chain.grid, chain.model
     if not lengths.size:
         return np.zeros((3, *lengths.shape))
@@ -93,34 +84,29 @@ def _counts(
     keys, first, group, members = np.unique(
         keys, axis=0, return_index=True, return_inverse=True, return_counts=True
     )
-    streams = np.zeros(len(keys)) if first_only else first
+    streams = np.zeros(len(keys)) if once else first
 
     def simulate(offsets: Array, times: Array) -> Array:
         work = 1 + times[offsets[1:] - 1] / chain.mean_gap
-        paths = np.maximum(shocks * members / (members @ work), 64 if first_only else 2)
+        paths = np.maximum(shocks * members / (members @ work), 64 if once else 2)
+        # Powers of two, so that a slightly different model seldom changes the number of paths.
+        starts = np.ascontiguousarray(np.column_stack([2 ** np.rint(np.log2(paths)), streams, keys[:, 1:]]))
+        gaps = np.array(np.maximum.accumulate(chain.gaps.reshape(len(chain.gaps), -1), axis=1))
+        gap_urns, damage_urns = urns(np.repeat(chain.cell_chances, 2, axis=1)), urns(chain.damages)
         return simulate_paths(
-            urns(np.repeat(chain.cell_chances, 2, axis=1)),
-            np.array(np.maximum.accumulate(chain.gaps.reshape(len(chain.gaps), -1), axis=1)),
-            urns(chain.damages),
-            grid.kinds.astype(np.int64),
-            np.array(chain.risks),
-            np.ascontiguousarray(chain.damages @ chain.after_damage(chain.risks).T),
-            *_tables(chain, plan),
-            np.array(habit.ages),
-            np.append(np.cumsum(habit.age_chances)[:-1], 1.0),
-            habit.by_calendar,
-            first_only,
-            # Powers of two, so that a slightly different model seldom changes the number of paths.
-            np.ascontiguousarray(np.column_stack([2 ** np.rint(np.log2(paths)), streams, keys[:, 1:]])),
-            offsets,
-            times,
+            (gap_urns, gaps, damage_urns, grid.kinds.astype(np.int64)),
+            (np.array(chain.risks), np.ascontiguousarray(chain.damages @ chain.after_damage(chain.risks).T)),
+            _tables(chain, plan),
+            (np.array(habit.ages), np.append(np.cumsum(habit.age_chances)[:-1], 1.0), habit.by_calendar),
+            once,
+            (starts, offsets, times),
             seed % 2**31,
         )
 
     return simulated_totals(simulate, len(keys), group.reshape(-1, 1), lengths)
 
 
-def _tables(chain: ShockChain, plan: ShockRule | ShockHabit) -> tuple[Array, Array, Array]:
+def _tables(chain: ShockChain, plan: Plan) -> tuple[Array, Array, Array]:
     """By level: the chance of replacing at once, else of setting a wait, and the equally likely waits."""
     grid = chain.grid
     if isinstance(plan, ShockRule):
@@ -155,7 +141,7 @@ def habit_rates(
     if rate:
         weights = weights * np.exp(-rate * horizon) + rate * np.exp(-rate * (times[1:] - times[1] / 2))
 
-    def simulated(plan: ShockRule | ShockHabit) -> Array:
+    def simulated(plan: Plan) -> Array:
         new = ShockStates.new(chain.model.new_level)
         counts = np.vstack(shock_totals(chain, plan, new, times[None, 1:], shocks, seed))
         return floats(np.diff(counts, prepend=0) @ weights)

@@ -85,7 +85,8 @@ def test_a_draft_can_be_pickled_and_shared_by_threads(warehouse):
     with drafting(warehouse) as draft, ThreadPoolExecutor(3) as threads:
         twin = pickle.loads(pickle.dumps(draft))
         assert list(threads.map(lambda _: len(twin.records(["all"]).events), range(6))) == [2] * 6
-        assert twin.cohorts()[["cohort", "rows"]].to_numpy().tolist() == [["all", 2]]
+        with twin.connect() as connection:
+            assert connection.sql("SELECT cohort, rows FROM store.cohorts").fetchall() == [("all", 2)]
 
 
 def test_history_and_users_own_objects_survive(warehouse, more, publish):

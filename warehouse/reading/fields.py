@@ -15,7 +15,7 @@ from ..text import counted, header_key, quoted, word_key
 from .dates import Instants, looks_like_dates, parse_dates
 from .layout import Layout, header_unit
 from .numbers import CLOCK_UNIT, NOT_GIVEN, Numbers, Numerals, currency
-from .table import Column, Floats, Mask, Table, map_distinct, mask, matches
+from .table import Column, Floats, Mask, Table, map_distinct, mask, matches, tally
 
 TRUTH = dict.fromkeys(("1", "true", "t", "yes", "y", "ja", "oui", "wahr", "vrai", "はい"), True)
 TRUTH |= dict.fromkeys(("0", "false", "f", "no", "n", "nein", "non", "falsch", "faux", "いいえ"), False)
@@ -81,7 +81,7 @@ class Fields:
         meanings = map_distinct(words, lambda word: known.get(word_key(word), otherwise if word else None))
         unknown = mask(pc.is_null(meanings))
         self.reject(unknown & mask(pc.equal(words, "")), f"{name} is missing")
-        counts = Counter(words.filter(unknown & self.good).to_pylist())
+        counts = tally(words.filter(unknown & self.good))
         self.reject(unknown, lambda position: f"unknown event word {quoted(words[position])}; see [events]")
         return meanings, counts
 
@@ -184,9 +184,7 @@ class Fields:
         if numbers.labels is None:
             return values * factors
         labels = pc.if_else(np.isnan(values), None, numbers.labels)
-        counts = Counter(
-            {item["values"]: item["counts"] for item in labels.drop_null().value_counts().to_pylist()}
-        )
+        counts = tally(labels)
         all_labelled = not (mask(pc.is_null(labels)) & (np.abs(values) > 0)).any()
         usual = counts.most_common(1)[0][0] if counts else ""
         for label in counts:

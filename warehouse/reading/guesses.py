@@ -123,9 +123,7 @@ def _holds_lives(found: dict[str, list[Column]]) -> bool:
         return "duration" in found
     if "arrival" in found or "wear" in found or looks_like_dates(found["time"][0], None):
         return False
-    if "entry" in found:
-        return True
-    return "asset" not in found
+    return "entry" in found or "asset" not in found
 
 
 def guess_event(word: str, header: str, words: Sequence[str]) -> str | None:

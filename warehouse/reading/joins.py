@@ -62,14 +62,11 @@ def read_lookup(data: bytes, join: Join, options: ReadOptions) -> Lookup:
         raise InputError("several of its sheets have the key. Give `sheet` in its entry of [[joins]].")
     table = (usable or tables)[0]
     headers = Headers(table.headers)
-    key = []
     for name in join.key_columns:
-        if (index := headers.find(name)) is None:
-            raise InputError(
-                f"{headers.missing(name, '[[joins]]')} Give the table's own name for it as `key`."
-            )
-        key.append(index)
-    return Lookup(join, table, key)
+        if headers.find(name) is None:
+            fault = headers.missing(name, "[[joins]]")
+            raise InputError(f"{fault} Give the table's own name for it as `key`.")
+    return Lookup(join, table, headers.positions(join.key_columns))
 
 
 def _keys(table: Table, columns: Sequence[int], options: ReadOptions) -> pa.Array:
@@ -89,7 +86,7 @@ def join_all(table: Table, lookups: Sequence[Lookup], options: ReadOptions) -> J
         headers = Headers(table.headers, own)
         if not headers.has(lookup.join.on):
             continue
-        on = [index for name in lookup.join.on if (index := headers.find(name)) is not None]
+        on = headers.positions(lookup.join.on)
         keys = _keys(lookup.table, lookup.key, options)
         keys = pc.if_else(np.isin(lookup.table.lines, list(lookup.table.faults)), None, keys)
         positions = _positions(_keys(table, on, options), keys)

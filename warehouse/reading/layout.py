@@ -72,6 +72,9 @@ class Headers:
             )
         return found[0] if found else None
 
+    def positions(self, names: Sequence[str]) -> list[int]:
+        return [index for name in names if (index := self.find(name)) is not None]
+
     def has(self, names: Sequence[str]) -> bool:
         return bool(names) and all(self.matching(name) for name in names)
 
@@ -154,27 +157,25 @@ def find_layout(headers: Headers, options: ReadOptions) -> Layout:
     if kind is None:
         raise InputError(_what_is_missing(headers, options))
     found = _sources(headers, options)
-    for first, second in (("time", "gap"), ("failed", "event")):
-        if (
-            first in found
-            and second in found
-            and (kind, first) in ((EVENT_LOG, "time"), (LIFETIME_TABLE, "failed"))
-        ):
-            prefers_second = headers.has(options.columns.get(second, [])) and first not in options.columns
-            del found[first if prefers_second and first == "time" else second]
-    return layout_of(kind, found, headers, options)
+    if kind == EVENT_LOG and "time" in found and "gap" in found:
+        prefers_gap = headers.has(options.columns.get("gap", [])) and "time" not in options.columns
+        del found["time" if prefers_gap else "gap"]
+    if kind == LIFETIME_TABLE and "failed" in found:
+        found.pop("event", None)
+    return _layout_of(kind, found, headers, options)
 
 
-def layout_of(
-    kind: str, found: dict[str, list[str]] | None, headers: Headers, options: ReadOptions
-) -> Layout:
+def register_layout(headers: Headers, options: ReadOptions) -> Layout:
+    """The columns from which an asset register gives cohorts and dates in service."""
+    layout = _layout_of(EVENT_LOG, _sources(headers, options), headers, options)
+    kept = {name: indexes for name, indexes in layout.columns.items() if name in ("cohort", *MILESTONES)}
+    return Layout(EVENT_LOG, kept, layout.covariates)
+
+
+def _layout_of(kind: str, found: dict[str, list[str]], headers: Headers, options: ReadOptions) -> Layout:
     """The positions of the columns that a table of this kind uses."""
     usable = {name for group in REQUIRED[kind] for name in group} | set(OPTIONAL[kind])
-    columns = {
-        name: [index for header in wanted if (index := headers.find(header)) is not None]
-        for name, wanted in (_sources(headers, options) if found is None else found).items()
-        if name in usable
-    }
+    columns = {name: headers.positions(wanted) for name, wanted in found.items() if name in usable}
     covariates = {name: index for name in options.covariates if (index := headers.find(name)) is not None}
     return Layout(kind, columns, covariates)
 

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
@@ -34,6 +35,11 @@ def matches(text: pa.Array, pattern: str) -> Mask:
 
 def is_in(words: pa.Array, *wanted: str) -> Mask:
     return mask(pc.is_in(words, pa.array(wanted, pa.string())))
+
+
+def tally(text: pa.Array) -> Counter[str]:
+    """How often each value comes, in order of first appearance. Nulls are left out."""
+    return Counter({item["values"]: item["counts"] for item in text.drop_null().value_counts().to_pylist()})
 
 
 def whole(column: pa.Array | pa.ChunkedArray) -> pa.Array:
