@@ -18,14 +18,9 @@ _LEADING = ["cohort", "asset", "time", "event"]  # first in a written log, since
 
 
 def _toml_table(path: list[str], table: Mapping[str, Any]) -> list[str]:
-    values = [
-        f"{key} = {json.dumps(value)}" for key, value in table.items() if not isinstance(value, Mapping)
-    ]
-    lines = (
-        ["", f"[{'.'.join(key if key.isidentifier() else json.dumps(key) for key in path)}]", *values]
-        if values
-        else []
-    )
+    lines = [f"{key} = {json.dumps(value)}" for key, value in table.items() if not isinstance(value, Mapping)]
+    if lines:
+        lines = ["", f"[{'.'.join(key if key.isidentifier() else json.dumps(key) for key in path)}]", *lines]
     for key, value in table.items():
         if isinstance(value, Mapping):
             lines += _toml_table([*path, key], value)
@@ -44,14 +39,11 @@ def write_log(frame: pd.DataFrame, path: Path) -> None:
 def write_demo(folder: Path) -> Path:
     """Write the fleet's exports and settings, and give the path of the settings."""
     config = folder / "hozen.toml"
+    remedy = "Choose another folder with --into."
     if config.exists() and not config.read_text(errors="replace").startswith(_BANNER):
-        raise InputError(
-            f"{folder} holds settings that are not the demo's. Choose another folder with --into."
-        )
+        raise InputError(f"{folder} holds settings that are not the demo's. {remedy}")
     if not config.exists() and (folder / "fleet.duckdb").exists():
-        raise InputError(
-            f"{folder} holds a warehouse that is not the demo's. Choose another folder with --into."
-        )
+        raise InputError(f"{folder} holds a warehouse that is not the demo's. {remedy}")
     logs: dict[str, list[pd.DataFrame]] = {}
     cohorts = {}
     for model in MODELS.values():

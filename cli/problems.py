@@ -38,17 +38,14 @@ def solve(
 
     given = _read(problem)
     if isinstance(given, list):
-        answers = [
-            solving.solve(each, f"{problem}, problem {number}") for number, each in enumerate(given, 1)
-        ]
+        answers = [solving.solve(one, f"{problem}, problem {number}") for number, one in enumerate(given, 1)]
     else:
         answers = [solving.solve(given, str(problem))]
     if as_json:
         print(json.dumps(answers if isinstance(given, list) else answers[0], indent=2, allow_nan=False))
-        return
-    print(
-        "\n\n".join("\n".join(f"{key}: {_shown(value)}" for key, value in each.items()) for each in answers)
-    )
+    else:
+        blocks = ("\n".join(f"{key}: {_shown(value)}" for key, value in each.items()) for each in answers)
+        print("\n\n".join(blocks))
 
 
 def simulate(

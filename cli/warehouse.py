@@ -13,6 +13,7 @@ from ..warehouse.text import printable
 
 Warehouse = Annotated[Path, typer.Option(metavar="FILE", help="The warehouse.")]
 DEFAULT_WAREHOUSE = Path("fleet.duckdb")  # one for all commands, so that they find each other's results
+_SETTINGS = Path("hozen.toml")
 
 
 class RowFormat(StrEnum):
@@ -48,11 +49,8 @@ def sql(
 
 def loads(warehouse: Warehouse = DEFAULT_WAREHOUSE, form: Rows = RowFormat.TABLE) -> None:
     """List the files that the warehouse holds."""
-    sql(
-        "SELECT * EXCLUDE (sha256, bytes) REPLACE (loaded_at::TIMESTAMP_S AS loaded_at) FROM loads",
-        warehouse,
-        form,
-    )
+    listing = "SELECT * EXCLUDE (sha256, bytes) REPLACE (loaded_at::TIMESTAMP_S AS loaded_at) FROM loads"
+    sql(listing, warehouse, form)
 
 
 def export(
@@ -65,9 +63,7 @@ def export(
     """Write the views as Parquet or CSV files."""
     from ..warehouse.output import export_views
 
-    for file in export_views(
-        warehouse, into, "csv" if form is FileFormat.CSV else "parquet", views or (), history=history
-    ):
+    for file in export_views(warehouse, into, form.value, views or (), history=history):
         print(printable(file))
 
 
@@ -92,9 +88,7 @@ def withdraw(
 
 def init(
     files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Exports, or patterns for them.")],
-    config: Annotated[Path, typer.Option(metavar="FILE", help="The settings file to write.")] = Path(
-        "hozen.toml"
-    ),
+    config: Annotated[Path, typer.Option(metavar="FILE", help="The settings file to write.")] = _SETTINGS,
     encoding: Annotated[str | None, typer.Option(help="The exports' code page, if it is not clear.")] = None,
     force: Annotated[
         bool, typer.Option("--force", help="Replace the settings file if there is one.")
@@ -117,9 +111,8 @@ def init(
         config.parent.mkdir(parents=True, exist_ok=True)
         config.write_text(proposal.toml, encoding="utf-8", errors="replace")
     except OSError as error:
-        raise InputError(
-            f"Cannot write {printable(config)}: {error.strerror}. Name another with --config."
-        ) from error
+        refusal = f"Cannot write {printable(config)}: {error.strerror}."
+        raise InputError(f"{refusal} Name another with --config.") from error
     for question in proposal.questions:
         print(f"{MARK}: {question}", file=sys.stderr)
     check = f"Settle what is marked {MARK}" if proposal.questions else "Check it"

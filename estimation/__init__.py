@@ -13,26 +13,7 @@ from .server.fit import ServerFit, fit_server
 from .shock.fit import ShockFit, fit_shocks
 from .windows import histories_from_events
 
-__all__ = [
-    "BranchingFit",
-    "BrownProschanFit",
-    "Estimate",
-    "Exposure",
-    "Histories",
-    "KijimaFit",
-    "LawFit",
-    "NoEstimateError",
-    "ServerFit",
-    "ShockFit",
-    "WeibullFit",
-    "fit_branching",
-    "fit_brown_proschan",
-    "fit_kijima",
-    "fit_law",
-    "fit_server",
-    "fit_shocks",
-    "fit_weibull",
-    "histories_from_events",
-    "kaplan_meier",
-    "mean_cumulative",
-]
+__all__ = ["Estimate", "Exposure", "Histories", "NoEstimateError", "histories_from_events"]
+__all__ += ["LawFit", "WeibullFit", "fit_law", "fit_weibull", "kaplan_meier", "mean_cumulative"]
+__all__ += ["BrownProschanFit", "KijimaFit", "fit_brown_proschan", "fit_kijima"]
+__all__ += ["BranchingFit", "ServerFit", "ShockFit", "fit_branching", "fit_server", "fit_shocks"]

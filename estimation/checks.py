@@ -74,15 +74,9 @@ def constant_rate(residuals: Exposure) -> Test:
     edges[cohort[opens], cell[opens]] = (age[opens] + age[opens - 1]) / 2
     edges[:, 0] = 0.0
     edges = np.minimum.accumulate(edges[:, ::-1], axis=1)[:, ::-1]
-    below = [
-        total(
-            residuals.cohort,
-            residuals.weight
-            * (np.clip(edge[residuals.cohort], residuals.start, residuals.stop) - residuals.start),
-            size,
-        )
-        for edge in edges.T[1:]
-    ]
+    of_span, start, stop = residuals.cohort, residuals.start, residuals.stop
+    lengths = (np.clip(edge[of_span], start, stop) - start for edge in edges.T[1:])
+    below = [total(of_span, residuals.weight * length, size) for length in lengths]
     at_risk = np.diff(np.stack(below, axis=1), prepend=0.0)
     expected = at_risk * ratio(failures, at_risk.sum(axis=1), 0.0)[:, None]
     freedom = np.sum(observed > 0, axis=1) - 1.0

@@ -84,12 +84,8 @@ class Exposure:
 
     def by_cohort(self) -> list[Self]:
         """Each cohort's own part. The rows must be sorted by cohort."""
-        failures, spans = (
-            map(slice, ends[:-1], ends[1:])
-            for ends in (
-                np.searchsorted(rows, range(self.size + 1)) for rows in (self.failure_cohort, self.cohort)
-            )
-        )
+        ends = (np.searchsorted(rows, range(self.size + 1)) for rows in (self.failure_cohort, self.cohort))
+        failures, spans = (map(slice, each[:-1], each[1:]) for each in ends)
         return [self._part(*rows) for rows in zip(failures, spans, strict=True)]
 
     def _part(self, failures: slice, spans: slice) -> Self:

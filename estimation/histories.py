@@ -98,9 +98,8 @@ class Histories:
     @cached_property
     def running(self) -> Array:
         """Marks the windows whose asset is still in service."""
-        return np.asarray(
-            np.bincount(self.spells["window"], self.spells["in_service"], len(self.windows)) > 0
-        )
+        cycles = self.spells
+        return np.asarray(np.bincount(cycles["window"], cycles["in_service"], len(self.windows)) > 0)
 
     @cached_property
     def typical_windows(self) -> tuple[Array, Array]:

@@ -47,10 +47,8 @@ def histories_from_sorted(rows: pd.DataFrame) -> Histories:
     def column(name: str, missing: float | bool) -> Array:
         if name not in rows:
             return np.broadcast_to(missing, len(rows))
-        values = rows[name]
-        return np.asarray(
-            values.to_numpy(type(missing), na_value=missing) if values.hasnans else values, type(missing)
-        )
+        values, kind = rows[name], type(missing)
+        return np.asarray(values.to_numpy(kind, na_value=missing) if values.hasnans else values, kind)
 
     cohort, cohorts = pd.factorize(rows["cohort"])
     codes, words = pd.factorize(rows["event"])
@@ -137,13 +135,9 @@ def histories_from_sorted(rows: pd.DataFrame) -> Histories:
         copy=False,
     )
     first = np.flatnonzero(new_asset)
-    assets = pd.DataFrame(
-        {
-            "cohort": cohort[first],
-            "name": rows["asset"].array.take(first),
-            "weight": largest(windows["asset"].to_numpy(), floats(windows["weight"]), len(first)),
-        }
-    )
+    weights = largest(windows["asset"].to_numpy(), floats(windows["weight"]), len(first))
+    names = rows["asset"].array.take(first)
+    assets = pd.DataFrame({"cohort": cohort[first], "name": names, "weight": weights})
     for name in rows.columns[rows.columns.str.startswith("covariate:")]:
         values = rows[name].groupby(asset, sort=False)
         # An asset has one value: the mean of a number, the latest of a word.

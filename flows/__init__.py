@@ -15,16 +15,9 @@ if TYPE_CHECKING:
     from .solving import simulate, solve
 
 __all__ = ["RunResult", "Settings", "analyse", "fleet_flow", "load_settings", "run", "simulate", "solve"]
-_HOMES = {  # the module to load when each name is first used
-    "RunResult": "pipeline",
-    "Settings": "settings",
-    "analyse": "frames",
-    "fleet_flow": "orchestration",
-    "load_settings": "settings",
-    "run": "running",
-    "simulate": "solving",
-    "solve": "solving",
-}
+# The module to load when each name is first used.
+_HOMES = {"analyse": "frames", "fleet_flow": "orchestration", "RunResult": "pipeline", "run": "running"}
+_HOMES |= {"Settings": "settings", "load_settings": "settings", "simulate": "solving", "solve": "solving"}
 
 
 def __getattr__(name: str) -> Any:

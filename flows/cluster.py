@@ -25,9 +25,8 @@ from .prefect_session import debugging
 from .workload import code_digest
 
 ANSWER_SECONDS = 10  # allows for a busy scheduler, yet reports a wrong address while the user is watching
-NO_WORKER_SECONDS = (
-    60.0  # a cluster with no workers may be scaling up, but the run holds the warehouse's lock
-)
+# A cluster with no workers may be scaling up, but the run holds the warehouse's lock.
+NO_WORKER_SECONDS = 60.0
 # Any difference in code could change results, so it is refused with this one remedy.
 _SAME_HOZEN = "Install the same Hozen on the scheduler and every worker, and restart them."
 
@@ -136,9 +135,8 @@ def check_cluster_request(address: str) -> None:
         if not 0 < port < 65536:
             raise ValueError(f"there is no port {port}")
     except ValueError as error:
-        raise InputError(
-            f"{printable(address)} is not a Dask scheduler's address. Give one as tcp://HOST:PORT."
-        ) from error
+        refusal = f"{printable(address)} is not a Dask scheduler's address."
+        raise InputError(f"{refusal} Give one as tcp://HOST:PORT.") from error
     if address.startswith("tls://") and Security().get_connection_args("client")["ssl_context"] is None:
         raise InputError("A tls:// address needs certificates. Set distributed.comm.tls in Dask's settings.")
 
@@ -159,9 +157,8 @@ async def _greet(address: str) -> None:
 
 def _refuse_other_versions(client: Any) -> None:
     """Uses the standard library alone, so that it works whatever is installed there."""
-    found = {
-        f"worker {name}": answer for name, answer in client.run(version, "hozen", on_error="return").items()
-    }
+    answers = client.run(version, "hozen", on_error="return")
+    found = {f"worker {name}": answer for name, answer in answers.items()}
     try:
         found["scheduler"] = client.run_on_scheduler(version, "hozen")
     except ImportError as error:

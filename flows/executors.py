@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import ParamSpec, Protocol, TypeVar
 
-Arguments = ParamSpec("Arguments")
+Params = ParamSpec("Params")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 Result_co = TypeVar("Result_co", covariant=True)
@@ -17,9 +17,7 @@ WORTH_PROCESSES = 5.0  # seconds of work; with less, each new process's imports 
 
 
 class Executor(Protocol):
-    def call(
-        self, stage: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs
-    ) -> Result:
+    def call(self, stage: Callable[Params, Result], *args: Params.args, **kwargs: Params.kwargs) -> Result:
         """Run one stage where the warehouse is."""
 
     def map(self, stage: Callable[[Item], Result], items: Iterable[Item], seconds: float) -> Iterator[Result]:
@@ -34,14 +32,12 @@ class Pending(Protocol[Result_co]):
     def result(self) -> Result_co: ...
 
 
-def in_order(
-    submit: Callable[[Item], Pending[Result]], items: Iterable[Item], limit: int
-) -> Iterator[Result]:
-    """Submit the items with at most `limit` unfinished, so that memory does not grow with the log."""
+def in_order(submit: Callable[[Item], Pending[Result]], items: Iterable[Item], cap: int) -> Iterator[Result]:
+    """Submit the items with at most `cap` unfinished, so that memory does not grow with the log."""
     waiting: deque[Pending[Result]] = deque()
     for item in items:
         waiting.append(submit(item))
-        if len(waiting) >= limit:
+        if len(waiting) >= cap:
             yield waiting.popleft().result()
     while waiting:
         yield waiting.popleft().result()
@@ -64,9 +60,7 @@ class LocalExecutor:
     def __init__(self, workers: int | None = None) -> None:
         self.workers = workers
 
-    def call(
-        self, stage: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs
-    ) -> Result:
+    def call(self, stage: Callable[Params, Result], *args: Params.args, **kwargs: Params.kwargs) -> Result:
         return stage(*args, **kwargs)
 
     def map(self, stage: Callable[[Item], Result], items: Iterable[Item], seconds: float) -> Iterator[Result]:
@@ -76,10 +70,8 @@ class LocalExecutor:
         if workers < 2 or seconds < WORTH_PROCESSES:
             yield from map(stage, items)
             return
-        one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-        pool = loky.ProcessPoolExecutor(
-            workers, initializer=_leave_with, initargs=(os.getpid(),), env=one_thread
-        )
+        env = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+        pool = loky.ProcessPoolExecutor(workers, initializer=_leave_with, initargs=(os.getpid(),), env=env)
         try:
             yield from in_order(partial(pool.submit, stage), items, 2 * workers)
         finally:

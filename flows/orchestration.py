@@ -32,8 +32,8 @@ from ..warehouse.results import overview
 from ..warehouse.text import printable
 from .artifact import label, markdown
 from .cluster import on_cluster
-from .executors import Arguments, Executor, Item, LocalExecutor, Result
-from .pipeline import Progress, RunRequest, RunResult, pipeline
+from .executors import Executor, Item, LocalExecutor, Params, Result
+from .pipeline import Progress, RunRequest, RunResult, pipeline, silent
 from .prefect_session import quiet, session
 from .settings import load_settings
 from .summary import opening
@@ -67,9 +67,7 @@ class PrefectExecutor:
     def __init__(self, inner: Executor) -> None:
         self.inner, self.tasks = inner, 0
 
-    def call(
-        self, stage: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs
-    ) -> Result:
+    def call(self, stage: Callable[Params, Result], *args: Params.args, **kwargs: Params.kwargs) -> Result:
         self.tasks += 1
         return _as_task(_name_of(stage), lambda: self.inner.call(stage, *args, **kwargs))
 
@@ -119,15 +117,13 @@ def _await_history(flow_run: UUID, tasks: int) -> None:
             time.sleep(0.1)
 
 
-def run_as_flow(
-    request: RunRequest, dask_address: str | None = None, progress: Progress = lambda *_: None
-) -> RunResult:
+def run_as_flow(request: RunRequest, dask: str | None = None, progress: Progress = silent) -> RunResult:
     """Run once as a flow, on the configured API or a temporary server. Errors are the pipeline's own."""
     subflow = FlowRunContext.get() is not None
     temporary = not subflow and not api_is_configured()
     with ExitStack() as stack:
         stack.enter_context(quiet())
-        executor = PrefectExecutor(stack.enter_context(_executor(request, dask_address)))
+        executor = PrefectExecutor(stack.enter_context(_executor(request, dask)))
         if not subflow:
             stack.enter_context(session())
 

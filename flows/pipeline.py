@@ -2,7 +2,7 @@
 
 import datetime
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from importlib.metadata import version
@@ -62,6 +62,10 @@ class RunResult:
         return query(self.warehouse, sql, [self.run_id])
 
 
+def silent(stage: str, done: int, cohorts: int) -> None:
+    """Shows no progress."""
+
+
 def ingest(draft: Draft, request: RunRequest) -> Ingested:
     return draft.ingest(request.sources or request.settings.inputs, request.settings)
 
@@ -89,7 +93,7 @@ def _chunks(draft: Draft, work: Workload, settings: Settings) -> Iterator[Chunk]
         yield chunk_of(names, records.events, records.jobs, settings)
 
 
-def pipeline(request: RunRequest, executor: Executor, progress: Progress = lambda *_: None) -> RunResult:
+def pipeline(request: RunRequest, executor: Executor, progress: Progress = silent) -> RunResult:
     """Publish everything or nothing, then write the report."""
     started_at, settings = datetime.datetime.now(datetime.UTC), request.settings
     if request.report is not None and request.report.resolve() == request.warehouse.resolve():
@@ -98,14 +102,11 @@ def pipeline(request: RunRequest, executor: Executor, progress: Progress = lambd
         progress("Reading", 0, 0)
         ingested = executor.call(ingest, draft, request)
 
-        def each_chunk(
-            name: str, stage: Callable[[Chunk], Mapping[str, pd.DataFrame]], work: Workload
-        ) -> None:
+        def each_chunk(name: str, stage: Callable[[Chunk], dict[str, pd.DataFrame]], work: Workload) -> None:
             done, cohorts = 0, sum(map(len, work.chunks))
             progress(name, done, cohorts)
-            results = executor.map(
-                stage, _chunks(draft, work, settings), work.seconds * (len(work.chunks) > 1)
-            )
+            seconds = work.seconds * (len(work.chunks) > 1)
+            results = executor.map(stage, _chunks(draft, work, settings), seconds)
             with draft.connect() as connection:
                 for tables, names in zip(results, work.chunks, strict=True):
                     store_results(connection, draft.run_id, tables)

@@ -7,21 +7,16 @@ from typing import Any
 import pandas as pd
 
 from .executors import LocalExecutor
-from .pipeline import Progress, RunRequest, RunResult, Source, pipeline
+from .pipeline import Progress, RunRequest, RunResult, Source, pipeline, silent
+from .prefect_environment import api_is_configured
 from .settings import Settings, load_settings, parse_settings
 from .stages import Cutoff
 
 
 def execute(
-    request: RunRequest,
-    *,
-    prefect: bool | None = None,
-    dask: str | None = None,
-    progress: Progress = lambda *_: None,
+    request: RunRequest, *, prefect: bool | None = None, dask: str | None = None, progress: Progress = silent
 ) -> RunResult:
     """As a Prefect flow if that is asked for or a Prefect API is configured, and otherwise directly."""
-    from .prefect_environment import api_is_configured
-
     if prefect or dask or (prefect is None and api_is_configured()):
         from .orchestration import run_as_flow
 

@@ -13,14 +13,13 @@ from ..warehouse.options import ReadOptions
 from .validation import read_text, validated
 
 DEFAULT_SETTINGS = Path("hozen.toml")  # what `hozen init` writes, so that `hozen run` needs no flag
+Patterns = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 
 
 class Settings(ReadOptions):
     """Everything in `hozen.toml`."""
 
-    inputs: Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)] = Field(
-        default_factory=list
-    )
+    inputs: Patterns = Field(default_factory=list)
     defaults: CohortSettings = CohortSettings()
     cohorts: dict[str, CohortSettings] = Field(default_factory=dict)
 
@@ -60,6 +59,5 @@ def load_settings(path: str | Path | None = None) -> Settings:
             "and write Windows paths with / or in 'single quotes'."
         ) from error
     settings = parse_settings(table, str(path)).anchored(path.parent)
-    return settings.model_copy(
-        update={"inputs": [str(path.parent / Path(name).expanduser()) for name in settings.inputs]}
-    )
+    inputs = [str(path.parent / Path(name).expanduser()) for name in settings.inputs]
+    return settings.model_copy(update={"inputs": inputs})

@@ -23,9 +23,8 @@ def read_problems(path: Path, text: str | None = None) -> Any:
     try:
         return json.loads(text) if is_json else tomllib.loads(text)
     except ValueError as error:
-        raise InputError(
-            f"{path} is not valid {'JSON' if is_json else 'TOML'}: {error}. Correct it there."
-        ) from error
+        form = "JSON" if is_json else "TOML"
+        raise InputError(f"{path} is not valid {form}: {error}. Correct it there.") from error
 
 
 def _problem(table: Any, source: str) -> Problem:
@@ -33,14 +32,11 @@ def _problem(table: Any, source: str) -> Problem:
         raise InputError(f"{source} must be a table of keys, with a policy.")
     if isinstance(table.get("problem"), Mapping):  # a named case that wraps its problem
         table = table["problem"]
-    kinds: list[type[Problem]] = [
-        model.problem for model in MODELS.values() if model.policy == table.get("policy")
-    ]
+    policy = table.get("policy")
+    kinds: list[type[Problem]] = [model.problem for model in MODELS.values() if model.policy == policy]
     if not kinds:
         policies = dict.fromkeys(model.policy for model in MODELS.values())
-        raise InputError(
-            f"{source}: policy is missing or unknown. {nearest(str(table.get('policy')), policies)}"
-        )
+        raise InputError(f"{source}: policy is missing or unknown. {nearest(str(policy), policies)}")
     # Two models may share a policy; the keys tell them apart.
     return validated(min(kinds, key=lambda kind: len(set(table) - set(kind.model_fields))), table, source)
 
@@ -74,9 +70,8 @@ def solve(problem: Mapping[str, Any], source: str = "The problem") -> dict[str, 
     except ValueError as error:
         raise InputError(f"{source}: {error}") from error
     except ArithmeticError as error:
-        raise ArithmeticError(
-            f"{source} has no answer: {error}. Check that its parameters are of a sane size."
-        ) from error
+        remedy = "Check that its parameters are of a sane size."
+        raise ArithmeticError(f"{source} has no answer: {error}. {remedy}") from error
 
 
 def simulate(

@@ -35,7 +35,5 @@ def simulate_minimal_repair(
     cycle = np.repeat(np.arange(len(birth)), rng.poisson(expected))
     time = birth[cycle] + intensity.age_at(expected[cycle] * (1 - rng.random(len(cycle))))
     renewed = birth > 0
-    planned = np.repeat([False, True], [len(cycle), renewed.sum()])
-    return log_frame(
-        assets, horizon, np.append(asset[cycle], asset[renewed]), np.append(time, birth[renewed]), planned
-    )
+    asset, time = np.append(asset[cycle], asset[renewed]), np.append(time, birth[renewed])
+    return log_frame(assets, horizon, asset, time, np.repeat([False, True], [len(cycle), renewed.sum()]))

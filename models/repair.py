@@ -135,9 +135,8 @@ def simulate_repairs(
         raise ValueError("the rule needs a column of chances for each repair of the model")
 
     def planned(size: int) -> Array:
-        return floats(
-            rule.replace_ages[np.searchsorted(np.cumsum(rule.replace_chances)[:-1], rng.random(size))]
-        )
+        drawn = np.searchsorted(np.cumsum(rule.replace_chances)[:-1], rng.random(size))
+        return floats(rule.replace_ages[drawn])
 
     asset, now, clocks, due = np.arange(assets), np.zeros(assets), np.zeros((3, assets)), planned(assets)
     choosing, replacing = CLOCKS.index(rule.clock), CLOCKS.index(rule.replace_clock)

@@ -36,9 +36,8 @@ def bracketed_root(
         bracketed &= done | ~np.isnan(value)
         done = done | ~bracketed | (least > 0.5) | (value == 0)
         place, rise = (near - far) / (old - far), (at_near - at_far) / (at_old - at_far)
-        quadratic = at_near / (at_far - at_near) * at_old / (at_far - at_old) + (old - near) / (
-            far - near
-        ) * at_near / (at_old - at_near) * at_far / (at_old - at_far)
+        by_far = at_near / (at_far - at_near) * at_old / (at_far - at_old)
+        by_old = (old - near) / (far - near) * at_near / (at_old - at_near) * at_far / (at_old - at_far)
         smooth = (rise**2 < place) & ((1 - rise) ** 2 < 1 - place)
-        share = np.clip(np.where(smooth, quadratic, 0.5), least, 1 - least)
+        share = np.clip(np.where(smooth, by_far + by_old, 0.5), least, 1 - least)
     return root, np.asarray(bracketed & done)

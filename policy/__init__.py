@@ -10,22 +10,9 @@ from .server.intervals import best_inspection_interval
 from .server.maintenance import ServerPolicy, solve_server_maintenance
 from .shock.replacement import ShockReplacement, solve_shock_replacement
 
-__all__ = [
-    "AgeReplacement",
-    "BranchingReplacement",
-    "HiddenRepairChoice",
-    "KijimaReplacement",
-    "PeriodicReplacement",
-    "RepairChoice",
-    "ServerPolicy",
-    "ShockReplacement",
-    "best_inspection_interval",
-    "solve_age_replacement",
-    "solve_branching_replacement",
-    "solve_hidden_repair_choice",
-    "solve_kijima_replacement",
-    "solve_periodic_replacement",
-    "solve_repair_choice",
-    "solve_server_maintenance",
-    "solve_shock_replacement",
-]
+__all__ = ["AgeReplacement", "PeriodicReplacement", "solve_age_replacement", "solve_periodic_replacement"]
+__all__ += ["HiddenRepairChoice", "RepairChoice", "solve_hidden_repair_choice", "solve_repair_choice"]
+__all__ += ["KijimaReplacement", "solve_kijima_replacement"]
+__all__ += ["BranchingReplacement", "solve_branching_replacement"]
+__all__ += ["ShockReplacement", "solve_shock_replacement"]
+__all__ += ["ServerPolicy", "best_inspection_interval", "solve_server_maintenance"]

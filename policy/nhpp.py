@@ -43,10 +43,8 @@ def periodic_replacement_cycle(
     interval, failures = np.broadcast_arrays(floats(interval), intensity.cumulative_hazard(interval))
     if not discount_rate:
         never = np.isinf(interval)
-        cost = np.where(
-            never, failure_cost * intensity.limiting_hazard, failure_cost * failures + preventive_cost
-        )
-        return cost, np.where(never, 1.0, interval)
+        endless, cost = failure_cost * intensity.limiting_hazard, failure_cost * failures + preventive_cost
+        return np.where(never, endless, cost), np.where(never, 1.0, interval)
     end = np.minimum(interval, FORGOTTEN / discount_rate)
     discount, failures = np.exp(-discount_rate * end), expected_failures(intensity, end, discount_rate)
     return floats(failure_cost * failures + preventive_cost * discount), discounted_time(end, discount_rate)

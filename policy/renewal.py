@@ -50,9 +50,8 @@ def minimal_repair_totals(
     """
     finite = np.where(np.isinf(planned.ages), 0.0, planned.ages)
     failing = planned.mean(expected_failures(finite, np.arange(len(finite))))
-    return _totals(
-        expected_failures, None, planned, planned.mean(planned.ages), failing, cohort, start, lengths
-    )
+    cycle = planned.mean(planned.ages)
+    return _totals(expected_failures, None, planned, cycle, failing, cohort, start, lengths)
 
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")
@@ -149,9 +148,8 @@ def _from_new(
                     back = point - cell
                     if renews:
                         late = place[cohort] if cell == 1 else 0.5
-                        value += failed[cell] * (
-                            late * own[back, 1, count] + (1 - late) * own[back + 1, 0, count]
-                        )
+                        between = late * own[back, 1, count] + (1 - late) * own[back + 1, 0, count]
+                        value += failed[cell] * between
                     if replaced[cell] > 0:
                         value += replaced[cell] * own[back, 0, count]
                         jump += replaced[cell] * (own[back, 1, count] - own[back, 0, count])

@@ -87,9 +87,8 @@ def best_threshold(
     wears = law.log_hazard(upper) > law.log_hazard(lower) + 1e-13
     grid = np.stack(np.broadcast_arrays(lower, np.where(wears, upper, lower)))
     if not rises.all():
-        ages, log_hazard = _scan(
-            law, np.broadcast_to(furthest, upper.shape), floats(preventive_cost) / failure_cost
-        )
+        cost_ratio = floats(preventive_cost) / failure_cost
+        ages, log_hazard = _scan(law, np.broadcast_to(furthest, upper.shape), cost_ratio)
         climbs = np.diff(log_hazard, axis=0) > 0
         cells, turns = _marked(climbs != np.concatenate([np.ones_like(climbs[:1]), climbs[:-1]]))
         turning = np.where(turns, np.take_along_axis(ages, cells, axis=0), ages[-1])
@@ -122,15 +121,13 @@ def _scan(law: Lifetime, furthest: Array, cost_ratio: Array) -> tuple[Array, Arr
         widths, log_mass = np.diff(np.log(ages), axis=0), log_hazard + np.log(ages)
         bend = np.maximum(np.abs(np.diff(log_mass, axis=0)), 1e-12)
         power_law = widths * np.exp(np.maximum(log_mass[1:], log_mass[:-1])) * -np.expm1(-bend) / bend
-        missed = np.abs(np.diff(cumulative, axis=0) - np.nan_to_num(power_law)) / (
-            cost_ratio + cumulative[1:]
-        )
+        unexplained = np.abs(np.diff(cumulative, axis=0) - np.nan_to_num(power_law))
+        missed = unexplained / (cost_ratio + cumulative[1:])
         if not np.any(missed > _LEAST_GAIN):
             break
         worst = np.argpartition(-missed, _SPLIT_CELLS, axis=0)[:_SPLIT_CELLS]
-        added = np.take_along_axis(ages, worst, axis=0) * np.exp(
-            shares * np.take_along_axis(widths, worst, 0)
-        )
+        lower, width = (np.take_along_axis(values, worst, axis=0) for values in (ages, widths))
+        added = lower * np.exp(shares * width)
         table = np.concatenate([table, points(added.reshape(-1, *ages.shape[1:]))], axis=1)
         table = np.take_along_axis(table, np.argsort(table[:1], axis=1, kind="stable"), axis=1)
     return table[0], table[2]

@@ -23,6 +23,7 @@ from ..warehouse.report_data import Row
 from .wording import tick_labels
 
 Array = NDArray[np.float64]
+Limits = tuple[float, float]
 
 INK, ADVICE, PRESENT, MODEL = "#1d2733", "#0b7268", "#b4530a", "#2f62b5"
 PALE_INK, PALE_ADVICE, MID_ADVICE = "#dde2e8", "#d3ebe7", "#8fcdc4"
@@ -72,13 +73,7 @@ class Canvas:
         self._drawn = 0
 
     def finish(
-        self,
-        x: tuple[float, float],
-        y: tuple[float, float],
-        *,
-        y_mark: str = "",
-        whole_y: bool = False,
-        y_ticks: bool = True,
+        self, x: Limits, y: Limits, *, y_mark: str = "", whole_y: bool = False, y_ticks: bool = True
     ) -> Markup:
         """What has been drawn since the last call, within these limits."""
         axes, x, y = self.axes, _opened(*x), _opened(*y)

@@ -89,24 +89,14 @@ def _rebuild(connection: Connection, pool: Pool, run_id: int, fingerprint: str) 
         for name in options.covariates
     }
     added = store(connection, pool, run_id, rejected, json.dumps(numeric))
-    warnings = [
-        f"{source.name}: {warning}" for source in sources for warning in dict.fromkeys(source.rows.warnings)
-    ]
+    warnings = [f"{each.name}: {text}" for each in sources for text in dict.fromkeys(each.rows.warnings)]
     warnings += rejections.unknown_words(sources) + pool.warnings
     columns = [name for name in OPTIONAL_COLUMNS if pool.has(name)]
     rows_read = sum(source.rows_read for source in sources)
     connection.execute("DELETE FROM store.reading")
-    connection.execute(
-        "INSERT INTO store.reading VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-        [
-            fingerprint,
-            run_id,
-            rows_read,
-            len(rejected),
-            added,
-            *map(json.dumps, (warnings, columns, numeric)),
-        ],
-    )
+    row = [fingerprint, run_id, rows_read, len(rejected), added]
+    row += map(json.dumps, (warnings, columns, numeric))
+    connection.execute("INSERT INTO store.reading VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
     _describe_loads(connection, sources)
 
 
@@ -114,14 +104,10 @@ def _describe_loads(connection: Connection, sources: Sequence[Source]) -> None:
     connection.execute("UPDATE store.loads SET kind = 'joined table' WHERE role = 'join'")
     for load in dict.fromkeys(source.load for source in sources):
         parts = [source for source in sources if source.load == load]
+        kind = ", ".join(dict.fromkeys(part.kind for part in parts))
+        counts = [(part.rows_read, len(part.rows.rejections), part.rows.ignored) for part in parts]
         connection.execute(
             "UPDATE store.loads SET kind = if(role = 'join', kind, ?), rows_read = ?, rows_rejected = ?, "
             "rows_ignored = ? WHERE load_id = ?",
-            [
-                ", ".join(dict.fromkeys(part.kind for part in parts)),
-                sum(part.rows_read for part in parts),
-                sum(len(part.rows.rejections) for part in parts),
-                sum(part.rows.ignored for part in parts),
-                load.load_id,
-            ],
+            [kind, *map(sum, zip(*counts, strict=True)), load.load_id],
         )

@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 from . import ledger
 from .digests import digest
@@ -18,6 +18,7 @@ from .text import printable, quoted
 
 if TYPE_CHECKING:
     import pandas as pd
+Export: TypeAlias = "str | Path | pd.DataFrame"
 
 
 def expand(source: str | Path) -> list[Path]:
@@ -28,17 +29,14 @@ def expand(source: str | Path) -> list[Path]:
     # Brackets in the name of a folder that exists are not a pattern.
     base = next(parent for parent in path.parents if parent.is_dir())
     names = glob.glob(str(path.relative_to(base)), root_dir=base, recursive=True)  # noqa: PTH207
-    found = [
-        base / name for name in names if (base / name).is_file() and not Path(name).name.startswith("~$")
-    ]
+    found = [file for name in names if (file := base / name).is_file() and not file.name.startswith("~$")]
     return sorted(found, key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(file)))
 
 
 def read_file(path: Path, limits: Limits) -> bytes:
     if path.is_dir():
-        raise InputError(
-            f"{printable(path)} is a folder. Name its files, as in {quoted(path / '*.csv', 200)}."
-        )
+        pattern = quoted(path / "*.csv", 200)
+        raise InputError(f"{printable(path)} is a folder. Name its files, as in {pattern}.")
     try:
         check_size(path.stat().st_size, limits)
         with path.open("rb") as file:
@@ -61,17 +59,16 @@ class Intake:
         self.connection, self.run_id, self.options = connection, run_id, options
         self.loads = ledger.loads(connection)
         self.warnings: list[str] = []
+        self.warn = self.warnings.append
 
-    def exports(self, sources: Sequence["str | Path | pd.DataFrame"]) -> list[Load]:
+    def exports(self, sources: Sequence[Export]) -> list[Load]:
         """Load what is new, and return all the exports in force, oldest first."""
         for name, location, data, by_pattern in self._contents(sources):
             sha256 = digest(data)
             same = [load for load in self.loads if load.sha256 == sha256 and load.role == "export"]
             in_force = [load for load in same if not load.withdrawn]
             if by_pattern and same and not in_force:
-                self.warnings.append(
-                    f"{printable(name)} was withdrawn, and is skipped. Name it to load it again."
-                )
+                self.warn(f"{printable(name)} was withdrawn, and is skipped. Name it to load it again.")
             elif not in_force or self._is_reverted(location, in_force):
                 self.loads.append(ledger.add(self.connection, self.run_id, name, location, "export", data))
         exports = [load for load in self.loads if load.role == "export" and not load.withdrawn]
@@ -88,16 +85,12 @@ class Intake:
             location = _storable(join.file.resolve())
             load = next((load for load in earlier if load.location == location), None)
             if load is not None and not join.file.exists():
-                self.warnings.append(
-                    f"{printable(join.file)} is gone, so the copy in the warehouse was used."
-                )
+                self.warn(f"{printable(join.file)} is gone, so the copy in the warehouse was used.")
             else:
-                data = read_file(join.file, self.options.limits)
+                name, data = _storable(join.file), read_file(join.file, self.options.limits)
                 sha256 = digest(data)
                 load = next((load for load in (*earlier, *tables) if load.sha256 == sha256), None)
-                load = load or ledger.add(
-                    self.connection, self.run_id, _storable(join.file), location, "join", data
-                )
+                load = load or ledger.add(self.connection, self.run_id, name, location, "join", data)
             tables.append(load)
         for load in set(earlier) - set(tables):
             ledger.close(self.connection, self.run_id, load)
@@ -108,9 +101,7 @@ class Intake:
         versions = [load for load in self.loads if load.location == location and not load.withdrawn]
         return location is not None and bool(set(versions) & set(same)) and versions[-1] not in same
 
-    def _contents(
-        self, sources: Sequence["str | Path | pd.DataFrame"]
-    ) -> Iterator[tuple[str, str | None, bytes, bool]]:
+    def _contents(self, sources: Sequence[Export]) -> Iterator[tuple[str, str | None, bytes, bool]]:
         # A pattern such as *.csv also finds the register, which is no log.
         tables = {join.file.resolve() for join in self.options.joins if join.sheet is None}
         unmatched = []
@@ -122,13 +113,8 @@ class Intake:
             unmatched += [] if paths else [printable(source)]
             for path in paths:
                 if path.resolve() not in tables:
-                    by_pattern = path != Path(source).expanduser()
-                    yield (
-                        _storable(path),
-                        _storable(path.resolve()),
-                        read_file(path, self.options.limits),
-                        by_pattern,
-                    )
+                    data, by_pattern = read_file(path, self.options.limits), path != Path(source).expanduser()
+                    yield _storable(path), _storable(path.resolve()), data, by_pattern
         if unmatched and len(unmatched) == len(sources):
             raise InputError(f"No file matches {', '.join(unmatched)}. Check the pattern and the folder.")
         self.warnings += [f"No file matches {pattern}." for pattern in unmatched]

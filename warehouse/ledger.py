@@ -39,10 +39,8 @@ def add(connection: Connection, run_id: int, name: str, location: str | None, ro
     if not connection.execute("FROM store.loads WHERE sha256 = ?", [sha256]).fetchall():
         for part, start in enumerate(range(0, len(data), _PART_BYTES)):
             piece = memoryview(data)[start : start + _PART_BYTES]
-            packed = pa.Codec("zstd", 1).compress(piece, asbytes=True)
-            connection.execute(
-                "INSERT INTO store.contents VALUES (?, ?, ?, ?)", [sha256, part, len(piece), packed]
-            )
+            row = [sha256, part, len(piece), pa.Codec("zstd", 1).compress(piece, asbytes=True)]
+            connection.execute("INSERT INTO store.contents VALUES (?, ?, ?, ?)", row)
     [(load_id,)] = connection.execute(
         "INSERT INTO store.loads (load_id, source_file, location, role, sha256, bytes, loaded_at, from_run) "
         "SELECT coalesce(max(load_id), 0) + 1, ?, ?, ?, ?, ?, timezone('UTC', now()), ? FROM store.loads "
@@ -80,10 +78,8 @@ def withdraw(connection: Connection, run_id: int, names: Sequence[str]) -> list[
         if not matches:
             raise InputError(f"No export in force has the number or name {quoted(name)}. See `hozen loads`.")
         if len(matches) > 1:
-            numbers = ", ".join(str(load.load_id) for load in matches)
-            raise InputError(
-                f"{quoted(name)} was loaded more than once. Give the numbers to withdraw: {numbers}."
-            )
+            remedy = f"Give the numbers to withdraw: {', '.join(str(load.load_id) for load in matches)}."
+            raise InputError(f"{quoted(name)} was loaded more than once. {remedy}")
         chosen[matches[0].load_id] = matches[0]
     for load in chosen.values():
         close(connection, run_id, load)

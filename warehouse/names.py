@@ -24,7 +24,7 @@ def unify_case(pool: Pool) -> None:
         if len(respelt):
             usual = whole(respelt["usual"]).take(pc.index_in(text, respelt["spelling"]))
             pool.set(name, pc.coalesce(usual, text))
-            pool.warnings.append(
+            pool.warn(
                 f"{counted(len(respelt), 'spelling')} of {name} differed from another only in letter case, "
                 f"and {quoted(respelt['spelling'][0])} was read as {quoted(respelt['usual'][0])}. "
                 "Set match_case = true to keep them apart."

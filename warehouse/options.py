@@ -19,15 +19,8 @@ COLUMN_NAMES = (
 )
 EVENT_WORDS = ("failure", "preventive", "shock", "install", "start", "end", "reading", "restored", "ignore")
 LENGTHS_OF_TIME = (
-    "time",
-    "gap",
-    "duration",
-    "entry",
-    "failed_after",
-    "delay",
-    "downtime",
-    "arrival",
-    "service",
+    *("time", "gap", "duration", "entry", "failed_after"),
+    *("delay", "downtime", "arrival", "service"),
 )
 
 _DAY = 86_400.0
@@ -190,9 +183,8 @@ class ReadOptions(BaseModel):
         try:
             "a".encode(encoding)
         except (LookupError, ValueError):
-            raise ValueError(
-                f'unknown encoding {quoted(encoding)}; try "utf-8", "cp1252" or "cp932"'
-            ) from None
+            hint = 'try "utf-8", "cp1252" or "cp932"'
+            raise ValueError(f"unknown encoding {quoted(encoding)}; {hint}") from None
         name = codecs.lookup(encoding).name
         # Files said to be in these two nearly always come from Windows, whose forms extend them.
         return {"shift_jis": "cp932", "iso8859-1": "cp1252"}.get(name, name)
@@ -218,11 +210,9 @@ class ReadOptions(BaseModel):
     def _usable_date_format(cls, date_format: str | None) -> str | None:
         if date_format in (None, "excel", "unix", "unix_ms", "none"):
             return date_format
-        directives = {part[:1] for part in str(date_format).split("%")[1:]}
-        if not (
-            directives & set("Yy") and directives & set("mbBj") and directives <= set("YymbBjdaAHIMSfpzZ")
-        ):
+        fields = {part[:1] for part in str(date_format).split("%")[1:]}
+        if not (fields & set("Yy") and fields & set("mbBj") and fields <= set("YymbBjdaAHIMSfpzZ")):
             raise ValueError('give a pattern such as "%d/%m/%Y", or "excel", "unix", "unix_ms" or "none"')
-        if len(directives) < str(date_format).count("%"):
+        if len(fields) < str(date_format).count("%"):
             raise ValueError("the pattern repeats a field; the month is %m and the minute is %M")
         return date_format

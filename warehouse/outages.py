@@ -46,11 +46,9 @@ def pair_outages(pool: Pool) -> None:
             elif row in ends:
                 current[event] = row
     if still_down:
-        pool.warnings.append(
-            f"{counted(still_down, 'failure')} had no time of restoration, and so no downtime."
-        )
+        pool.warn(f"{counted(still_down, 'failure')} had no time of restoration, and so no downtime.")
     if merged := len(set(leaders.values()) & set(leaders)) or sum(1 for row in leaders if not in_two_rows):
-        pool.warnings.append(
+        pool.warn(
             f"{counted(merged, 'outage')} began during another of the same asset, and became part of it."
         )
     members = {row: leaders.get(leader, leader) for row, leader in leaders.items()}
@@ -80,5 +78,4 @@ def _merge(pool: Pool, rows: Integers, leaders: Integers) -> Integers:
     for name in merged.column_names[1:]:
         if pool.has(name):
             pool.update(name, positions(merged), merged[name])
-    absorbed: Integers = rows[rows != leaders]
-    return absorbed
+    return np.asarray(rows[rows != leaders])

@@ -42,9 +42,8 @@ def write_query(path: Path, sql: str, form: str, out: TextIO) -> None:
             {"table": _write_table, "csv": _write_csv, "json": _write_json}[form](names, rows, out)
         except duckdb.Error as error:
             message = "\n".join(map(printable, str(error).splitlines()))
-            raise InputError(
-                f"{message}\n`SHOW TABLES` lists the views, and `DESCRIBE events` the columns of one."
-            ) from error
+            hint = "`SHOW TABLES` lists the views, and `DESCRIBE events` the columns of one."
+            raise InputError(f"{message}\n{hint}") from error
 
 
 def _check_reads_only(connection: Connection, sql: str) -> None:
@@ -105,10 +104,8 @@ def _write_csv(names: Sequence[str], rows: Iterator[Row], out: TextIO) -> None:
 
 
 def _width(text: str) -> int:
-    return sum(
-        0 if unicodedata.combining(letter) else 2 if unicodedata.east_asian_width(letter) in "WF" else 1
-        for letter in text
-    )
+    spacing = (letter for letter in text if not unicodedata.combining(letter))
+    return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in spacing)
 
 
 def _shown(value: object) -> str:
@@ -134,38 +131,31 @@ def _write_table(names: Sequence[str], rows: Iterator[Row], out: TextIO) -> None
 
 
 def export_views(
-    path: Path,
-    into: Path,
-    form: Literal["parquet", "csv"] = "parquet",
-    views: Sequence[str] = (),
-    *,
-    history: bool = False,
+    path: Path, into: Path, form: Literal["parquet", "csv"], views: Sequence[str], *, history: bool
 ) -> list[Path]:
     """Write one file a view, all from the same run, and return their paths. No views named means all."""
     schema = "history" if history else "main"
     with attach(path) as connection:
         connection.execute("SET enable_progress_bar = false")
-        ours = (
-            "SELECT view_name FROM duckdb_views() WHERE database_name = 'hozen' AND schema_name = 'history'"
-        )
-        known = sorted(name for (name,) in connection.execute(ours).fetchall() if name.isidentifier())
+        ours = "FROM duckdb_views() WHERE database_name = 'hozen' AND schema_name = 'history'"
+        names = connection.execute(f"SELECT view_name {ours}").fetchall()
+        known = sorted(name for (name,) in names if name.isidentifier())
         for name in views:
             if name not in known:
-                raise InputError(
-                    f"There is no view {quoted(name)}.{suggestion(name, known)} Views: {', '.join(known)}."
-                )
-        names = {name: f"{name}.{form}" for name in views or known}
+                hint = suggestion(name, known)
+                raise InputError(f"There is no view {quoted(name)}.{hint} Views: {', '.join(known)}.")
+        files = {name: f"{name}.{form}" for name in views or known}
         try:
             into.mkdir(parents=True, exist_ok=True)
             # Nothing is put in place until every file is whole.
             with tempfile.TemporaryDirectory(dir=into, prefix=".export-") as scratch:
-                for view, file in names.items():
+                for view, file in files.items():
                     source, target = f"{schema}.{identifier(view)}", Path(scratch, file).resolve()
                     if form == "csv":
                         _export_csv(connection, source, target)
                     else:
                         connection.execute(f"COPY (FROM {source}) TO {literal(str(target))} (FORMAT parquet)")
-                return [Path(scratch, file).replace(into / file) for file in names.values()]
+                return [Path(scratch, file).replace(into / file) for file in files.values()]
         except (OSError, duckdb.IOException) as error:
             raise WarehouseError(f"Cannot export to {printable(into)}: {printable(error)}") from error
 
@@ -181,9 +171,8 @@ def _export_csv(connection: Connection, view: str, file: Path) -> None:
         for name, kind in zip(map(identifier, relation.columns), relation.types, strict=True)
     ]
     unmarked = file.with_suffix(".part")
-    connection.execute(
-        f"COPY (SELECT {', '.join(columns)} FROM {view}) TO {literal(str(unmarked))} (FORMAT csv)"
-    )
+    rows = f"SELECT {', '.join(columns)} FROM {view}"
+    connection.execute(f"COPY ({rows}) TO {literal(str(unmarked))} (FORMAT csv)")
     with unmarked.open("rb") as source, file.open("wb") as target:
         target.write(codecs.BOM_UTF8)
         shutil.copyfileobj(source, target)

@@ -33,29 +33,20 @@ def reconcile(pool: Pool) -> None:
 
 def _fingerprint(pool: Pool) -> None:
     """Compare rows by the columns that all exports of such events have, so a new column doubles nothing."""
-    pairs = (
-        pool.table.group_by(["source", "event"] if pool.has("event") else ["source"])
-        .aggregate([])
-        .to_pylist()
-    )
+    keys = ["source", "event"] if pool.has("event") else ["source"]
+    pairs = pool.table.group_by(keys).aggregate([]).to_pylist()
     details = []
-    for name in DETAILS:
-        if not pool.has(name):
-            continue
+    for name in filter(pool.has, DETAILS):
         field = "restored" if name == "back" else name
         lacking = {
             (pool.sources[pair["source"]].kind == LIFETIME_TABLE, pair.get("event") or "")
             for pair in pairs
             if field not in pool.sources[pair["source"]].fields
         }
-        excused = " OR ".join(
-            f"((kind = 'life') = {is_life} AND event = {literal(event)})"
-            for is_life, event in sorted(lacking)
-        )
+        tests = [f"((kind = 'life') = {life} AND event = {literal(word)})" for life, word in sorted(lacking)]
         value = {"count": "coalesce(count, 1)", "entry": "coalesce(entry, 0)"}.get(name, name)
-        details.append(
-            f"CASE WHEN {excused} THEN NULL ELSE {value} END" if excused and value == name else value
-        )
+        is_excused = tests and value == name
+        details.append(f"CASE WHEN {' OR '.join(tests)} THEN NULL ELSE {value} END" if is_excused else value)
     details += [f"CASE WHEN asset IS NULL THEN {name} END" for name in pool.covariates]
     prints = pool.ask("fingerprints", details="".join(f", {detail}" for detail in details))
     ordered = np.empty(len(pool), np.uint64)
@@ -97,12 +88,12 @@ def _revise(pool: Pool, versions: list[int], new: int) -> tuple[int, int]:
 def _report_rewritten(pool: Pool, old: int, dropped: int, kept: int) -> None:
     name, number = pool.sources[old].name, pool.sources[old].load.load_id
     if dropped:
-        pool.warnings.append(
+        pool.warn(
             f"{name} was edited since load {number}, and the earlier form of {counted(dropped, 'row')} no "
             'longer counts. Set rewritten = "add" to keep such rows.'
         )
     if kept:
-        pool.warnings.append(
+        pool.warn(
             f"{name} no longer has {counted(kept, 'row')} of load {number}, which still count as history. If "
             f'the file replaces that load, run `hozen withdraw {number}` or set rewritten = "replace". If it '
             'is the next export, rewritten = "add" silences this.'
@@ -115,7 +106,7 @@ def _apply_corrections(pool: Pool) -> None:
     rows = pool.ask("corrections", everything=everything)
     _check_ids(pool, rows)
     if (replaced := rows.filter(rows["is_corrected"])).num_rows:
-        pool.warnings.append(
+        pool.warn(
             f"{counted(len(replaced), 'row')} gave way to a later row with the same id, "
             f"such as {quoted(pool.column('id')[replaced['row'][0].as_py()])}."
         )
@@ -157,7 +148,7 @@ def _warn_of_ambiguities(pool: Pool) -> None:
     for found in pool.ask("possible_corrections").to_pylist():
         if found["rows"]:
             source, line = (pool.table[name][found["row"]].as_py() for name in ("source", "line"))
-            pool.warnings.append(
+            pool.warn(
                 f"{counted(found['rows'], 'event')} in a later export have the asset and time of an earlier "
                 f"one but other details, such as {pool.sources[source].name} line {line}. "
                 "Both count. If they are corrections, map `id` under [columns], or withdraw the earlier load."
@@ -165,7 +156,7 @@ def _warn_of_ambiguities(pool: Pool) -> None:
     if pool.holds(LIFETIME_TABLE) and pool.options.overlapping:
         for found in pool.ask("unnamed_lives").to_pylist():
             if found["files"] > 1:
-                pool.warnings.append(
+                pool.warn(
                     "Lives that name no asset come from several files, and "
                     f"{counted(found['shared'], 'row')} alike in two of them counted once. If the files hold "
                     "different units, set overlapping = false. If one is a later state of another, withdraw "

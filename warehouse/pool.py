@@ -40,15 +40,15 @@ class Pool:
     def __init__(self, connection: Connection, sources: Sequence[Source], options: ReadOptions) -> None:
         self.connection, self.sources, self.options = connection, sources, options
         self.warnings: list[str] = []
+        self.warn = self.warnings.append
         self.covariates = [f"covariate_{index}" for index in range(len(options.covariates))]
         self._types = _COLUMNS | dict.fromkeys(self.covariates, pa.string())
         tables = []
         for number, source in enumerate(sources):
             table, source.rows.records = source.rows.records, pa.table({})
             table = table.append_column("source", pa.array(np.full(len(table), number, np.int32)))
-            tables.append(
-                table.append_column("kind", pa.array(np.full(len(table), KINDS.index(source.kind), np.int8)))
-            )
+            kinds = pa.array(np.full(len(table), KINDS.index(source.kind), np.int8))
+            tables.append(table.append_column("kind", kinds))
         self.table = pa.concat_tables(tables, promote_options="default")
         families = [(source.load.location or source.load.load_id, source.sheet) for source in sources]
         self.families = [families.index(family) for family in families]  # versions of one file share a number
@@ -156,8 +156,7 @@ def _labels(sources: Sequence[Source]) -> list[str]:
     """A short name for each source, different for each, to label the lives that name no asset."""
     labels: list[str] = []
     for source in sources:
-        name = source.load.source_file.replace("\\", "/").rpartition("/")[2] + (
-            f"[{source.sheet}]" if source.sheet else ""
-        )
+        name = source.load.source_file.replace("\\", "/").rpartition("/")[2]
+        name += f"[{source.sheet}]" if source.sheet else ""
         labels.append(f"{name}#{source.load.load_id}" if name in labels else name)
     return labels

@@ -64,22 +64,17 @@ def propose(sources: Sequence[str | Path], folder: Path, encoding: str | None = 
         for name, (column, *others) in found.items():
             if not others and header_key(column.header) != header_key(name):
                 columns.setdefault(name, column.header)
-    coded = [
-        (name, found[name][0])
-        for found in candidates
-        for name in ("event", "failed")
-        if len(found.get(name, [])) == 1
-    ]
-    codes, events = _codes([column for _, column in coded])
+    choices = (found.get(name, []) for found in candidates for name in ("event", "failed"))
+    coded = [among[0] for among in choices if len(among) == 1]
+    codes, events = _codes(coded)
 
     proposal = Proposal()
     proposal.comment(
         f"Proposed by `hozen init`. Check it, settle anything marked {MARK.lower()!r}, then `hozen run`."
     )
     for name, table in tables:
-        proposal.comment(
-            f"{name}: {counted(len(table.lines), 'row')}, with columns {listed(table.headers, 40)}."
-        )
+        size = counted(len(table.lines), "row")
+        proposal.comment(f"{name}: {size}, with columns {listed(table.headers, 40)}.")
     proposal.say("", f"inputs = {_toml([_relative(source, folder) for source in sources])}")
     _propose_unit(proposal, candidates)
     shown = {shown_format(found["time"][0]) for found in candidates if "time" in found} - {None}
@@ -88,11 +83,9 @@ def propose(sources: Sequence[str | Path], folder: Path, encoding: str | None = 
         proposal.say(f"date_format = {_toml(date_format)}   # as these files show; a later one might not")
     if encoding:
         proposal.say(f"encoding = {_toml(encoding)}")
-    trial = ReadOptions.model_validate(
-        {"columns": columns, "events": {"end": ["*"]}, "date_format": date_format}
-    )
+    trial = {"columns": columns, "events": {"end": ["*"]}, "date_format": date_format}
     for _, table in tables:
-        _try_reading(proposal, table, trial)
+        _try_reading(proposal, table, ReadOptions.model_validate(trial))
 
     proposal.say("", "[columns]                  # our name = the file's name; our own names need no entry")
     proposal.say(*(f"{name} = {_toml(header)}" for name, header in columns.items()))
@@ -101,7 +94,7 @@ def propose(sources: Sequence[str | Path], folder: Path, encoding: str | None = 
 
     proposal.say("", "[events]                   # our word = the file's words")
     if coded:
-        proposal.comment(f"Codes found in {listed(dict.fromkeys(column.header for _, column in coded))}:")
+        proposal.comment(f"Codes found in {listed(dict.fromkeys(column.header for column in coded))}:")
     for word, count in codes.most_common(_MOST_CODES):
         proposal.comment(f"  {quoted(word)}: {counted(count, 'row')}, {events[word] or 'not recognised'}")
     for event in EVENT_WORDS:

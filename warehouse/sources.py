@@ -100,24 +100,17 @@ def _tables_of(data: bytes, lookups: Sequence[Lookup], options: ReadOptions) -> 
     if options.sheet:
         return tables
     for kind in set(kinds) - {None}:
-        alike = [
-            joined.table.sheet for joined, its_kind in zip(tables, kinds, strict=True) if its_kind == kind
-        ]
+        alike = [joined.table.sheet for joined, own in zip(tables, kinds, strict=True) if own == kind]
         if len(alike) > 1:
-            raise InputError(
-                f"the sheets {listed(alike)} could each be the {kind}. Set `sheet` to one or a list."
-            )
+            remedy = "Set `sheet` to one or a list."
+            raise InputError(f"the sheets {listed(alike)} could each be the {kind}. {remedy}")
     return [joined for joined, kind in zip(tables, kinds, strict=True) if kind]
 
 
 def _without_milestones(layout: Layout, register_columns: range) -> Layout:
     """A register's dates in service are read from the register, so that assets with no orders count too."""
-    columns = {
-        name: indexes
-        for name, indexes in layout.columns.items()
-        if name not in MILESTONES or indexes[0] not in register_columns
-    }
-    return replace(layout, columns=columns)
+    moved = {name for name in MILESTONES if layout.columns.get(name, [-1])[0] in register_columns}
+    return replace(layout, columns={name: at for name, at in layout.columns.items() if name not in moved})
 
 
 def _source(
@@ -143,6 +136,5 @@ def _warn_of_uneven_columns(sources: Sequence[Source], options: ReadOptions) -> 
         peers = [other for other in sources if other.kind == source.kind and not other.is_register]
         for name, headers in options.columns.items():
             if name not in source.fields and source in peers and any(name in peer.fields for peer in peers):
-                source.rows.warnings.append(
-                    f"it has no column {quoted('/'.join(headers))} for `{name}`, as others do."
-                )
+                wanted = quoted("/".join(headers))
+                source.rows.warnings.append(f"it has no column {wanted} for `{name}`, as others do.")

@@ -118,11 +118,7 @@ def _after_opening(history: list[_Row], verdicts: _Verdicts) -> list[_Row]:
         verdicts.rejected |= {row.row: "it is before the asset's install" for row in early}
         history = history[len(early) :]
     start = next((row for row in bounds if row.event != "install"), None)
-    if (
-        start is None
-        or start.event != "start"
-        or any(row.event == "end" and row.t == start.t for row in bounds)
-    ):
+    if not start or start.event != "start" or any(row.event == "end" and row.t == start.t for row in bounds):
         return history
     early = [row for row in history if row.t < start.t and row.event != "install"]
     if any(row.is_foreign_to(start) for row in early):
@@ -140,9 +136,8 @@ def _in_turn(history: list[_Row], verdicts: _Verdicts) -> list[_Row]:
         events = [row.event for row in rows]
         if "end" in events and t == history[0].t and t < history[-1].t:
             is_open = not rows[0].dated and t > 0  # a meter has run since 0
-        late = [
-            row for row in rows if is_open and row.event in (_OPENERS if "end" in events else ("install",))
-        ]
+        openers = _OPENERS if "end" in events else ("install",)
+        late = [row for row in rows if is_open and row.event in openers]
         for row in late:
             row.turn += len(TURNS)
             verdicts.moved[row.row] = row
@@ -190,10 +185,8 @@ def _close(window: list[_Row], verdicts: _Verdicts) -> None:
     if not ends:
         return
     events = [row for row in window if row.event != "end"]
-    latest: dict[tuple[int, int], _Row] = {(row.first_source, row.last_source): row for row in events}
-    standing = [
-        end for end in ends if not any(row.t > end.t and row.is_foreign_to(end) for row in latest.values())
-    ]
+    latest = {(row.first_source, row.last_source): row for row in events}.values()
+    standing = [end for end in ends if not any(row.t > end.t and row.is_foreign_to(end) for row in latest)]
     if not standing:
         verdicts.superseded += [end.row for end in ends]
         return

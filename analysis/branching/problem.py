@@ -25,9 +25,8 @@ class FollowupSpec(Strict):
 
     @property
     def followups(self) -> Followups:
-        return Followups(
-            self.probability, self.gap.law, self.repeat_probability, self.count_pmf, self.parts_pmf
-        )
+        counts = self.repeat_probability, self.count_pmf, self.parts_pmf
+        return Followups(self.probability, self.gap.law, *counts)
 
     @model_validator(mode="after")
     def _is_a_law(self) -> Self:
@@ -63,43 +62,34 @@ class PeriodicProblem(Problem):
             costs = self.failure_cost, self.preventive_cost
             answer = dict(vars(solve_periodic_replacement(intensity, *costs, discount_rate)))
             failures = intensity.cumulative_hazard
-            reliability = [
-                np.exp(failures(age) - failures(age + length)) for age, length in self.reliability_at
-            ]
+            reliability = [np.exp(failures(age) - failures(age + span)) for age, span in self.reliability_at]
             expected = failures(floats(self.failures_at))
         else:
             process = BranchingProcess(intensity, self.followups.followups)
-            best = solve_branching_replacement(
-                process, self.failure_cost, self._followup_cost, self.preventive_cost, discount_rate
-            )
+            prices = self.failure_cost, self._followup_cost, self.preventive_cost
+            best = solve_branching_replacement(process, *prices, discount_rate)
             answer = vars(best) | {"first_time_fix_rate": 1 - self.followups.probability}
             reliability = [process.interval_reliability(*pair) for pair in self.reliability_at]
             expected = process.expected_failures(floats(self.failures_at))
         if not discount_rate:
             del answer["discounted_cost"]
         asked = {"interval_reliability": reliability, "expected_failures": expected.tolist()}
-        return (
-            {"threshold": answer["interval"]} | answer | {key: value for key, value in asked.items() if value}
-        )
+        asked = {key: value for key, value in asked.items() if value}
+        return {"threshold": answer["interval"]} | answer | asked
 
     def simulate(self, assets: int, horizon: float, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
-        interval, prices = (
-            self.practice.interval or np.inf,
-            self.model_dump(include={"failure_cost", "preventive_cost"}),
-        )
+        interval = self.practice.interval or np.inf
         if self.followups is None:
             log = simulate_minimal_repair(self.intensity.law, assets, horizon, rng, interval)
         else:
             process = BranchingProcess(self.intensity.law, self.followups.followups)
             log = simulate_branching(process, assets, horizon, rng, interval)
-        log["cost"] = (log["event"] + "_cost").map(prices)
+        log["cost"] = log["event"].map({"failure": self.failure_cost, "preventive": self.preventive_cost})
         if self.followups is not None:
             log.loc[log["followup"].fillna(False), "cost"] = self._followup_cost
             log["followup"] = log["followup"].where(rng.random(len(log)) < self.practice.marked_share)
-            unused = ["followup"] * (not self.practice.marked_share) + ["parts"] * (
-                len(self.followups.parts_pmf) < 2
-            )
-            log = log.drop(columns=unused)
+            used = {"followup": self.practice.marked_share, "parts": len(self.followups.parts_pmf) > 1}
+            log = log.drop(columns=[name for name in used if not used[name]])
         return {"events": log}
 
 

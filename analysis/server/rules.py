@@ -36,14 +36,9 @@ def rules(policy: ServerPolicy) -> pd.DataFrame:
         inspections = _next_to_changes(stop, max(_MOST_RULES // len(queues), 300))
         queues = _next_to_changes(stop.T, _MOST_RULES // len(inspections))
     inspection, queue = (grid.ravel() for grid in np.meshgrid(inspections, queues, indexing="ij"))
-    return pd.DataFrame(
-        {
-            "inspection": inspection,
-            "age": inspection * policy.rule.inspection_interval,
-            "queue": queue,
-            "action": np.array(["continue", "repair"], dtype=object)[stop[inspection, queue].astype(int)],
-        }
-    )
+    age = inspection * policy.rule.inspection_interval
+    action = np.array(["continue", "repair"], dtype=object)[stop[inspection, queue].astype(int)]
+    return pd.DataFrame({"inspection": inspection, "age": age, "queue": queue, "action": action})
 
 
 def _next_to_changes(table: Array, most: int) -> Array:

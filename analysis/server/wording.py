@@ -50,9 +50,8 @@ def cautions(policy: StoppingPolicy) -> str:
             f"The job log is plainly not M/M/1: {'; '.join(fit.jobs.departures)}. Real queues will differ "
             "from the model's, so treat the queue limits as rough."
         )
-        if cohorts.settings.arrival_rate is None and any(
-            "arrivals are more var" in d for d in fit.jobs.departures
-        ):
+        gappy = any("arrivals are more var" in departure for departure in fit.jobs.departures)
+        if gappy and cohorts.settings.arrival_rate is None:
             parts.append(
                 "If the long gaps are outages, the arrival rate is understated: put the job log on the event "
                 "log's clock, or set arrival_rate."
@@ -137,9 +136,8 @@ def _instruction(policy: ServerPolicy, fit: ServerFit, cohorts: Cohorts) -> str:
         now = figure(settings.inspection_interval or interval)
         inspect = f"Inspect every {figure(interval)} {unit}, against {now} now."
     least = policy.discounted_cost or policy.cost_rate
-    rough = f"The cost is solved only to within {percent(policy.error_bound / least)}." * (
-        policy.error_bound > 1e-4 * least
-    )
+    is_rough = policy.error_bound > 1e-4 * least
+    rough = f"The cost is solved only to within {percent(policy.error_bound / least)}." * is_rough
     if np.isinf(policy.threshold):
         why = "Even a stop that took no time would not pay." * (fit.preventive is None)
         return sentences("Run each server until it fails: no planned stop pays.", why, inspect, rough)

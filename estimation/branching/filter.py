@@ -182,10 +182,8 @@ def backward(chain: Chain, history: Array) -> Array:
             earlier[n] = 0.0 if fails or history[row, n] == 0 else future[n]
             for side in range(2 if fails and history[row, n] > 0 else 0):
                 value = 0.0
-                for after in range(
-                    max(n - chain.tallies[row, 1] - chain.tallies[row, 2], 0),
-                    _fail(chain, row, unit, (n, n), work, side == 1) + 1,
-                ):
+                lowest = max(n - chain.tallies[row, 1] - chain.tallies[row, 2], 0)
+                for after in range(lowest, _fail(chain, row, unit, (n, n), work, side == 1) + 1):
                     value += work[0, after] * future[after]
                 if side:
                     tallied += history[row, n] * value

@@ -78,9 +78,8 @@ class BranchingFit:
     def process_at(self, direction: Array) -> BranchingProcess:
         """The process on the boundary of the 95% region, as in `Maximum.boundary`."""
         size = len(self.maximum.parameters)
-        process = self.likelihood.process(
-            np.append(self.maximum.boundary(direction[:size]), self.parameters[size:])
-        )
+        point = np.append(self.maximum.boundary(direction[:size]), self.parameters[size:])
+        process = self.likelihood.process(point)
         if self.bursts is None:
             return process
         followups = self.bursts.followups(self.bursts.maximum.boundary(direction[size:]))
@@ -95,10 +94,8 @@ class BranchingFit:
         """Checks of fit: data in units of the fitted cumulative hazard, where the rate should be 1."""
         if self.bursts is None:
             return _rescaled(self.log, self.inference, rng)
-        return {
-            "ages": _main_failures(self.log, self.process.intensity, rng),
-            "gaps": self.bursts.residuals(rng),
-        }
+        ages = _main_failures(self.log, self.process.intensity, rng)
+        return {"ages": ages, "gaps": self.bursts.residuals(rng)}
 
     @cached_property
     def inference(self) -> Inference:
@@ -204,9 +201,7 @@ def fit_branching(
     for maximum in maxima:
         gain = maximum.log_likelihood - null.log_likelihood
         unending = maximum is not maxima[0]
-        fit = BranchingFit(
-            likelihood, maximum, maximum.parameters, plain.log_likelihood, gain, None, unending
-        )
+        fit = replace(fit, maximum=maximum, parameters=maximum.parameters, gain=gain, unending=unending)
         if dies_out(likelihood, maximum) and fit.p_value <= SIGNIFICANCE:
             return _with_general_laws(fit)
     raise NoEstimateError(
@@ -220,12 +215,8 @@ def _with_general_laws(fit: BranchingFit) -> BranchingFit:
     bursts = None if fit.log.labels[2].any() or fit.gap_unresolved else fit_followup_laws(fit.log, followups)
     if bursts is None:
         return fit
-    rest = fit.parameters[first:]
-    main = maximise(
-        lambda own: fit.likelihood(np.append(own, rest)),
-        [fit.parameters[:first]],
-        fit.likelihood.bounds[:first],
-    )
+    start, rest = np.split(fit.parameters, [first])
+    main = maximise(lambda own: fit.likelihood(np.append(own, rest)), [start], fit.likelihood.bounds[:first])
     return replace(fit, maximum=main, bursts=bursts, gain=fit.gain + bursts.gain)
 
 
@@ -240,10 +231,8 @@ def _rescaled(log: FollowupLog, inference: Inference, rng: np.random.Generator) 
     within = -np.log1p(rng.random(len(failing)) * np.expm1(-inference.step_hazard[log.counted]))
     gaps = np.maximum(inference.quiet_hazard[log.counted] + within * failing, 1e-300)
     clock = running_total(log.cycle[log.counted], gaps)
-    return {
-        "ages": _counted(clock[failing], 0 * log.opens, clock[lasts(log.cycle[log.counted])]),
-        "gaps": Exposure.from_lives(gaps, failing),
-    }
+    ages = _counted(clock[failing], 0 * log.opens, clock[lasts(log.cycle[log.counted])])
+    return {"ages": ages, "gaps": Exposure.from_lives(gaps, failing)}
 
 
 def _main_failures(log: FollowupLog, intensity: Lifetime, rng: np.random.Generator) -> Exposure:

@@ -94,10 +94,8 @@ class _Laws:
         return floats(chances[np.minimum(before, _LONGEST - 1)])
 
     def log_likelihood(self, parameters: Array, waits: _Waits) -> float:
-        chance, (longer, density) = (
-            self.chances(parameters, waits.before),
-            waits.survivals(self.gap_law(parameters)),
-        )
+        chance = self.chances(parameters, waits.before)
+        longer, density = waits.survivals(self.gap_law(parameters))
         return float(np.log(np.where(waits.ended, chance * density, 1 - chance + chance * longer)).sum())
 
 
@@ -170,31 +168,22 @@ def fit_followup_laws(log: FollowupLog, plain: Followups) -> FollowupLawFit | No
     def fitted(family: str, depth: int) -> FollowupLawFit:
         laws = _Laws(LawCoordinates(family, unit), depth)
         repeat = float(np.clip(plain.repeat_probability, 0.05, 0.9))
-        start = [
-            min(plain.probability, 0.95),
-            *([repeat] * depth or [repeat / (1 - repeat)]),
-            *laws.gap.start(unit),
-        ]
+        count = [repeat] * depth or [repeat / (1 - repeat)]
+        start = [min(plain.probability, 0.95), *count, *laws.gap.start(unit)]
         maximum = maximise(lambda own: laws.log_likelihood(own, waits), [start], laws.bounds)
         return FollowupLawFit(laws, waits, maximum, 0.0)
 
     def best(first: FollowupLawFit, others: list[FollowupLawFit]) -> FollowupLawFit:
-        fits = [first] + [
-            fit
-            for fit in others
-            if fit.maximum.converged and not fit.maximum.at_bound[-fit.laws.gap.size :].any()
-        ]
-        scores = [
-            (fit.maximum.log_likelihood, len(fit.maximum.parameters), _PENALTY * (fit is not first))
-            for fit in fits
-        ]
-        return fits[preferred(*zip(*scores, strict=True))]
+        inside = (fit for fit in others if not fit.maximum.at_bound[-fit.laws.gap.size :].any())
+        fits = [first, *(fit for fit in inside if fit.maximum.converged)]
+        values = [fit.maximum.log_likelihood for fit in fits]
+        sizes = [len(fit.maximum.parameters) for fit in fits]
+        return fits[preferred(values, sizes, [_PENALTY * (fit is not first) for fit in fits])]
 
     memoryless = fitted("exponential", 1)
     # Gaps of less than a step of rounding cannot show their shape.
-    chosen = best(
-        memoryless, [fitted(name, 1) for name in ("gamma", "weibull", "lognormal") if unit > log.step]
-    )
+    families = ("gamma", "weibull", "lognormal") if unit > log.step else ()
+    chosen = best(memoryless, [fitted(family, 1) for family in families])
     depths = [depth for depth in (0, 2, 3, 5) if depth <= waits.before.max()]
     chosen = best(chosen, [fitted(chosen.laws.gap.family, depth) for depth in depths])
     if chosen is memoryless:
@@ -207,9 +196,8 @@ def _with_the_rest(fit: FollowupLawFit, log: FollowupLog) -> Maximum:
     """Refit with the number of follow-ups outside the clear bursts. The clear ones alone fix their timing."""
     laws, waits, pilot = fit.laws, fit.waits, fit.followups(fit.maximum.parameters)
     left = np.where(log.start[log.cycle] > 0, np.inf, log.closes[log.cycle] - log.age - log.step / 2)
-    reached = (log.parts + log.unknown) @ pilot.expected(np.maximum(left, 0.0)) - pilot.expected(
-        waits.watched
-    ).sum()
+    reached = (log.parts + log.unknown) @ pilot.expected(np.maximum(left, 0.0))
+    reached -= pilot.expected(waits.watched).sum()
     parts, count = float(reached) / pilot.per_failure, float(log.followups.sum() - waits.ended.sum())
     at_least = laws.at_least(fit.maximum.parameters)
     dispersion = float((2 * np.arange(1, _LONGEST + 1) - 1) @ at_least / at_least.sum())

@@ -62,9 +62,8 @@ class FollowupLikelihood:
             - special.xlogy(labels, labels / labels.sum()).sum()
         )
         marks = labels.sum(axis=1)
-        self._several = total(log.failures["parts"].to_numpy().astype(int), floats(log.failures["count"]), 2)[
-            2:
-        ]
+        parts = log.failures["parts"].to_numpy().astype(int)
+        self._several = total(parts, floats(log.failures["count"]), 2)[2:]
         self._one_sided = bool(marks[2] and (marks[0] > 0) != (marks[1] > 0))
         self.shares = [1 - labels[:, 1].sum() / (marks[0] + marks[2] or 1)] * bool(self._several.any())
         self.shares += [marks[0] / marks.sum() or 0.8] * self._one_sided
@@ -97,9 +96,8 @@ class FollowupLikelihood:
         if self._several.any():
             parts = (shares[0], *((1 - shares[0]) * self._several / self._several.sum()))
         gap = Exponential(self.spacing * float(np.exp(log_gap)))
-        return BranchingProcess(
-            self.coordinates.law(parameters), Followups(probability, gap, repeat, None, parts)
-        )
+        followups = Followups(probability, gap, repeat, None, parts)
+        return BranchingProcess(self.coordinates.law(parameters), followups)
 
     def plain(self, parameters: Array) -> float:
         """The log-likelihood of a Poisson process at the log's resolution, from its coordinates alone."""
@@ -126,10 +124,8 @@ class FollowupLikelihood:
         silent = forward(chain, history)[0]
         share = ratio(backward(chain, history), log.unknown, 0.0)[log.failures["row"].to_numpy()]
         known = log.failures["known"].to_numpy()
-        before, at, after = (
-            intensity.cumulative_hazard(np.maximum(log.age + shift, 0.0))
-            for shift in (-log.quiet, 0, log.step)
-        )
+        ages = (np.maximum(log.age + shift, 0.0) for shift in (-log.quiet, 0, log.step))
+        before, at, after = map(intensity.cumulative_hazard, ages)
         through = history @ np.exp(-np.arange(self.states) * log.step / float(process.followups.gap.mean))
         return Inference(
             np.where(np.isnan(known), np.clip(share, 0.0, 1.0), known),
@@ -156,14 +152,10 @@ class FollowupLikelihood:
         main = followup = 1 - labels[2].sum() / labels.sum()
         if self._one_sided:
             main, followup = (0.0, parameters[-1]) if labels[1].any() else (parameters[-1], 0.0)
-        chances = [
-            [main * single, main * (1 - single)],
-            [followup, 0],
-            [1 - followup, (1 - main) * (1 - single)],
-        ]
-        return single * ((1 - main) / (1 - followup) if followup < 1 else 1.0), special.xlogy(
-            labels, chances
-        ).sum()
+        marked = [main * single, main * (1 - single)]
+        chances = [marked, [followup, 0], [1 - followup, (1 - main) * (1 - single)]]
+        odds = single * ((1 - main) / (1 - followup) if followup < 1 else 1.0)
+        return odds, special.xlogy(labels, chances).sum()
 
     def _chain(self, process: BranchingProcess, rates: Array) -> Chain:
         log, followups = self.log, process.followups
@@ -175,11 +167,5 @@ class FollowupLikelihood:
             quick = process.tabulated(to_come, ages.min(), ages.max(), 24) if len(ages) > 24 else to_come
             prior[self._heads[self._late]] = quick(ages) * (1 - repeat)
         tables = step_tables(followups.probability, repeat, rate, log.step, self.states, *self._most)
-        return Chain(
-            self._tallies,
-            prior,
-            np.exp(-np.minimum(rate * log.quiet, 300)),
-            weights,
-            *tables,
-            self.negligible,
-        )
+        fading = np.exp(-np.minimum(rate * log.quiet, 300))
+        return Chain(self._tallies, prior, fading, weights, *tables, self.negligible)

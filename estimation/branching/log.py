@@ -105,6 +105,8 @@ def followup_log(histories: Histories, resolution: float | None = None) -> Follo
     # Outside the ages accounted for, a mark must not be able to rule the model out.
     used = np.where(counted | (parts > 1), known, np.nan)
 
+    failures = {"row": row, "count": count, "parts": parts, "mark": mark, "known": known}
+
     def tally(values: Array) -> Array:
         return total(row, count * values, len(stage)).astype(np.int64)
 
@@ -121,9 +123,7 @@ def followup_log(histories: Histories, resolution: float | None = None) -> Follo
         followups=tally(used == 1),
         unknown=tally(np.isnan(used)),
         parts=tally(parts * (used == 0)),
-        failures=pd.DataFrame(
-            {"row": row, "count": count, "parts": parts, "mark": mark, "known": known}, events.index
-        ),
+        failures=pd.DataFrame(failures, events.index),
         orphans=int(count[orphan].sum()),
     )
 

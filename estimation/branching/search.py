@@ -49,16 +49,12 @@ def trial(
     likelihood: FollowupLikelihood, plain: Array, probability: float, repeat: float, log_gap: float
 ) -> Array:
     """Parameters with these follow-ups and about as many failures in all as the plain process has."""
-    parameters, last = (
-        np.append(plain, [probability, repeat, log_gap, *likelihood.shares]),
-        likelihood.first - 1,
-    )
-    labels = likelihood.log.labels
+    parameters = np.append(plain, [probability, repeat, log_gap, *likelihood.shares])
+    last, labels = likelihood.first - 1, likelihood.log.labels
     burst = 1 + probability / (1 - repeat)
     if labels[:, 1].any():
-        parameters[last + 4] = max(
-            1 - burst * labels[:, 1].sum() / labels.sum(), 0.01 * bool(probability), 1e-6
-        )
+        single = 1 - burst * labels[:, 1].sum() / labels.sum()
+        parameters[last + 4] = max(single, 0.01 * bool(probability), 1e-6)
         burst = 1 + likelihood.process(parameters).followups.per_failure
     by_shape = likelihood.coordinates.family not in ("exponential", "loglinear", "gompertz")
     parameters[last] += np.log(burst) / (np.exp(plain[0]) if by_shape else 1.0)
@@ -80,9 +76,8 @@ def search(likelihood: FollowupLikelihood, null: Maximum) -> tuple[float, list[M
     if ridge.max() < 0.7 and not log.followups.any():
         return float(ridge.max()), []
     padded = np.pad(ridge, 1, constant_values=-np.inf)
-    peaks = sorted(
-        np.flatnonzero((ridge >= padded[:-2]) & (ridge > padded[2:])), key=lambda peak: -ridge[peak]
-    )
+    tops = np.flatnonzero((ridge >= padded[:-2]) & (ridge > padded[2:]))
+    peaks = sorted(tops, key=lambda peak: -ridge[peak])
     peaks = [peak for peak in peaks[:2] if peak == peaks[0] or ridge[peak] > max(ridge.max() / 4, 0.7)]
     maxima = [_verified_maximum(likelihood, trials[peak][np.argmax(gains[peak])]) for peak in peaks]
     if not any(dies_out(likelihood, maximum) for maximum in maxima) and len(peaks) < 2:

@@ -76,10 +76,10 @@ class BrownProschanFit(LikelihoodFit):
         estimates = self.surface.coordinates.estimates(self.maximum)
         for kind, (name, value) in enumerate(self.model.renewal_probabilities.items()):
             name = f"renewal_probability[{name}]"
-            fixed = Estimate(name, value, value, value, 0.0)
-            estimates.append(
-                fixed if self.fixed[kind] else share_estimate(self.maximum, self.position(kind), name)
-            )
+            if self.fixed[kind]:
+                estimates.append(Estimate(name, value, value, value, 0.0))
+            else:
+                estimates.append(share_estimate(self.maximum, self.position(kind), name))
         return estimates
 
     def model_at(self, direction: Array) -> BrownProschan:
@@ -142,9 +142,8 @@ def fit_brown_proschan(
     outcome = np.where(log.failed, log.column("renewed").astype("Float64").fillna(-1).to_numpy(int), -1)
     if not log.repairs_followed and np.isnan(given[:-1]).any() and not np.any(outcome >= 0):
         raise NoEstimateError("No asset was watched after a repair, so the log cannot show what repairs do.")
-    steps = BrownProschanFilter(
-        log.step, log.age, log.fresh, log.weight, repair, outcome, 0 * log.age, log.mean_gap
-    )
+    lean = np.zeros(len(log.step))
+    steps = BrownProschanFilter(log.step, log.age, log.fresh, log.weight, repair, outcome, lean, log.mean_gap)
     whole = Surface(steps, coordinates, log.age_range, given, Choice())
     sample = log.sample(SAMPLE_STEPS * (1 + int(np.sum(kinds.counts > 0))) // 2)
     part = replace(whole, steps=steps.take(sample))

@@ -88,15 +88,10 @@ class BrownProschanFilter:
         self, law: LawTable, renewing: Array, choice: Choice, slopes: int = 0, record: bool = False
     ) -> Filtered:
         """`renewing` ends with the probability while unseen. The gradient has the first `slopes` entries."""
-        sums, *arrays = _filter(
-            (self.step, self.age, self.fresh, self.weight, self.repair, self.outcome, self.lean),
-            law,
-            (floats(renewing), float(self.mean_gap)),
-            (int(choice.repair), float(choice.log_switch_age), float(choice.steepness), float(choice.lapse)),
-            slopes,
-            64 if record else 16,
-            record,
-        )
+        steps = self.step, self.age, self.fresh, self.weight, self.repair, self.outcome, self.lean
+        curve = int(choice.repair), float(choice.log_switch_age), float(choice.steepness), float(choice.lapse)
+        renewal, unpooled = (floats(renewing), float(self.mean_gap)), 64 if record else 16
+        sums, *arrays = _filter(steps, law, renewal, curve, slopes, unpooled, record)
         return Filtered(float(sums[0]), float(sums.sum()), *arrays)
 
 
@@ -113,12 +108,8 @@ def _unseen(
 ) -> None:
     """Carries the candidates through a time unwatched, and adds those born in it."""
     chance, mean_gap, own = renewal[0][-1], renewal[1], len(renewal[0]) + 1
-    read, change, lost_slopes, spread_slopes = (
-        np.zeros(COLUMNS),
-        np.zeros(own + 4),
-        np.zeros(slopes),
-        np.zeros(slopes),
-    )
+    read, change = np.zeros(COLUMNS), np.zeros(own + 4)
+    lost_slopes, spread_slopes = np.zeros(slopes), np.zeros(slopes)
     lost, spread, stretch = 0.0, 0.0, np.log1p(gap / mean_gap) / _UNSEEN_BIRTHS
     for one in range(count + _UNSEEN_BIRTHS):
         if one >= count:

@@ -82,14 +82,10 @@ def starting_points(log: RepairLog, part: Surface, sample: Array) -> list[Array]
     logged, renewals = (np.bincount(repair[marks], minlength=size) for marks in (outcome >= 0, outcome == 1))
     guesses = [np.full(size, guess) for guess in (0.03, 0.35, 0.9)]
     if np.sum(part.free < size - 1) > 1:
-        guesses += [
-            np.where(np.arange(size) == kind, 0.9, 0.1)
-            for kind in part.free[:_SINGLED_OUT]
-            if kind < size - 1
-        ]
-    chances = [
-        np.where(np.isnan(part.given), (renewals + guess) / (logged + 1), part.given) for guess in guesses
-    ]
+        singled_out = (kind for kind in part.free[:_SINGLED_OUT] if kind < size - 1)
+        guesses += [np.where(np.arange(size) == kind, 0.9, 0.1) for kind in singled_out]
+    free = np.isnan(part.given)
+    chances = [np.where(free, (renewals + guess) / (logged + 1), part.given) for guess in guesses]
     chances = chances if np.ptp(chances, axis=0)[:-1].max() > 0.1 else chances[1:2]
     worn = law_like(part.coordinates, 2.5, typical_life(watched[failed]))
     drawn, wearing = [], []
@@ -117,9 +113,8 @@ def with_choice(log: RepairLog, whole: Surface, sample: Array, point: Array, pla
     late = int(common[np.argmax([np.median(ages[repair == kind]) for kind in common])])
     marks, seen = whole.steps.repair == late, sample[failed]
     clocks = (log.since(restarts)[0][seen, None] for restarts in (marks, log.failed, log.replaced))
-    from_log = max(
-        clock_score(clock, marks[seen].astype(int), 2, operators.of_step[seen]) for clock in clocks
-    )
+    chosen, operator = marks[seen].astype(int), operators.of_step[seen]
+    from_log = max(clock_score(clock, chosen, 2, operator) for clock in clocks)
     if from_log > -3 * CLEAR_SPLIT:  # a clock in the log already accounts for the choices
         return whole
 
@@ -148,7 +143,7 @@ def with_choice(log: RepairLog, whole: Surface, sample: Array, point: Array, pla
     guesses = [floats([middle + shift, steep, 0.15]) for shift in (-0.3, 0, 0.3) for steep in (1.0, 2.3)]
     start = np.append(point, max(guesses, key=lambda guess: curve(part, guess)(point)))
     joint, value = with_curve(part, start)
-    penalty = 2 * CLEAR_SPLIT + np.count_nonzero(lean[np.unique(operators.of_step[seen])])
+    penalty = 2 * CLEAR_SPLIT + np.count_nonzero(lean[np.unique(operator)])
     if value < plain + from_log + penalty:
         return whole
     return curve(leaning, (joint if len(sample) == len(log.step) else with_curve(leaning, joint)[0])[size:])

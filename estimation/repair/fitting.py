@@ -43,10 +43,8 @@ def law_start(coordinates: LawCoordinates, failure_ages: Array, entries: Array, 
     """Coordinates near the best Weibull law, among a few shapes, for truncated lives."""
     shapes, unit = _SHAPES, float(exits.max())
     with np.errstate(divide="ignore"):
-        sums = [
-            np.exp(np.outer(shapes, np.log(ages / unit))).sum(axis=1)
-            for ages in (exits, entries[entries > 0])
-        ]
+        logs = [np.log(ages / unit) for ages in (exits, entries[entries > 0])]
+    sums = [np.exp(np.outer(shapes, log_ages)).sum(axis=1) for log_ages in logs]
     rates = len(failure_ages) / np.maximum(sums[0] - sums[1], 1e-300)
     best = int(np.argmax(np.log(shapes * rates) + (shapes - 1) * np.mean(np.log(failure_ages / unit))))
     return law_like(coordinates, float(shapes[best]), unit * float(rates[best] ** (-1 / shapes[best])))
@@ -66,9 +64,8 @@ def promising(log_likelihood: RepairLikelihood, starts: list[Array]) -> list[Arr
 def law_like(coordinates: LawCoordinates, shape: float, scale: float) -> list[float]:
     """Coordinates of a law that resembles this Weibull law."""
     if coordinates.family == "gompertz":  # matched in its hazard and its growth at the typical age
-        return coordinates.start(
-            scale / shape * (scale / coordinates.unit) ** (shape - 1), max(shape - 1, 0.1)
-        )
+        matched = scale / shape * (scale / coordinates.unit) ** (shape - 1)
+        return coordinates.start(matched, max(shape - 1, 0.1))
     return coordinates.start(scale, shape**1.7 if coordinates.family == "gamma" else shape)
 
 

@@ -49,10 +49,8 @@ class KijimaFit(LikelihoodFit):
 
     def model_at(self, direction: Array) -> Kijima:
         """The model on the boundary of the 95% region, as in `Maximum.boundary`."""
-        point = self.maximum.boundary(direction)
-        return Kijima(
-            self.coordinates.law(point), float(point[self.coordinates.size]), self.model.kijima_type
-        )
+        point, law = self.maximum.boundary(direction), self.coordinates
+        return Kijima(law.law(point), float(point[law.size]), self.model.kijima_type)
 
     def virtual_ages(self, model: Kijima) -> Array:
         """The virtual age on reaching each step of the log, under this model's age factor."""
@@ -112,9 +110,8 @@ class _Surface:
         repair = [factor, *[1 - factor] * extra]
         ages = self.run(floats([*self.coordinates.start(self.coordinates.unit), *repair]), False)[2]
         entries = np.maximum(ages - self.log.watched[self.chosen], 0.0)
-        return floats(
-            [*law_start(self.coordinates, ages[self.log.failed[self.chosen]], entries, ages), *repair]
-        )
+        law = law_start(self.coordinates, ages[self.log.failed[self.chosen]], entries, ages)
+        return floats([*law, *repair])
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")

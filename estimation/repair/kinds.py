@@ -46,15 +46,10 @@ class RepairKinds:
         for action in added:
             names.setdefault(spelling(action), action.strip())
             counts.setdefault(spelling(action), 0)
-        named, order = (
-            {spelling(action) for action in (*kept, *added)},
-            sorted(counts, key=lambda k: -counts[k]),
-        )
-        rare = [
-            key
-            for rank, key in enumerate(order)
-            if key not in named and (rank >= _MOST_KINDS or counts[key] < FEWEST_REPAIRS)
-        ]
+        named = {spelling(action) for action in (*kept, *added)}
+        order = sorted(counts, key=lambda key: -counts[key])
+        common = {key for key in order[:_MOST_KINDS] if counts[key] >= FEWEST_REPAIRS}
+        rare = [key for key in order if key not in named and key not in common]
         rare = rare if len(rare) > 1 else []
         own = sorted(set(order) - set(rare), key=order.index)
         return cls(

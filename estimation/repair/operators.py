@@ -37,9 +37,8 @@ class Operators:
 
         asset = cycles["asset"].to_numpy()[log.cycle]
         before = np.searchsorted(events["spell"].to_numpy(), log.cycle, side="right") - 1
-        nearest = np.where(
-            (before >= 0) & (owner[before] == asset), before, np.minimum(before + 1, len(owner) - 1)
-        )
+        following = np.minimum(before + 1, len(owner) - 1)
+        nearest = np.where((before >= 0) & (owner[before] == asset), before, following)
         event = np.where(log.event >= 0, log.event, nearest)
         of_step = np.where(owner[event] == asset, of_event[event], len(names))
 
@@ -49,11 +48,9 @@ class Operators:
         window, end = window[last], running_total(window, log.watched[steps])[last]
         end[lasts(window)] = log.histories.windows["length"].to_numpy()
         length = end - np.where(firsts(window), 0.0, np.roll(end, 1))
-        assignments = pd.DataFrame(
-            {"window": window, "operator": operator[last], "end": end, "length": length}
-        )
+        assignments = {"window": window, "operator": operator[last], "end": end, "length": length}
         unnamed = [None] * bool(np.any(of_step == len(names)))
-        return cls([*map(str, names), *unnamed], of_event, of_step, assignments)
+        return cls([*map(str, names), *unnamed], of_event, of_step, pd.DataFrame(assignments))
 
     @property
     def logged(self) -> bool:

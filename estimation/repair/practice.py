@@ -77,26 +77,17 @@ def estimate_practice(fit: BrownProschanFit) -> Practice:
     planned = replacement_practice(log, restarts, operators)
 
     def with_habit(rule: RepairRule, steps: Steps) -> RepairRule:
-        return replace(
-            rule,
-            switch_ages=steps.switch_ages,
-            chances=steps.chances,
-            clock=chosen.clock,
-            overhaul=chosen.overhaul,
-        )
+        rule = replace(rule, clock=chosen.clock, overhaul=chosen.overhaul)
+        return replace(rule, switch_ages=steps.switch_ages, chances=steps.chances)
 
     shared = with_habit(planned.rule, habit)
     if len(operators.names) == 1:
         return replace(planned, rule=shared, rules=[shared], habit=habit, habits=(habit,))
     rules, habits = [], []
     for rule, own in zip(planned.rules, operators.steps_of_each(chosen.steps), strict=True):
-        steps = fit_steps(chosen.ages[own], repair[own], size) if len(own) else None
-        habits.append(steps)
-        if (
-            steps
-            and len(own) >= FEWEST_REPAIRS
-            and steps.score > habit.log_likelihood(chosen.ages[own], repair[own]) + 1
-        ):
+        ages, repairs = chosen.ages[own], repair[own]
+        habits.append(steps := fit_steps(ages, repairs, size) if len(own) else None)
+        if steps and len(own) >= FEWEST_REPAIRS and steps.score > habit.log_likelihood(ages, repairs) + 1:
             rules.append(with_habit(rule, steps))
         else:
             rules.append(shared if rule is planned.rule else with_habit(rule, habit))
@@ -110,21 +101,18 @@ def _clock_of_choice(fit: BrownProschanFit, operators: Operators) -> Readings:
     if fit.crews_see_outcomes:
         return readings(fit, "effective", overhauls[0])
     clocks = [readings(fit, "effective", overhauls[0])] if fit.outcomes_known else []
-    clocks += [readings(fit, "overhaul", kind) for kind in overhauls[:3]] + [
-        readings(fit, "total", overhauls[0])
-    ]
-    shared = np.bincount(np.concatenate([clock.steps for clock in clocks]), minlength=len(fit.repair)) == len(
-        clocks
-    )
+    clocks += [readings(fit, "overhaul", kind) for kind in overhauls[:3]]
+    clocks.append(readings(fit, "total", overhauls[0]))
+    readable = np.bincount(np.concatenate([clock.steps for clock in clocks]), minlength=len(fit.repair))
+    shared = readable == len(clocks)
     if not shared.any() or np.sum(counts > 0) < 2:
         return clocks[0]
 
     def score(clock: Readings) -> float:
         own = shared[clock.steps]
         repair, operator = fit.repair[clock.steps[own]], operators.of_step[clock.steps[own]]
-        return clock_score(clock.ages[own], repair, len(counts), operator) + CLEAR_SPLIT / 2 * (
-            clock is clocks[0]
-        )
+        preference = CLEAR_SPLIT / 2 * (clock is clocks[0])
+        return clock_score(clock.ages[own], repair, len(counts), operator) + preference
 
     return max(clocks, key=score)
 
@@ -144,9 +132,8 @@ def replacement_practice(
     shared = rule(ages[0], chances[0])
     rules = [shared] * size
     if size > 1 and shared.replaces:
-        each = zip(
-            operators.names, *replacement_ages(log, restarts[clock], operators.of_step, size), strict=True
-        )
+        plans = replacement_ages(log, restarts[clock], operators.of_step, size)
+        each = zip(operators.names, *plans, strict=True)
         # Assets with no operator are mostly those with no events, which says nothing of anyone's habit.
         rules = [rule(*own) if name and runs >= FEWEST_REPAIRS else shared for name, *own, runs in each]
     return Practice(operators, shared, rules, float(log.since(restarts[clock])[0].max()))

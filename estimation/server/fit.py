@@ -65,10 +65,8 @@ def fit_repair_time(lengths: Array, family: str = "auto") -> RepairTimeFit:
         raise NoEstimateError("No repair has a logged length.")
     mean, positive = float(lengths.mean()), lengths[lengths > 0]
     # Three imagined lengths of exponential spread keep a few that are alike from passing for a precise mean.
-    scatter = float(np.sum((lengths / mean - 1) ** 2)) if mean else 0.0
-    error = float(
-        np.sqrt((scatter + 3 / len(lengths)) / (len(lengths) - 1 + 3 / len(lengths)) / len(lengths))
-    )
+    scatter, size = float(np.sum((lengths / mean - 1) ** 2)) if mean else 0.0, len(lengths)
+    error = float(np.sqrt((scatter + 3 / size) / (size - 1 + 3 / size) / size))
     if np.ptp(lengths) <= 1e-9 * mean and (family != "exponential" or not mean):
         return RepairTimeFit(RepairTime(fixed=mean), None, error, lengths)
     values, counts = np.unique(positive, return_counts=True)
@@ -184,20 +182,11 @@ def fit_server(
     rates = None
     if jobs is not None and len(jobs):
         down = float(outages["down"] @ outages["weight"])
-        rates = fit_job_rates(
-            jobs,
-            _surely_covering(log, histories, inspection_interval),
-            down / (down + float(log.exposure.time_at_risk[0])),
-        )
-    return ServerFit(
-        log,
-        life,
-        corrective,
-        preventive,
-        Measured(arrival_rate) if arrival_rate else rates.arrival_rate if rates else None,
-        Measured(service_rate) if service_rate else rates.service_rate if rates else None,
-        rates,
-    )
+        covering = _surely_covering(log, histories, inspection_interval)
+        rates = fit_job_rates(jobs, covering, down / (down + float(log.exposure.time_at_risk[0])))
+    arrivals = Measured(arrival_rate) if arrival_rate else rates.arrival_rate if rates else None
+    services = Measured(service_rate) if service_rate else rates.service_rate if rates else None
+    return ServerFit(log, life, corrective, preventive, arrivals, services, rates)
 
 
 def _surely_covering(log: ServerLog, histories: Histories, inspection_interval: float | None) -> pd.DataFrame:

@@ -147,9 +147,8 @@ def _block_means(gaps: Array, server: Array) -> Array:
 def _unlike_exponential(values: Array, name: str) -> list[str]:
     """The squared coefficient of variation of an exponential sample is 1, give or take 2 / sqrt(n)."""
     spread = float(values.var() / values.mean() ** 2)
-    if len(values) < 20 or abs(np.log(max(spread, 1e-9))) < max(
-        _CLEAR * 2 / np.sqrt(len(values)), np.log(1.3)
-    ):
+    allowed = max(_CLEAR * 2 / np.sqrt(len(values)), np.log(1.3))
+    if len(values) < 20 or abs(np.log(max(spread, 1e-9))) < allowed:
         return []
     kind = "more variable" if spread > 1 else "more regular"
     return [f"{name} are {kind} than exponential (coefficient of variation {np.sqrt(spread):.2f}, not 1)"]

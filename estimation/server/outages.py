@@ -97,9 +97,8 @@ def server_log(histories: Histories) -> ServerLog:
     cycle = column(events["spell"].to_numpy(), closes)
     age = column(floats(events["age"]), floats(cycles["stop"])[closes])
     now, window, clock = origin[cycle] + age, of_cycle[cycle], clock[cycle]
-    failed, stopped = (
-        column((events["event"] == kind).to_numpy(), False) for kind in ("failure", "preventive")
-    )
+    failed = column((events["event"] == "failure").to_numpy(), False)
+    stopped = column((events["event"] == "preventive").to_numpy(), False)
     lives = pd.DataFrame({name: logged(name) for name in ("time", "delay", "downtime", "queue")})
 
     # A blank stands for the mean of its kind, as far as the next event leaves room.

@@ -11,6 +11,7 @@ Replacement renews the asset and cures every fault.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -40,9 +41,8 @@ class BranchingProcess:
 
     def expected_followups(self, age: Numbers, discount_rate: float = 0.0) -> Array:
         """Likewise for follow-ups."""
-        return self.followups.mean_parts * self._accumulated(
-            lambda since: self.followups.expected(since, discount_rate), floats(age), discount_rate
-        )
+        effect = partial(self.followups.expected, discount_rate=discount_rate)
+        return self.followups.mean_parts * self._accumulated(effect, floats(age), discount_rate)
 
     def expected_failures(self, age: Numbers) -> Array:
         """Main failures and follow-ups together."""
@@ -51,9 +51,8 @@ class BranchingProcess:
     def followups_to_come(self, age: Numbers) -> Array:
         """The expected number of follow-ups that faults still uncured at each age have yet to cause."""
         whole = self.followups.expected(np.inf)
-        return self.followups.mean_parts * self._accumulated(
-            lambda since: whole - self.followups.expected(since), floats(age)
-        )
+        per_part = self._accumulated(lambda since: whole - self.followups.expected(since), floats(age))
+        return self.followups.mean_parts * per_part
 
     def interval_reliability(self, age: float, length: float) -> float:
         """The chance of no failure of either kind in the `length` of time after `age`."""
@@ -130,13 +129,8 @@ def simulate_branching(
 
     cycle, age, parts = (np.concatenate(column) for column in zip(*found, strict=True))
     renewed = opened > 0
-    log = log_frame(
-        assets,
-        horizon,
-        np.append(owner[cycle], owner[renewed]),
-        np.append(opened[cycle] + age, opened[renewed]),
-        np.repeat([False, True], [len(cycle), renewed.sum()]),
-    )
+    asset, time = np.append(owner[cycle], owner[renewed]), np.append(opened[cycle] + age, opened[renewed])
+    log = log_frame(assets, horizon, asset, time, np.repeat([False, True], [len(cycle), renewed.sum()]))
     order, failing = np.lexsort((opened[cycle] + age, owner[cycle])), log.index[log["event"] == "failure"]
     log["followup"] = pd.Series(order >= len(found[0][0]), failing, dtype="boolean")
     log["parts"] = pd.Series(parts[order], failing, dtype="Int64")

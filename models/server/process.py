@@ -202,9 +202,8 @@ def _run(
     services = rng.exponential(1 / server.service_rate, len(arrivals))
     work = np.cumsum(services)
     departures = work + np.maximum.accumulate(arrivals - work + services)
-    times = np.append(
-        np.arange(int(length / rule.inspection_interval) + 1) * rule.inspection_interval, length
-    )
+    interval = rule.inspection_interval
+    times = np.append(np.arange(int(length / interval) + 1) * interval, length)
     arrived = np.searchsorted(arrivals, times)
     queue = arrived - np.searchsorted(departures, times)
     limit, chance = rule.entries(len(times) - 1)

@@ -72,10 +72,8 @@ class RepairChoice:
         gains = [abs(value[0]), np.max(product(rule.chances_at(ages), net).sum(axis=1) - net.min(axis=1))]
         gains.append(value.max() - self.preventive_cost)
         if rule.replaces:  # putting the replacement off by a moment must not pay either
-            running = law.hazard(rule.replace_age) * np.min(
-                self.costs - self.model.renewing * self.preventive_cost
-            )
-            gains.append((1 - running / self.cost_rate) * self.preventive_cost)
+            margin = np.min(self.costs - self.model.renewing * self.preventive_cost)
+            gains.append((1 - law.hazard(rule.replace_age) * margin / self.cost_rate) * self.preventive_cost)
         prices = np.append(self.costs, self.preventive_cost)
         return float(max(gains) / (prices[np.isfinite(prices)].max() or 1.0))
 

@@ -113,9 +113,8 @@ def solve_kijima_replacement(
         best = int(np.argmin(costs))
         # A steep law makes waves of failures, so one trough is not enough to stop at.
         turned = curve.ages[best + 1] < curve.ages[-1] / 3 and costs[-1] > costs[best] * (1 + 1e-6)
-        if (turned and wears and (curve.failures[-1] > 12 or costs[-1] > 1.5 * costs[best])) or (
-            discount_rate * curve.ages[-1] > _FORGOTTEN
-        ):
+        risen = curve.failures[-1] > 12 or costs[-1] > 1.5 * costs[best]
+        if (turned and wears and risen) or discount_rate * curve.ages[-1] > _FORGOTTEN:
             break
     never = float(curve.objective(np.inf, *prices, discount_rate))
     if best == len(costs) - 1 or not ((turned and wears) or costs[best] < never * (1 - 1e-6)):
@@ -188,12 +187,9 @@ def _curves(model: Kijima) -> Iterator[FailureCurve]:
 @np.errstate(invalid="ignore", over="ignore")
 def _stepped_curve(model: Kijima, step: float, steps: int) -> FailureCurve:
     law, ages = model.lifetime, step * np.arange(steps + 3)
-    shares = np.vstack(
-        step_shares(np.diff(law.cumulative_hazard(ages)), float(law.restricted_mean(step)) / step)
-    )
-    failures = _step_failures(
-        shares, float(model.age_factor), model.kijima_type == 1 and model.age_factor > 0, steps
-    )
+    shares = step_shares(np.diff(law.cumulative_hazard(ages)), float(law.restricted_mean(step)) / step)
+    first_type = model.kijima_type == 1 and model.age_factor > 0
+    failures = _step_failures(np.vstack(shares), float(model.age_factor), first_type, steps)
     late_rate = long_run_mean(failures[steps // 2 :]) / step
     limiting_rate = late_rate if levels_off(model) else float(law.limiting_hazard)
     if model.age_factor == 0:
@@ -213,9 +209,8 @@ def _step_failures(shares: Array, age_factor: float, first_type: bool, steps: in
             again = 0.0
             for cell in range(low, high + 1):
                 again += mass[cell] * at_start[cell]
-            again /= (1 - upper) * (through[node] + at_end[node]) + upper * (
-                through[node + 1] + at_end[node + 1]
-            )
+            below, above = through[node] + at_end[node], through[node + 1] + at_end[node + 1]
+            again /= (1 - upper) * below + upper * above
             mass[node] += again * (1 - upper)
             mass[node + 1] += again * upper
             low, high = min(low, node), max(high, node + 1)

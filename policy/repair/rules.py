@@ -28,9 +28,8 @@ def with_threshold(rule: RepairRule, cheapest: int, rival: int, age: float) -> R
     if age == 0:
         return rule
     switches, size = np.maximum(np.append(age, others), age), rule.chances.shape[1]
-    return RepairRule.in_turn(
-        [cheapest, *(later or [rival])], switches, size, max(rule.replace_age, age), rule.clock
-    )
+    repairs = [cheapest, *(later or [rival])]
+    return RepairRule.in_turn(repairs, switches, size, max(rule.replace_age, age), rule.clock)
 
 
 @np.errstate(invalid="ignore")

@@ -106,10 +106,8 @@ def simulate_paths(
                 while True:
                     gap, wait = fails_at - clock[0], max(due - clock[replacing], 0.0)
                     step = min(gap, wait)
-                    reassigned = (
-                        assignment + 1 < first_assignment[group + 1]
-                        and now + step > assignment_end[assignment]
-                    )
+                    has_next = assignment + 1 < first_assignment[group + 1]
+                    reassigned = has_next and now + step > assignment_end[assignment]
                     step = assignment_end[assignment] - now if reassigned else step
                     now += step
                     for kind in range(3):
@@ -117,14 +115,8 @@ def simulate_paths(
                     if not reassigned:
                         break
                     assignment += 1
-                    rule = assignment_rule[assignment]
-                    due = _planned(
-                        replace_ages,
-                        replace_chances,
-                        rule,
-                        clock[replacing],
-                        _uniform(stream, -4 - assignment),
-                    )
+                    rule, draw = assignment_rule[assignment], _uniform(stream, -4 - assignment)
+                    due = _planned(replace_ages, replace_chances, rule, clock[replacing], draw)
                 if not now * (1 - 1e-12) <= lengths[high - 1]:
                     break
                 query = _count_below(lengths, query, high, max(now * (1 - 1e-12), 1e-300))

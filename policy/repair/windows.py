@@ -39,9 +39,8 @@ class Starts:
         cls, effective: Array, overhaul: Array, total: Array, paths: Array, rule: Array | int = 0
     ) -> "Starts":
         size = len(total)
-        return cls(
-            effective, overhaul, total, paths, np.arange(size + 1), np.full(size, np.inf), np.full(size, rule)
-        )
+        assignments = np.arange(size + 1), np.full(size, np.inf), np.full(size, rule)
+        return cls(effective, overhaul, total, paths, *assignments)
 
     @classmethod
     def new(cls, paths: Array) -> "Starts":
@@ -64,15 +63,10 @@ def window_totals(
 
     The rules must share their clocks. An asset past every age of planned replacement is replaced at once.
     """
-    switch_ages, chances, replace_ages, replace_chances = (
-        _padded([getattr(rule, name) for rule in rules], fill)
-        for name, fill in [
-            ("switch_ages", np.inf),
-            ("chances", 0.0),
-            ("replace_ages", np.inf),
-            ("replace_chances", 0.0),
-        ]
-    )
+    switch_ages = _padded([rule.switch_ages for rule in rules], np.inf)
+    chances = _padded([rule.chances for rule in rules], 0.0)
+    replace_ages = _padded([rule.replace_ages for rule in rules], np.inf)
+    replace_chances = _padded([rule.replace_chances for rule in rules], 0.0)
     if isinstance(model, Kijima):
         kijima, renewing = (model.kijima_type, float(model.age_factor)), np.zeros(1)
     else:
@@ -133,9 +127,8 @@ def repair_cost_rate(
     times = max(length, float(np.median(ages))) * np.linspace(20, 200, 19)
     failures = rate_and_cycle(model, rule, np.ones(len(costs)), 1.0)[0] * times[-1]
     starts = Starts.new(np.array([int(np.clip(events / failures, 2, 2000))]))
-    spent = window_totals(
-        model, [rule], np.where(np.isinf(costs), 0, costs), cap, starts, np.zeros(19, int), times, seed
-    )
+    prices = np.where(np.isinf(costs), 0, costs)
+    spent = window_totals(model, [rule], prices, cap, starts, np.zeros(19, int), times, seed)
     return long_run_mean(np.diff(spent[2]) / np.diff(times))
 
 

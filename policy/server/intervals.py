@@ -46,13 +46,10 @@ def best_inspection_interval(
     valley = [position for position in grid if cost(position) < _NEAR * cost(best)]
     low, high = max(valley[-1] - _COARSE, best - 0.8, grid[-1]), min(valley[0] + _COARSE, best + 0.8)
     grid = np.arange(low, high + _FINE, _FINE).tolist()
-    dips = [
-        point for place, point in enumerate(grid[1:-1]) if point == min(grid[place : place + 3], key=cost)
-    ]
+    dips = [point for at, point in enumerate(grid[1:-1]) if point == min(grid[at : at + 3], key=cost)]
     found = [best, *grid]
     for dip in sorted(dips, key=cost)[:3]:
         bounds = dip - _FINE, dip + _FINE
-        found.append(
-            optimize.minimize_scalar(cost, bounds=bounds, method="bounded", options={"xatol": 1e-3}).x
-        )
+        refined = optimize.minimize_scalar(cost, bounds=bounds, method="bounded", options={"xatol": 1e-3})
+        found.append(refined.x)
     return life * float(np.exp(min(found, key=cost)))

@@ -117,12 +117,11 @@ def solve_server_maintenance(
     uncertain = np.flatnonzero(np.any(stop != bracket.surely_stop[:shown], axis=0))
     columns = uncertain[uncertain > cap // 2].min(initial=cap + 1)
     least = bracket.upper * lost_job_cost / (discount_rate or 1.0)
+    prices = {"lost_job_cost": lost_job_cost, "inspection_cost": inspection_cost}
     return ServerPolicy(
         rule,
         stop[:, :columns],
-        server_cost_rate(server, rule, lost_job_cost=lost_job_cost, inspection_cost=inspection_cost)
-        if discount_rate
-        else least,
+        server_cost_rate(server, rule, **prices) if discount_rate else least,
         least if discount_rate else None,
         error_bound=least * (bracket.error + 1e-9),  # the allowance is for quadrature and ties
         conditions_hold=server.conditions_hold,
@@ -203,9 +202,8 @@ def _bracket(server: Server, terms: Terms, steps: Steps, guess: float) -> _Brack
     age = terms.inspection_interval * (len(steps.time) - 1)
     # Once the hazard falls for good, a server that is worth keeping stays so.
     now, later = server.lifetime.log_hazard(age * np.array([1.0, 1.001]))
-    repair = min(
-        steps.stop_time, float(server.corrective_duration.restricted_mean(np.inf, terms.discount_rate))
-    )
+    corrective = float(server.corrective_duration.restricted_mean(np.inf, terms.discount_rate))
+    repair = min(steps.stop_time, corrective)
     keeping = steps.cost[-1, 0] - upper * steps.time[-1] - (server.arrival_rate - upper) * repair
     ages_suffice = bool(later <= now and keeping <= 1e-8 * steps.cost[-1, 0])
     last = steps.cost[-1].copy()

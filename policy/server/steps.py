@@ -115,14 +115,10 @@ def too_many_inspections(interval: float, most: int) -> TooLargeError:
 def server_steps(server: Server, terms: Terms, inspections: int, cap: int) -> Steps:
     """Steps for inspections 0 to `inspections`, and queues 0 to `cap`."""
     interval, rate, life = terms.inspection_interval, terms.discount_rate, server.lifetime
-    if not np.isfinite(
-        [float(life.mean), server.corrective_duration.mean, server.preventive_duration.mean]
-    ).all():
+    durations = server.corrective_duration, server.preventive_duration
+    if not np.isfinite([float(life.mean), *(duration.mean for duration in durations)]).all():
         raise ValueError("the life and both repair times need a finite mean: choose a lighter-tailed family")
-    repair, planned = (
-        float(duration.restricted_mean(np.inf, rate))
-        for duration in (server.corrective_duration, server.preventive_duration)
-    )
+    repair, planned = (float(duration.restricted_mean(np.inf, rate)) for duration in durations)
     factor, step_time = float(np.exp(-rate * interval)), float(discounted_time(interval, rate))
     watching = terms.inspection_cost / terms.lost_job_cost * factor / step_time
 
@@ -180,9 +176,8 @@ def _against_failure(
 
     In most intervals the hazard hardly changes, and a polynomial through eight points gives that chance.
     """
-    smooth = (
-        (hazard < 0.5) & (np.abs(np.diff(hazard, prepend=np.inf)) <= 0.2 * hazard) & (ages > 7 * interval)
-    )
+    steady = np.abs(np.diff(hazard, prepend=np.inf)) <= 0.2 * hazard
+    smooth = steady & (hazard < 0.5) & (ages > 7 * interval)
     spread = chebyshev.chebvander(2 * times / interval - 1, 7) @ _TO_CHEBYSHEV
     few = -np.expm1(-_hazard_within(life, ages, interval * (1 + _SMOOTH_NODES) / 2))
     integrals = few @ (spread.T @ integrands)

@@ -67,9 +67,8 @@ def server_totals(
     table = _after_repairs(server, steps, course, cells, interval, watching, float(lengths.max()))
 
     def first_cycles(own: Course, rows: Array) -> Array:
-        distinct, copies = np.unique(
-            np.column_stack([ages[rows], lengths[rows]]), axis=0, return_inverse=True
-        )
+        queries = np.column_stack([ages[rows], lengths[rows]])
+        distinct, copies = np.unique(queries, axis=0, return_inverse=True)
         start = distinct[:, 0].copy()
         assets = start, server.lifetime.cumulative_hazard(start), distinct[:, 1:].copy()
         tables = cells.edges, cells.hazard, *_per_cell(steps, own, cells)
@@ -163,11 +162,7 @@ def _after_repairs(
 
 @numba.njit(cache=True, nogil=True)
 def _from_age(
-    cells: tuple[Array, Array, Array, Array, Array],
-    table: RenewalTable,
-    assets: tuple[Array, Array, Array],
-    interval: float,
-    watching: float,
+    cells: tuple[Array, ...], table: RenewalTable, assets: tuple[Array, ...], interval: float, watching: float
 ) -> Array:
     """Each server's own first cycle, cell by cell, followed by V."""
     edges, hazard, stopped, stop_cost, failure_cost = cells

@@ -164,9 +164,8 @@ def _exact_grid(model: ShockModel) -> ShockGrid:
     assert isinstance(model.damages, TabulatedSize)
     width, cells = len(model.damages.edges), len(model.gaps.edges) - 1
     kinds = np.arange(width) * model.gaps.depends
-    return ShockGrid(
-        1.0, model.levels, kinds, floats(np.arange(cells)), np.full((kinds[-1] + 1, cells), True)
-    )
+    waits = np.full((kinds[-1] + 1, cells), True)
+    return ShockGrid(1.0, model.levels, kinds, floats(np.arange(cells)), waits)
 
 
 def _span(model: ShockModel, mean_damage: float) -> float:

@@ -81,11 +81,8 @@ def solve_shock_replacement(
         return best
     for fineness in (2, 4, 8, 16):
         finer = solved(fineness)
-        best = replace(
-            best,
-            threshold_shift=_shift(best.threshold - model.new_level, finer.threshold - model.new_level),
-            cost_shift=_shift(best.objective, finer.objective),
-        )
+        moved = _shift(best.threshold - model.new_level, finer.threshold - model.new_level)
+        best = replace(best, threshold_shift=moved, cost_shift=_shift(best.objective, finer.objective))
         too_fine = finer.grid.levels > MOST_LEVELS or finer.grid.levels * len(finer.grid.kinds) > 1e6
         if best.grid_settled or time_step or damage_step or too_fine or fineness == 16:
             break
@@ -194,14 +191,12 @@ def broken_conditions(chain: ShockChain) -> tuple[str, ...]:
     def never_falls(earlier: Array, later: Array, counts: Array) -> bool:
         return bool(np.all((later >= earlier * (1 - 1e-6) - slack / chain.mean_gap) | ~counts))
 
+    by_time = never_falls(hazards[:, :-1], hazards[:, 1:], sound[:, 1:])
+    by_damage = never_falls(hazards[:-1], hazards[1:], sound[1:] & sound[:-1])
     conditions = {
         "the chance of failure rises with damage": rises.min() >= -slack,
-        "the hazard of a shock rises with the time since the last": never_falls(
-            hazards[:, :-1], hazards[:, 1:], sound[:, 1:]
-        ),
-        "the hazard of a shock rises with the last damage": never_falls(
-            hazards[:-1], hazards[1:], sound[1:] & sound[:-1]
-        ),
+        "the hazard of a shock rises with the time since the last": by_time,
+        "the hazard of a shock rises with the last damage": by_damage,
     }
     damages = chain.damages[chain.cell_chances[0] > 0] if len(chain.damages) > 1 else chain.damages
     if len(damages) > 1:

@@ -71,9 +71,8 @@ def simulate_paths(
         paths, end = int(starts[start, 0]), offsets[start + 1]
         horizon = times[end - 1] * (1 + 1e-11)
         for path in range(paths):
-            life = np.uint64(seed * 7919 + int(starts[start, 1]) * 1_000_000_007 + path) * np.uint64(
-                2**38 + 7
-            )
+            stream = np.uint64(seed * 7919 + int(starts[start, 1]) * 1_000_000_007 + path)
+            life = stream * np.uint64(2**38 + 7)
             counter = life * GOLDEN
             kind, level, now = int(starts[start, 2]), int(starts[start, 3]), -starts[start, 4]
             slot, weight = offsets[start], 1.0 / paths
@@ -139,7 +138,6 @@ def simulate_paths(
                 elif at_once[level] > 0:
                     chosen = (chosen - at_once[level]) / (1 - at_once[level])
                 if wait_due > now and chosen < later[level]:
-                    wait_due = (
-                        now + waits[kind % len(waits), level, int(chosen / later[level] * waits.shape[2])]
-                    )
+                    rank = int(chosen / later[level] * waits.shape[2])
+                    wait_due = now + waits[kind % len(waits), level, rank]
     return counts

@@ -49,9 +49,8 @@ def sweep(before: Array, own: Array, choice: Array, risks: Array, failure_cost: 
                 for damage in range(width - 1):
                     stays += chances[damage]
             leaves = 1 - stays * (1 - risk)
-            values[column, total] = value = (
-                (value + stays * risk * price) / leaves if leaves > 1e-14 else np.nan
-            )
+            value = (value + stays * risk * price) / leaves if leaves > 1e-14 else np.nan
+            values[column, total] = value
             for place in range(total, total + (width if is_last else 1)):
                 struck[place] = (1 - risk) * value + risk * price
     return values

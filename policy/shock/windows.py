@@ -111,11 +111,8 @@ def _tables(chain: ShockChain, plan: Plan) -> tuple[Array, Array, Array]:
     grid = chain.grid
     if isinstance(plan, ShockRule):
         waits = np.append(np.inf, grid.times)[choices(chain, plan)]
-        return (
-            np.zeros(grid.levels),
-            floats(np.isfinite(waits).any(axis=0)),
-            np.array(waits[..., None], order="C"),
-        )
+        acts = floats(np.isfinite(waits).any(axis=0))
+        return np.zeros(grid.levels), acts, np.array(waits[..., None], order="C")
     on_lattice = grid.damage_step <= chain.model.damages.step * (1 + 1e-6)
     points = chain.totals[:, None] + grid.damage_step * (0.0 if on_lattice else (np.arange(64) - 31.5) / 64)
     at_once = plan.at_once[np.searchsorted(plan.at_once_from, points, side="right") - 1]

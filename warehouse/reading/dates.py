@@ -27,27 +27,24 @@ _STAMP = (
     r"(?: ?(?P<half>[AP])M)? ?(?P<zone>Z|UTC|GMT)?"
     r"(?:(?P<sign>[+-])(?P<zone_hour>\d\d?)(?::?(?P<zone_minute>\d\d))?)?)?$"
 )
-_MONTHS = {
-    name: number
-    for number, names in enumerate(
-        (
-            "jan january januar jän janv janvier ene enero janeiro",
-            "feb february februar févr février febrero fev fevereiro",
-            "mar march mär märz mrz mars marzo março",
-            "apr april avr avril abr abril",
-            "may mai mayo maio",
-            "jun june juni juin junio junho",
-            "jul july juli juil juillet julio julho",
-            "aug august août ago agosto",
-            "sep sept september septembre septiembre set setembro",
-            "oct october okt oktober octobre octubre out outubro",
-            "nov november novembre noviembre novembro",
-            "dec december dez dezember déc décembre dic diciembre dezembro",
-        ),
-        start=1,
-    )
-    for name in names.split()
-}
+_MONTH_NAMES = (
+    "jan january januar jän janv janvier ene enero janeiro",
+    "feb february februar févr février febrero fev fevereiro",
+    "mar march mär märz mrz mars marzo março",
+    "apr april avr avril abr abril",
+    "may mai mayo maio",
+    "jun june juni juin junio junho",
+    "jul july juli juil juillet julio julho",
+    "aug august août ago agosto",
+    "sep sept september septembre septiembre set setembro",
+    "oct october okt oktober octobre octubre out outubro",
+    "nov november novembre noviembre novembro",
+    "dec december dez dezember déc décembre dic diciembre dezembro",
+)
+_MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+_NOT_DATE = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? | ?\([月火水木金土日]\)|\[[a-z_/]+\]$")
+_RUN_TOGETHER = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:\.0+|[t ]?(\d\d):?(\d\d):?(\d\d)?(\D.*)?)?")
+_COMPACT = r"^(?:19[5-9]|20[0-6])\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:\d{4}|\d{6}|\.0)?$"
 _WORD = r"(?P<month>[^\W\d_]+)\.?"
 _NAMED = [
     re.compile(pattern + r"(?:(?:,| at|:)? ?(?P<rest>(?<=\D)\d.*))?")
@@ -69,14 +66,10 @@ class Instants:
 def _respell(cell: str) -> str:
     """Turn month names, Japanese dates and run-together digits into a form that `_STAMP` takes."""
     text = " ".join(unicodedata.normalize("NFKC", cell).casefold().split()).removeprefix("'")
-    text = re.sub(
-        r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? | ?\([月火水木金土日]\)|\[[a-z_/]+\]$", "", text
-    )
+    text = _NOT_DATE.sub("", text)
     text = re.sub(r"(\d+)[年년] ?(\d+)[月월] ?(\d+)[日일] ?", r"\1-\2-\3 ", text).replace("\u2212", "-")
     text = re.sub(r"(\d+)時(\d+)分", r"\1:\2", re.sub(r"\b([ap])\.m\.", r"\1m", text)).strip()
-    if found := re.fullmatch(
-        r"((?:19|20)\d\d)(\d\d)(\d\d)(?:\.0+|[t ]?(\d\d):?(\d\d):?(\d\d)?(\D.*)?)?", text
-    ):
+    if found := _RUN_TOGETHER.fullmatch(text):
         year, month, day, hour, minute, second, rest = found.groups()
         clock = f" {hour}:{minute}:{second or '00'}{rest or ''}" if hour else ""
         text = f"{year}-{month}-{day}{clock}"
@@ -115,9 +108,7 @@ def looks_like_dates(column: Column, date_format: str | None) -> bool:
     if (stamps & ~numeric).sum() >= max(1, (numeric & ~stamps).sum()):
         return True
     # Digits run together, as in 20230807, are dates if nearly all of them are valid ones.
-    compact = matches(
-        text, r"^(?:19[5-9]|20[0-6])\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:\d{4}|\d{6}|\.0)?$"
-    )
+    compact = matches(text, _COMPACT)
     return date_format != "none" and bool(compact.any() and compact.sum() >= 0.9 * numeric.sum())
 
 
@@ -152,11 +143,8 @@ def shown_format(column: Column) -> str | None:
     """The `date_format` that a column of dates such as 25/01/2024 shows, if it shows just one."""
     text = column.text().drop_null()
     text = text.filter(matches(text, r"^\d\d?[-/]\d\d?[-/]\d\d"))
-    unread = {
-        pattern: int(np.isnan(_parse_any(text, column.header, pattern)[0]).sum())
-        for pattern in _PATTERNS.values()
-    }
-    fitting = [pattern for pattern, count in unread.items() if count == 0]
+    days = {pattern: _parse_any(text, column.header, pattern)[0] for pattern in _PATTERNS.values()}
+    fitting = [pattern for pattern in days if not np.isnan(days[pattern]).any()]
     return fitting[0] if len(fitting) == 1 else None
 
 
@@ -166,20 +154,15 @@ def _parse_iso(text: pa.Array, date_format: str | None) -> tuple[Floats, Mask, F
         return None
     clock = r"[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?"
     for zone, pattern in ((None, f"^{_ISO_DAY}(?:{clock})?$"), ("UTC", f"^{_ISO_DAY}{clock}(?:Z|\\+00:00)$")):
-        if (
-            pc.all(pc.match_substring_regex(text[:100], pattern)).as_py()
-            and matches(text, pattern).sum() == len(text) - text.null_count
-        ):
+        begins_so = pc.all(pc.match_substring_regex(text[:100], pattern)).as_py()
+        if begins_so and matches(text, pattern).sum() == len(text) - text.null_count:
             try:
                 stamps = text.cast(pa.timestamp("us", zone)).cast(pa.int64()).cast(pa.float64(), safe=False)
             except pa.ArrowInvalid:
                 return None
             has_clock = mask(pc.greater(pc.binary_length(text), 10))
-            return (
-                np.array(stamps.to_numpy(zero_copy_only=False)),
-                has_clock,
-                np.full(len(text), 0.0 if zone else np.nan),
-            )
+            offset = np.full(len(text), 0.0 if zone else np.nan)
+            return np.array(stamps.to_numpy(zero_copy_only=False)), has_clock, offset
     return None
 
 
@@ -211,10 +194,8 @@ def _parse_any(text: pa.Array, header: str, date_format: str | None) -> tuple[Fl
         "mdy": np.where((first <= 2) & (last % 2 == 0), _days(_year(c, last), a, b), np.nan),
         "ymd": np.where((first == 2) & (last <= 2), _days(_year(a, first), b, c), np.nan),
     }
-    dotted = mask(pc.equal(part("mark"), "."))
-    order = stated or _shown_order(
-        readings, cells, header, all_dotted=bool(dotted[(first > 0) & (first < 4)].all())
-    )
+    dotted = mask(pc.equal(part("mark"), "."))[(first > 0) & (first < 4)]
+    order = stated or _shown_order(readings, cells, header, all_dotted=bool(dotted.all()))
     days = np.where((first == 4) & (last <= 2), _days(a, b, c), readings[order])
 
     hour, minute, second = number("hour", 0), number("minute", 0), number("second", 0)
@@ -238,10 +219,8 @@ def _days(year: Floats, month: Floats, day: Floats) -> Floats:
     """Days since 1970, or NaN where the calendar has no such date."""
     valid = (year >= 1) & (month >= 1) & (month <= 12) & (day >= 1)
     months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64).astype("datetime64[M]")
-    start, end = (
-        (months + step).astype("datetime64[D]").astype(np.int64)
-        for step in np.arange(2).astype("timedelta64[M]")
-    )
+    steps = np.arange(2).astype("timedelta64[M]")
+    start, end = ((months + step).astype("datetime64[D]").astype(np.int64) for step in steps)
     return np.where(valid & (day <= end - start), start + day - 1, np.nan)
 
 

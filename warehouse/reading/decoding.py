@@ -44,20 +44,17 @@ def decode(data: bytes, encoding: str | None = None) -> Decoded:
     try:
         return Decoded(data.decode(chosen, "replace").encode(errors="replace"), chosen, ambiguity)
     except UnicodeError as error:
-        raise InputError(
-            f"the file is not {chosen} text ({error}). Correct the setting `encoding`."
-        ) from None
+        remedy = "Correct the setting `encoding`."
+        raise InputError(f"the file is not {chosen} text ({error}). {remedy}") from None
 
 
 def decode_text(data: bytes) -> str:
     """A small file, such as the settings, as text with Unix line ends. Refuses what it cannot be sure of."""
     decoded = decode(data)
     text = decoded.utf8.decode().replace("\r\n", "\n").replace("\r", "\n")
-    if decoded.ambiguity or "\ufffd" in text:
-        in_use = [line for line in text.split("\n") if not line.lstrip().startswith("#")]
-        if line := next(
-            (line for line in in_use if "\ufffd" in line or (decoded.ambiguity and not line.isascii())), ""
-        ):
+    for line in text.split("\n"):
+        is_unclear = "\ufffd" in line or (decoded.ambiguity and not line.isascii())
+        if is_unclear and not line.lstrip().startswith("#"):
             raise InputError(f"the encoding of the line {quoted(line)} is not clear. Save the file as UTF-8.")
     return text
 
@@ -103,8 +100,7 @@ def _code_page(data: bytes) -> tuple[str, str | None]:
     choices = "; ".join(f"{quoted(text, 40)} in {name}" for name, text in readings if "\ufffd" not in text)
     return "cp1252", (
         "the file is not UTF-8, and its code page is not clear. Set `encoding` (such as encoding = "
-        '"cp1252"), '
-        f"or save it as UTF-8. One line reads {choices or 'as nothing known'}."
+        f'"cp1252"), or save it as UTF-8. One line reads {choices or "as nothing known"}.'
     )
 
 
@@ -116,9 +112,7 @@ def _reads_as_western(sample: bytes) -> bool:
     for run in runs:
         letters = [character for character in run[0] if character not in _WESTERN_SIGNS]
         before, after = text[run.start() - 1 : run.start()], text[run.end() : run.end() + 1]
-        is_latin = all(
-            unicodedata.name(letter, "").startswith("LATIN") and letter != "ƒ" for letter in letters
-        )
+        is_latin = all(unicodedata.name(one, "").startswith("LATIN") and one != "ƒ" for one in letters)
         in_word = before.isalpha() or after.isalpha() or run[0] in "àÀèéÉØøåÅ"
         mixed = bool(letters) and len(letters) < len(run[0]) and not before.isalpha() and not after.islower()
         fitting += len(run[0]) <= 3 and is_latin and (in_word or not letters) and not mixed

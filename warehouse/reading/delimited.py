@@ -76,9 +76,7 @@ class _Lines:
         return written
 
     def array(self) -> pa.Array:
-        return pa.LargeStringArray.from_buffers(
-            self.count, pa.py_buffer(self.starts), pa.py_buffer(self.text)
-        )
+        return pa.LargeStringArray.from_buffers(self.count, *map(pa.py_buffer, (self.starts, self.text)))
 
 
 class _Dialect:

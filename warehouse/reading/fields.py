@@ -35,6 +35,7 @@ class Fields:
         self.good = np.ones(self.size, bool)
         self.reasons: dict[int, str] = {}  # by position
         self.warnings: list[str] = []
+        self.warn = self.warnings.append
         self._numerals: dict[str, Numerals] = {}
         self._dated: dict[str, bool] = {}
 
@@ -69,9 +70,8 @@ class Fields:
             return pa.repeat(pa.scalar(constant, pa.string()), self.size)
         text = self.column(name).text()
         if self.table.encoding is not None and not pc.all(pc.string_is_ascii(text)).as_py():
-            self.reject_cells(
-                matches(text, "\ufffd"), name, f"is not {self.table.encoding} text; see `encoding`"
-            )
+            fault = f"is not {self.table.encoding} text; see `encoding`"
+            self.reject_cells(matches(text, "\ufffd"), name, fault)
         return text
 
     def meanings(self, name: str, known: Mapping[str, str]) -> tuple[pa.Array, Counter[str]]:
@@ -110,9 +110,7 @@ class Fields:
             self.reject(np.isnan(values), f"{name} is missing")
         elif not numerals.is_plain and (absent := numerals.present & np.isnan(values) & self.good).any():
             example = quoted(numerals.cells.filter(absent)[0])
-            self.warnings.append(
-                f"{name} was taken as not known on {counted(absent.sum(), 'row')} ({example})."
-            )
+            self.warn(f"{name} was taken as not known on {counted(absent.sum(), 'row')} ({example}).")
         if not signed:
             self.reject_cells(values < 0, name, "is negative")
             values[values < 0] = np.nan
@@ -133,18 +131,15 @@ class Fields:
         instants = parse_dates(column, self.options.date_format, self.options.timezone)
         self.warnings += instants.warnings
         if (lacking := np.isnan(instants.values)).any():
-            blank = mask(
-                map_distinct(
-                    pc.fill_null(column.text(), "-"), lambda cell: cell.casefold() in NOT_GIVEN, pa.bool_()
-                )
-            )
+            text = pc.fill_null(column.text(), "-")
+            blank = mask(map_distinct(text, lambda cell: cell.casefold() in NOT_GIVEN, pa.bool_()))
             if required:
                 self.reject(blank, f"{name} is missing")
             else:
                 blank |= matches(column.cells, "9999|1900|1899|0000-00|NaT")  # how systems write "not yet"
             self.reject_cells(lacking & ~blank, name, "is not a date; see `date_format`")
         if self.options.date_format is None and (compact := matches(column.cells[:100], r"^\d{8}$")).any():
-            self.warnings.append(
+            self.warn(
                 f"{quoted(column.cells[int(compact.argmax())])} and its like in {quoted(column.header)} were "
                 'read as dates. Set date_format = "%Y%m%d" to confirm it, or "none" if they are meter '
                 "readings."
@@ -177,9 +172,8 @@ class Fields:
         values, ours = numbers.values, seconds_per_unit(self.options.time_unit)
         unit = self.options.units.get(name, self.options.time_unit)
         if name in self.options.units and ours is None:
-            raise InputError(
-                f"[units] cannot turn {unit} into {quoted(self.options.time_unit)}. Remove `{name}` there."
-            )
+            target = quoted(self.options.time_unit)
+            raise InputError(f"[units] cannot turn {unit} into {target}. Remove `{name}` there.")
         factors: Floats = np.full(self.size, (seconds_per_unit(unit) or 1.0) / (ours or 1.0))
         if numbers.labels is None:
             return values * factors
@@ -212,16 +206,11 @@ class Fields:
         clock = next((other for other in _CLOCKS if self.has(other)), name)
         clock_unit = header_unit(self.column(clock).header) or "" if clock not in self.options.units else ""
         ours = seconds_per_unit(self.options.time_unit)
+        column, setting = f"column {quoted(header)}", self.options.time_unit
         if name != clock and seconds_per_unit(unit) != (seconds_per_unit(clock_unit) or ours) and ours:
-            raise InputError(
-                f"column {quoted(header)} is not in {self.options.time_unit}. Put {name} = {quoted(unit)} "
-                "under [units]."
-            )
+            raise InputError(f"{column} is not in {setting}. Put {name} = {quoted(unit)} under [units].")
         if name == clock and seconds_per_unit(unit) != ours:
-            self.warnings.append(
-                f"column {quoted(header)} was taken to be in {self.options.time_unit}. Set time_unit = "
-                f"{quoted(unit)}."
-            )
+            self.warn(f"{column} was taken to be in {setting}. Set time_unit = {quoted(unit)}.")
 
     def _check_clocks(self, name: str, cells: pa.Array) -> None:
         """`14:30` may be a length of time, but is no meter reading."""
@@ -232,9 +221,7 @@ class Fields:
                 f'with it under [columns], as in {name} = ["Date", {header}].'
             )
         if name in LENGTHS_OF_TIME and (short := matches(cells, r"^\d+:\d\d$")).any():
-            self.warnings.append(
-                f"{quoted(cells.filter(short)[0])} in {header} was read as hours and minutes."
-            )
+            self.warn(f"{quoted(cells.filter(short)[0])} in {header} was read as hours and minutes.")
 
     def _check_not_dates(self, name: str, values: Floats) -> None:
         """A spreadsheet's day numbers and Unix times look like meter readings."""
@@ -251,4 +238,4 @@ class Fields:
                 if _DATE_HEADER.search(header_key(header)) or unit == seconds_per_unit("days"):
                     raise InputError(ambiguity)
                 if unit is not None:
-                    self.warnings.append(ambiguity)
+                    self.warn(ambiguity)

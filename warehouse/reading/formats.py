@@ -31,10 +31,8 @@ def read_tables(data: bytes, options: ReadOptions, score: HeaderScore) -> list[T
     else:
         decoded = decode(data, options.encoding)
         start = decoded.utf8[:4096]
-        if (
-            start.startswith(b"%PDF")
-            or len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > 2 + len(start) / 50
-        ):
+        controls = len(re.findall(rb"[\x01-\x08\x0e-\x19]", start))
+        if start.startswith(b"%PDF") or controls > 2 + len(start) / 50:
             raise InputError("it is not a table. Export it as CSV, a workbook, Parquet or JSON.")
         if re.match(rb"\s*<(?:\?xml|!doctype|html|table)", start, re.IGNORECASE):
             raise InputError("it holds HTML or XML. Open it in a spreadsheet, and save it as xlsx or CSV.")

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import chain
 
 import pyarrow.compute as pc
 
@@ -16,8 +17,7 @@ from .table import Column, Table
 _DISTANCES = ("km", "miles", "cycles")
 _ASSETS = (
     "asset|equipment|equip|unit|machine|vehicle|truck|bus|engine|system|node|server|device|serial|tag|pump"
-    "|cycle"
-    "|functionallocation|anlage|fahrzeug|maschine|設備|機器|車両|号機"
+    "|cycle|functionallocation|anlage|fahrzeug|maschine|設備|機器|車両|号機"
 )
 _NUMBER = "(?:id|no|nr|num|number|name|code|番号|名)?"
 # Each pattern must match a whole header, in lower case and without spaces. The first is the likeliest.
@@ -61,9 +61,7 @@ _WORDS = {
     "reading": "reading",
     "ignore": "ignore",
 }
-_ANY_HEADER = re.compile(
-    "|".join([*COLUMN_NAMES, *(pattern for tiers in _HEADERS.values() for pattern in tiers)])
-)
+_ANY_HEADER = re.compile("|".join(chain(COLUMN_NAMES, *_HEADERS.values())))
 
 
 def _key(header: str) -> str:
@@ -89,22 +87,14 @@ def _suits(name: str, column: Column) -> bool:
 
 def guess_columns(table: Table) -> dict[str, list[Column]]:
     """The columns that might hold each of our names. One candidate is a proposal; more are a question."""
-    found = {
-        name: [column]
-        for name in COLUMN_NAMES
-        for column in table.columns
-        if _key(column.header) == header_key(name)
-    }
+    keyed = {_key(column.header): column for column in table.columns}
+    found = {name: [keyed[header_key(name)]] for name in COLUMN_NAMES if header_key(name) in keyed}
     for name, tiers in _HEADERS.items():
         taken = [candidates[0].header for candidates in found.values() if len(candidates) == 1]
         free = [column for column in table.columns if column.header not in taken]
         for pattern in tiers:
-            fitting = [
-                column
-                for column in free
-                if re.fullmatch(pattern, _key(column.header)) and _suits(name, column)
-            ]
-            if fitting:
+            named = (column for column in free if re.fullmatch(pattern, _key(column.header)))
+            if fitting := [column for column in named if _suits(name, column)]:
                 found.setdefault(name, fitting)
         if name == "time" and (dated := [column for column in free if looks_like_dates(column, "none")]):
             found.setdefault(name, dated)
@@ -139,11 +129,5 @@ def guess_event(word: str, header: str, words: Sequence[str]) -> str | None:
 
 def guess_unit(header: str) -> str | None:
     words = [header_unit(header) or "", *re.split(r"[\W_]+", bare_header(header).casefold())]
-    return next(
-        (
-            word
-            for word in words
-            if word in _DISTANCES or ((len(word) > 2 or word == words[0]) and seconds_per_unit(word))
-        ),
-        None,
-    )
+    timed = {word for word in words if (len(word) > 2 or word == words[0]) and seconds_per_unit(word)}
+    return next((word for word in words if word in _DISTANCES or word in timed), None)

@@ -54,9 +54,8 @@ def read_lookup(data: bytes, join: Join, options: ReadOptions) -> Lookup:
         is_header = wanted <= {header_key(cell) for cell in cells}
         return 1 + sum(1 for cell in cells[:50] if cell.strip()) if is_header else 0
 
-    tables = read_tables(
-        data, options.model_copy(update={"sheet": [join.sheet] if join.sheet else []}), score
-    )
+    own_sheet = options.model_copy(update={"sheet": [join.sheet] if join.sheet else []})
+    tables = read_tables(data, own_sheet, score)
     usable = [table for table in tables if Headers(table.headers).has(join.key_columns)]
     if len(usable) > 1:
         raise InputError("several of its sheets have the key. Give `sheet` in its entry of [[joins]].")
@@ -75,8 +74,7 @@ def _keys(table: Table, columns: Sequence[int], options: ReadOptions) -> pa.Arra
 
 
 def _positions(keys: pa.Array, among: pa.Array) -> Integers:
-    found: Integers = pc.fill_null(pc.index_in(keys, among, skip_nulls=True), -1).to_numpy().astype(np.int64)
-    return found
+    return np.array(pc.fill_null(pc.index_in(keys, among, skip_nulls=True), -1).to_numpy(), np.int64)
 
 
 def join_all(table: Table, lookups: Sequence[Lookup], options: ReadOptions) -> Joined:

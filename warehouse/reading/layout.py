@@ -66,10 +66,8 @@ class Headers:
     def find(self, name: str) -> int | None:
         found = self.matching(name)
         if len(found) > 1:
-            alike = listed(self.names[index] for index in found)
-            raise InputError(
-                f"{quoted(name)} could be any of the columns {alike}. Rename or remove all but one."
-            )
+            alike, remedy = listed(self.names[index] for index in found), "Rename or remove all but one."
+            raise InputError(f"{quoted(name)} could be any of the columns {alike}. {remedy}")
         return found[0] if found else None
 
     def positions(self, names: Sequence[str]) -> list[int]:
@@ -93,9 +91,7 @@ class Layout:
 
     @property
     def used(self) -> set[int]:
-        return {index for indexes in self.columns.values() for index in indexes} | set(
-            self.covariates.values()
-        )
+        return set(self.covariates.values()).union(*self.columns.values())
 
 
 def _sources(headers: Headers, options: ReadOptions) -> dict[str, list[str]]:
@@ -207,9 +203,7 @@ def _what_is_missing(headers: Headers, options: ReadOptions) -> str:
 
 def near_misses(headers: Headers, layout: Layout, options: ReadOptions) -> list[str]:
     """Warnings of columns that were not read, though their names are nearly ours."""
-    free = [
-        name for name in OPTIONAL[layout.kind] if name not in layout.columns and name not in options.columns
-    ]
+    free = [name for name in OPTIONAL[layout.kind] if name not in {*layout.columns, *options.columns}]
     return [
         f"column {quoted(header)} was not read. To use it, put {near[0]} = {quoted(header)} under [columns]."
         for index, header in enumerate(headers.names)
@@ -219,9 +213,7 @@ def near_misses(headers: Headers, layout: Layout, options: ReadOptions) -> list[
 
 def check_all_found(tables: Sequence[Headers], options: ReadOptions) -> None:
     """A column that the settings name must be in at least one file."""
-    named = [
-        (header, f"`{name}` under [columns]") for name, wanted in options.columns.items() for header in wanted
-    ]
+    named = [(one, f"`{name}` under [columns]") for name, wanted in options.columns.items() for one in wanted]
     named += [(header, "`covariates`") for header in options.covariates]
     named += [(header, "[keep]") for header in options.keep] + [(header, "[drop]") for header in options.drop]
     every = Headers(list(dict.fromkeys(name for headers in tables for name in headers.names)))
@@ -250,11 +242,5 @@ def find_header(rows: Sequence[Sequence[str]], score: HeaderScore) -> tuple[int,
 
 def skipped_rows_warning(above: Sequence[Sequence[str]], header: Sequence[str]) -> tuple[str, ...]:
     """Titles are skipped in silence, but not rows that look like data."""
-    like_data = [
-        row for row in above if filled(row) >= max(3, filled(header)) and re.search(r"\d", "".join(row))
-    ]
-    return (
-        (f"{len(like_data)} full rows above the header were taken as titles and not read.",)
-        if like_data
-        else ()
-    )
+    count = sum(filled(row) >= max(3, filled(header)) for row in above if re.search(r"\d", "".join(row)))
+    return (f"{count} full rows above the header were taken as titles and not read.",) if count else ()

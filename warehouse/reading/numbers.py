@@ -14,23 +14,8 @@ from ..errors import InputError
 from ..text import quoted
 from .table import Column, Floats, Mask, map_distinct, map_where, mask, matches
 
-NOT_GIVEN = {
-    "n/a",
-    "na",
-    "n.a.",
-    "#n/a",
-    "null",
-    "none",
-    "nil",
-    "unknown",
-    "\\n",
-    "<na>",
-    "?",
-    "-",
-    "--",
-    "–",
-    "—",
-}
+NOT_GIVEN = {"n/a", "na", "n.a.", "#n/a", "null", "none", "nil", "unknown", "\\n", "<na>"}
+NOT_GIVEN |= {"?", "-", "--", "–", "—"}
 
 CLOCK_UNIT = "microseconds"  # the label of a length of time written as 1:30 or 1:30:00
 
@@ -54,18 +39,8 @@ _CURRENCIES = {
     spelling: spellings.split()[0]
     for spellings in (
         *("$ usd us$", "€ eur euro", "£ gbp", "¥ jpy 円 \\ cny rmb 元", "a$ aud au$", "c$ cad ca$", "r$ brl"),
-        *(
-            "nz$ nzd",
-            "₹ inr rs",
-            "₩ krw",
-            "chf fr",
-            "kr sek nok dkk",
-            "zł pln",
-            "kč czk",
-            "r zar",
-            "mxn",
-            "₽ rub",
-        ),
+        *("nz$ nzd", "₹ inr rs", "₩ krw", "chf fr", "kr sek nok dkk", "zł pln", "kč czk"),
+        *("r zar", "mxn", "₽ rub"),
     )
     for spelling in spellings.split()
 }
@@ -77,8 +52,10 @@ def currency(label: str) -> str | None:
     return _CURRENCIES.get(label, label if is_sign else None)
 
 
-def _undress(cell: str) -> tuple[str, str]:
+def _undress(cell: str) -> tuple[str | None, str | None]:
     """The bare number in a cell, and the currency or unit written with it. No number gives `?`."""
+    if cell.casefold() in NOT_GIVEN:
+        return None, None
     text = " ".join(unicodedata.normalize("NFKC", cell).split()).removeprefix("'")
     text = re.sub(r"^[\u2212\u2013▲△]|(?<=\D)\u2212", "-", re.sub(r"(?<=\d)[.,]-(?= |$)", "", text))
     if clock := _CLOCK.fullmatch(text):
@@ -87,12 +64,12 @@ def _undress(cell: str) -> tuple[str, str]:
     bracketed = re.fullmatch(r"([^\d()]*)\((.+)\)([^\d()]*)", text)
     found = _DRESSED.fullmatch("".join(bracketed.groups()).strip() if bracketed else text)
     if not found or (found["before"] and found["after"]):
-        return "?", ""
+        return "?", None
     signs = found["sign"] + found["inner"] + found["trailing"] + ("-" if bracketed else "")
     label = (found["before"] or found["after"] or "").casefold().rstrip(".")
     if len(signs) > 1 or (found["before"] and not currency(label)):
-        return "?", ""
-    return signs + re.sub("[ '’]", "", found["digits"]), label
+        return "?", None
+    return signs + re.sub("[ '’]", "", found["digits"]), label or None
 
 
 def settles(majority: int, minority: int) -> bool:
@@ -119,12 +96,8 @@ class Numerals:
         self.text, self.labels = self.cells, None
         if not self.is_plain:
             dressed = self.present & ~matches(self.cells, _BARE)
-            self.text = map_where(
-                self.cells, dressed, lambda cell: None if cell.casefold() in NOT_GIVEN else _undress(cell)[0]
-            )
-            self.labels = map_distinct(
-                pc.if_else(dressed, self.cells, None), lambda cell: _undress(cell)[1] or None
-            )
+            self.text = map_where(self.cells, dressed, lambda cell: _undress(cell)[0])
+            self.labels = map_distinct(pc.if_else(dressed, self.cells, None), lambda cell: _undress(cell)[1])
 
     @cached_property
     def fits(self) -> dict[str, Mask]:
@@ -162,9 +135,8 @@ class Numerals:
         elif not others and not outvoted and separator != ";" and (with_point == either).all():
             return "."
         else:
-            problem = (
-                f"has {quoted(self.cells.filter(either)[0])}, whose mark may be for decimals or thousands"
-            )
+            example = quoted(self.cells.filter(either)[0])
+            problem = f"has {example}, whose mark may be for decimals or thousands"
         raise InputError(f'column {quoted(self.header)} {problem}. Set decimal = "." or decimal = ",".')
 
     def parse(self, mark: str) -> Numbers:

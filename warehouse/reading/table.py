@@ -20,13 +20,13 @@ Integers = NDArray[np.int64]
 
 TOO_FEW_FIELDS = "too few fields"
 
+_TEXT = pa.string()
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\u200b\u200e\u200f\u2060\ufeff]")
 
 
 def mask(flags: pa.Array) -> Mask:
     """An Arrow condition as a numpy one, false where it is null."""
-    result: Mask = pc.fill_null(flags, False).to_numpy(zero_copy_only=False)
-    return result
+    return np.asarray(pc.fill_null(flags, False).to_numpy(zero_copy_only=False))
 
 
 def matches(text: pa.Array, pattern: str) -> Mask:
@@ -46,13 +46,10 @@ def whole(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     return column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
 
 
-def map_distinct(
-    text: pa.Array, change: Callable[[str], object], kind: pa.DataType | None = None
-) -> pa.Array:
+def map_distinct(text: pa.Array, change: Callable[[str], object], kind: pa.DataType = _TEXT) -> pa.Array:
     """Apply a Python function once to each distinct value. Nulls stay null."""
     encoded = pc.dictionary_encode(text)
-    changed = pa.array([change(value) for value in encoded.dictionary.to_pylist()], kind or pa.string())
-    return changed.take(encoded.indices)
+    return pa.array([change(value) for value in encoded.dictionary.to_pylist()], kind).take(encoded.indices)
 
 
 def map_where(text: pa.Array, where: Mask, change: Callable[[str], str | None]) -> pa.Array:

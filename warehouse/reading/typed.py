@@ -125,10 +125,7 @@ def read_parquet(data: bytes, limits: Limits) -> Table:
         raise InputError(f"the Parquet file is damaged ({printable(error)}). Export it again.") from error
     while any(pa.types.is_struct(kind) for kind in table.schema.types):
         table = table.flatten()
-    columns = [
-        _arrow_column(name, whole(values))
-        for name, values in zip(table.column_names, table.columns, strict=True)
-    ]
+    columns = list(map(_arrow_column, table.column_names, map(whole, table.columns)))
     return Table(columns, np.arange(table.num_rows) + 1)
 
 
@@ -144,12 +141,7 @@ def _arrow_column(header: str, values: pa.Array) -> Column:
         values = values.cast(pa.timestamp("us", kind.tz and "UTC"), safe=False)
         if kind.tz is None and pc.all(pc.equal(pc.floor_temporal(values, unit="day"), values)).as_py():
             values = values.cast(pa.date32())
-    elif (
-        pa.types.is_nested(kind)
-        or pa.types.is_duration(kind)
-        or "binary" in str(kind)
-        or "extension" in str(kind)
-    ):
+    elif pa.types.is_nested(kind) or pa.types.is_duration(kind) or re.search("binary|extension", str(kind)):
         return _column(header, values.to_pylist())
     is_number = pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind)
     return Column(tidy(header), pc.fill_null(values.cast(pa.string()), ""), np.full(len(values), is_number))
@@ -169,9 +161,8 @@ def frame_bytes(frame: "pd.DataFrame") -> bytes:
             array = None
         # Mixed objects are spelt one by one: Arrow would give them all the first one's type or zone.
         if array is None or (series.dtype == object and not pa.types.is_string(array.type)):
-            array = pa.array(
-                [_spell(value) for value in series.astype(object).where(series.notna(), None)], pa.string()
-            )
+            values = series.astype(object).where(series.notna(), None)
+            array = pa.array([_spell(value) for value in values], pa.string())
         arrays.append(array)
     sink = io.BytesIO()
     pq.write_table(pa.table(arrays, names=[str(name) for name in frame.columns]), sink)
@@ -190,9 +181,8 @@ def read_json(decoded: Decoded, limits: Limits) -> Table:
         entries = list(_json_list(text) if text.startswith("[", _skip(text, 0)) else _json_objects(text))
         rows = [dict(_flatten(value)) if isinstance(value, dict) else {} for _, value, _ in entries]
     except json.JSONDecodeError as error:
-        raise InputError(
-            f"line {error.lineno} is not valid JSON ({error.msg}). Export the file again."
-        ) from None
+        remedy = "Export the file again."
+        raise InputError(f"line {error.lineno} is not valid JSON ({error.msg}). {remedy}") from None
     except RecursionError:
         raise InputError("its JSON is nested too deeply to be a table.") from None
     lines = [line for line, _, _ in entries]
@@ -202,11 +192,8 @@ def read_json(decoded: Decoded, limits: Limits) -> Table:
     if not headers:
         raise InputError("the file is empty of records. Export it again, or leave it out.")
     check_width(len(headers), limits)
-    faults = {
-        line: "not a JSON object"
-        for line, row, entry in zip(lines, rows, entries, strict=True)
-        if not row and entry[1] != {}
-    }
+    parsed = zip(lines, rows, entries, strict=True)
+    faults = {line: "not a JSON object" for line, row, entry in parsed if not row and entry[1] != {}}
     written = {line: entry[2] for line, entry in zip(lines, entries, strict=True)}
     columns = [_column(header, [row.get(header) for row in rows]) for header in headers]
     table = Table(columns, np.array(lines, dtype=np.int64), faults, written.__getitem__)
@@ -229,9 +216,7 @@ def _json_list(text: str) -> Iterator[tuple[int, Any, str]]:
 
 def _json_objects(text: str) -> Iterator[tuple[int, Any, str]]:
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line[_skip(line, 0) :]]
-    if sum(line.startswith("{") for _, line in lines) > 1 and any(
-        len(line.strip()) > 2 for _, line in lines[:1]
-    ):
+    if sum(line.startswith("{") for _, line in lines) > 1 and len(lines[0][1].strip()) > 2:
         for number, line in lines:
             try:
                 yield number, _JSON.decode(re.sub(r",\s*(}?)$", r"\1", line.strip())), line

@@ -10,7 +10,7 @@ import numpy as np
 
 from ....estimation.likelihood import Estimate
 from ....estimation.repair.brown_proschan import BrownProschanFit, fit_brown_proschan
-from ....estimation.repair.kinds import FEWEST_REPAIRS, RepairKinds
+from ....estimation.repair.kinds import FEWEST_REPAIRS, RepairKinds, spelling
 from ....estimation.repair.log import UNNAMED
 from ....estimation.repair.practice import Practice, estimate_practice
 from ....models.arrays import Array, floats
@@ -51,16 +51,10 @@ class Offer:
         pool = kinds.find(kinds.pooled[0]) if kinds.pooled else -1
         named = [kind for kind in range(size) if kind != pool and not same_action(kinds.names[kind], UNNAMED)]
         # Beside several named repairs, a blank action is a gap in the log rather than a repair of its own.
-        blank = (
-            kinds.find(UNNAMED) if np.sum(kinds.counts[named] > 0) < 2 or kinds.find(UNNAMED) in given else -1
-        )
-        offered = [
-            kind
-            for kind in range(size)
-            if kind in (*named, blank)
-            and kind != pool
-            and (fixed[kind] or kinds.counts[kind] >= FEWEST_REPAIRS)
-        ] or [int(np.argmax(kinds.counts))]
+        has_blank = np.sum(kinds.counts[named] > 0) < 2 or kinds.find(UNNAMED) in given
+        eligible = {*named, kinds.find(UNNAMED) if has_blank else -1} - {pool}
+        known = np.flatnonzero(fixed | (kinds.counts >= FEWEST_REPAIRS)).tolist()
+        offered = [kind for kind in known if kind in eligible] or [int(np.argmax(kinds.counts))]
         keys = {kind: REPAIR + kinds.names[kind] for kind in offered}
         logged = [kind for kind in offered if kinds.counts[kind]]
         unpriced = [kind for kind in offered if not price(keys[kind]) > 0]
@@ -118,14 +112,12 @@ class FittedBrownProschan(FittedRepairs[BrownProschan]):
     def of(cls, cohorts: Cohorts, family: str) -> Self:
         require_law_of_lives(family)
         events, repairs = cohorts.histories.failures, cohorts.settings.repairs
-        actions = (
-            events["action"].astype(object).fillna("failure").unique() if "action" in events else ["failure"]
-        )
-        logged = {str(action).strip().casefold() for action in actions}
+        actions = events["action"].astype(object).fillna(UNNAMED) if "action" in events else [UNNAMED]
+        logged = {spelling(str(action)) for action in set(actions)}
         fixed = {
             name: repair.renewal_probability
             for name, repair in repairs.items()
-            if repair.renewal_probability is not None and (repair.cost or name.strip().casefold() in logged)
+            if repair.renewal_probability is not None and (repair.cost or spelling(name) in logged)
         }
         fit = fit_brown_proschan(cohorts.histories, family, fixed, repairs)
         size, offer = len(fit.maximum.parameters), Offer.of(cohorts, fit.kinds, fit.fixed)

@@ -14,6 +14,7 @@ from ....policy.repair.hidden import solve_hidden_repair_choice
 from ....policy.repair.rules import first_threshold
 from ...fields import NonNegative, Positive, Probability, Strict
 from ...problem import Example, LawSpec, Problem
+from .rules import repairs_used
 
 
 class RepairSpec(Strict):
@@ -46,9 +47,7 @@ class RepairProblem(Problem):
 
     @property
     def _costs(self) -> dict[str, float]:
-        return {
-            repair.name or f"repair {number}": repair.cost for number, repair in enumerate(self.repairs, 1)
-        }
+        return {each.name or f"repair {number}": each.cost for number, each in enumerate(self.repairs, 1)}
 
     @property
     def _model(self) -> BrownProschan:
@@ -71,9 +70,7 @@ class RepairProblem(Problem):
         return self
 
     def _turns(self, rule: RepairRule) -> list[dict[str, Any]]:
-        names = [self._model.repairs[kind] for kind in np.argmax(rule.chances, axis=1)] + [
-            "replace"
-        ] * rule.replaces
+        names = repairs_used(self._model, rule) + ["replace"] * rule.replaces
         ages = [0.0, *rule.switch_ages, rule.replace_age]
         return [{"age": age, "action": name} for age, name in zip(ages, names, strict=False)]
 
@@ -93,11 +90,7 @@ class RepairProblem(Problem):
             "replace_age": best.replace_age,
             "cost_rate": best.cost_rate,
             "rule": self._turns(best.rule),
-            "never_used": [
-                name
-                for name, used in zip(model.repairs, floats(best.rule.chances.sum(axis=0)), strict=True)
-                if not used
-            ],
+            "never_used": [name for name in model.repairs if name not in repairs_used(model, best.rule)],
             "proven_optimal": best.proven_optimal,
             "converged": (hidden or best).converged,
         }
@@ -125,9 +118,8 @@ class RepairProblem(Problem):
             number = (log["asset"].astype(int) - 1) * len(operators) + position + 1
             logs.append(log.assign(asset=number.astype(str).str.zfill(len(str(assets))), operator=operator))
         log = pd.concat(logs).sort_values(["asset", "time"], kind="stable", ignore_index=True)
-        log["cost"] = (
-            log["action"].map(self._costs).mask(log["event"] == "preventive", self.preventive_cost or np.nan)
-        )
+        planned = log["event"] == "preventive"
+        log["cost"] = log["action"].map(self._costs).mask(planned, self.preventive_cost or np.nan)
         log["renewed"] = log["renewed"].where(rng.random(len(log)) < self.outcomes_logged)
         return {"events": log.dropna(axis=1, how="all")}
 

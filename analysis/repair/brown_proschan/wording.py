@@ -1,6 +1,7 @@
 """What is said of the choice of repair."""
 
 from collections.abc import Iterable, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -40,12 +41,8 @@ def _unclear(fit: BrownProschanFit, alike: Pairs) -> str:
 
 
 def _too_rare(fit: BrownProschanFit) -> str:
-    kinds = zip(fit.kinds.names, fit.kinds.counts, fit.fixed, strict=True)
-    rare = [
-        name
-        for name, count, fixed in kinds
-        if count < FEWEST_REPAIRS and not fixed and name not in (UNNAMED, POOLED)
-    ]
+    seldom = compress(fit.kinds.names, (fit.kinds.counts < FEWEST_REPAIRS) & ~fit.fixed)
+    rare = [name for name in seldom if name not in (UNNAMED, POOLED)]
     return f"Logged too seldom to be advised: {_listed(rare)}." * (0 < len(rare) < len(fit.kinds.names))
 
 
@@ -79,9 +76,8 @@ def cautions(policy: ChoicePolicy) -> str:
     names, counts = fit.kinds.names, fit.kinds.counts
     left_out = [kind for kind in range(len(names)) if kind not in offer.keys]
     guessed = [names[kind] for kind in left_out if np.isnan(offer.other_costs[kind])]
-    borrowed = [
-        names[kind] for kind, key in offer.keys.items() if key == "failure" and np.sum(counts > 0) > 1
-    ]
+    several = np.sum(counts > 0) > 1
+    borrowed = [names[kind] for kind, key in offer.keys.items() if key == "failure" and several]
     return sentences(
         _unclear(fit, alike),
         _too_rare(fit),
@@ -110,11 +106,8 @@ def _instruction(model: BrownProschan, rule: RepairRule, unit: str) -> str:
 
 def advice(policy: ChoicePolicy) -> str:
     fit, offer, rule, unit = policy.fit.estimate, policy.fit.offer, policy.best.rule, policy.cohorts.time_unit
-    rate, known = (
-        policy.cost_rate(fit.model, policy.prices, rule),
-        policy.known_best(fit.model, policy.prices),
-    )
     model, used = fit.model, repairs_used(fit.model, rule)
+    rate, known = policy.cost_rate(model, policy.prices, rule), policy.known_best(model, policy.prices)
     text = _instruction(model, rule, unit)
     unused = [model.repairs[kind] for kind in offer.keys if model.repairs[kind] not in used]
     knowing = ""

@@ -47,15 +47,9 @@ class FittedKijima(FittedRepairs[Kijima]):
         return _estimates(self.estimate)
 
     def alternatives(self) -> list[Alternative]:
-        return [
-            Alternative(
-                f"{self.family} ({TYPES[fit.model.kijima_type]})",
-                fit.log_likelihood,
-                self.dimension,
-                _estimates(fit),
-            )
-            for fit in self.others
-        ]
+        others = {f"{self.family} ({TYPES[fit.model.kijima_type]})": fit for fit in self.others}
+        size = self.dimension
+        return [Alternative(name, fit.log_likelihood, size, _estimates(fit)) for name, fit in others.items()]
 
     def model_at(self, direction: Array) -> Kijima:
         return self.estimate.model_at(direction)

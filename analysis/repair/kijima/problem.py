@@ -33,17 +33,12 @@ class KijimaProblem(Problem):
     def solve(self) -> dict[str, Any]:
         discount_rate = self.discount_rate or 0.0
         best = solve_kijima_replacement(self._model, self.failure_cost, self.preventive_cost, discount_rate)
-        answer: dict[str, Any] = {
-            "threshold": best.interval,
-            "interval": best.interval,
-            "cost_rate": best.cost_rate,
-        }
+        answer: dict[str, Any] = dict.fromkeys(("threshold", "interval"), best.interval)
+        answer["cost_rate"] = best.cost_rate
         if discount_rate:
             answer["discounted_cost"] = best.objective / discount_rate
-        if self.failures_at:
-            answer["expected_failures"] = failure_curve(self._model, max(self.failures_at)).at(
-                self.failures_at
-            )
+        if ages := self.failures_at:
+            answer["expected_failures"] = failure_curve(self._model, max(ages)).at(ages)
         return answer | {"converged": best.converged}
 
     def simulate(self, assets: int, horizon: float, rng: np.random.Generator) -> dict[str, pd.DataFrame]:

@@ -18,9 +18,8 @@ def _vague(fit: FittedKijima) -> str:
 
 
 def _leads(fit: FittedKijima) -> dict[str, float]:
-    return {
-        TYPES[one.model.kijima_type]: one.log_likelihood - fit.estimate.log_likelihood for one in fit.others
-    }
+    own = fit.estimate.log_likelihood
+    return {TYPES[other.model.kijima_type]: other.log_likelihood - own for other in fit.others}
 
 
 def note(fit: FittedKijima) -> str:
