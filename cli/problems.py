@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
+from typer import Argument, Option
 
 from ..analysis.phrases import figure
 from ..analysis.registry import MODELS
@@ -28,10 +28,8 @@ def _shown(value: Any) -> str:
 
 
 def solve(
-    problem: Annotated[
-        Path, typer.Argument(help="A JSON or TOML file; - reads stdin. A JSON list gives a list.")
-    ],
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, in which null means never.")] = False,
+    problem: Annotated[Path, Argument(help="A JSON or TOML file; - reads stdin. A JSON list gives a list.")],
+    as_json: Annotated[bool, Option("--json", help="Print JSON, in which null means never.")] = False,
 ) -> None:
     """Solve a problem given by its parameters."""
     from ..flows import solving
@@ -50,16 +48,16 @@ def solve(
 
 def simulate(
     problem: Annotated[
-        Path | None, typer.Argument(help="A problem as for solve, with an optional practice.")
+        Path | None, Argument(help="A problem as for solve, with an optional practice.")
     ] = None,
     model: Annotated[
-        str | None, typer.Option(help=f"Use the demo's parameters for one of: {', '.join(MODELS)}.")
+        str | None, Option(help=f"Use the demo's parameters for one of: {', '.join(MODELS)}.")
     ] = None,
-    assets: Annotated[int | None, typer.Option(min=1, help="By default 50, or the demo's number.")] = None,
-    horizon: Annotated[float | None, typer.Option(help="How long each asset is watched, from new.")] = None,
-    seed: Annotated[int, typer.Option(min=0)] = 0,
+    assets: Annotated[int | None, Option(min=1, help="By default 50, or the demo's number.")] = None,
+    horizon: Annotated[float | None, Option(help="How long each asset is watched, from new.")] = None,
+    seed: Annotated[int, Option(min=0)] = 0,
     out: Annotated[
-        Path, typer.Option("--out", "--output", "-o", metavar="FILE", help="A job log goes beside it.")
+        Path, Option("--out", "--output", "-o", metavar="FILE", help="A job log goes beside it.")
     ] = Path("simulated.csv"),
 ) -> None:
     """Write a simulated log from a model with known parameters."""

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from typer import Argument, Option
 
 from ..warehouse.errors import InputError
 from ..warehouse.text import printable
@@ -37,18 +37,18 @@ def _check_paths(sources: list[str], warehouse: Path, report: Path | None) -> No
 
 
 def schedule(
-    cron: Annotated[str, typer.Option(metavar="EXPR", help='When to run: "0 6 * * *" is 06:00 every day.')],
+    cron: Annotated[str, Option(metavar="EXPR", help='When to run: "0 6 * * *" is 06:00 every day.')],
     files: Annotated[
         list[str] | None,
-        typer.Argument(
+        Argument(
             metavar="[FILE]...",
             help="Exports or patterns; by default, the settings' inputs. Quoted patterns find new files.",
         ),
     ] = None,
     timezone: Annotated[
-        str | None, typer.Option(metavar="ZONE", help="Such as Europe/Paris; by default, this machine's.")
+        str | None, Option(metavar="ZONE", help="Such as Europe/Paris; by default, this machine's.")
     ] = None,
-    now: Annotated[bool, typer.Option("--now", help="Also run once at the start.")] = False,
+    now: Annotated[bool, Option("--now", help="Also run once at the start.")] = False,
     config: Config = None,
     warehouse: Warehouse = DEFAULT_WAREHOUSE,
     report: Report = None,
@@ -56,13 +56,13 @@ def schedule(
     dask: Dask = None,
     workers: Workers = None,
     wait: Wait = 30,
-    retries: Annotated[int, typer.Option(min=0, help="Further tries after a fault that may pass.")] = 3,
-    retry_delay: Annotated[float, typer.Option(min=0, metavar="SECONDS", help="Between tries.")] = 60,
+    retries: Annotated[int, Option(min=0, help="Further tries after a fault that may pass.")] = 3,
+    retry_delay: Annotated[float, Option(min=0, metavar="SECONDS", help="Between tries.")] = 60,
     name: Annotated[
-        str | None, typer.Option(help="The deployment's name in Prefect; by default, from the warehouse.")
+        str | None, Option(help="The deployment's name in Prefect; by default, from the warehouse.")
     ] = None,
     port: Annotated[
-        int, typer.Option(min=0, max=65535, help="For Hozen's own Prefect server; 0 takes a free one.")
+        int, Option(min=0, max=65535, help="For Hozen's own Prefect server; 0 takes a free one.")
     ] = 0,
 ) -> None:
     """Run on a schedule under Prefect, until stopped."""
@@ -78,15 +78,7 @@ def schedule(
     _check_paths(files or settings.inputs, warehouse, page)
     if dask:
         check_cluster_request(dask)
-    parameters = {
-        "files": [_absolute(file) for file in files or []],
-        "config": _absolute(config),
-        "warehouse": _absolute(warehouse),
-        "report": _absolute(page),
-        "dask": dask,
-        "workers": workers,
-        "wait": wait,
-        "retries": retries,
-        "retry_delay": retry_delay,
-    }
+    paths = {"config": _absolute(config), "warehouse": _absolute(warehouse), "report": _absolute(page)}
+    pace = {"dask": dask, "workers": workers, "wait": wait, "retries": retries, "retry_delay": retry_delay}
+    parameters = {"files": [_absolute(file) for file in files or []], **paths, **pace}
     serve(name or label(warehouse), timetable, parameters, port=port, now=now)

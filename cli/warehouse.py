@@ -6,12 +6,12 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from typer import Argument, Option
 
 from ..warehouse.errors import InputError
 from ..warehouse.text import printable
 
-Warehouse = Annotated[Path, typer.Option(metavar="FILE", help="The warehouse.")]
+Warehouse = Annotated[Path, Option(metavar="FILE", help="The warehouse.")]
 DEFAULT_WAREHOUSE = Path("fleet.duckdb")  # one for all commands, so that they find each other's results
 _SETTINGS = Path("hozen.toml")
 
@@ -27,15 +27,11 @@ class FileFormat(StrEnum):
     CSV = "csv"
 
 
-Rows = Annotated[
-    RowFormat, typer.Option("--format", case_sensitive=False, help="JSON is a list of row objects.")
-]
+Rows = Annotated[RowFormat, Option("--format", case_sensitive=False, help="JSON is a list of row objects.")]
 
 
 def sql(
-    query: Annotated[
-        str, typer.Argument(help="One query, such as 'FROM recommendations'; - reads it from stdin.")
-    ],
+    query: Annotated[str, Argument(help="One query, such as 'FROM recommendations'; - reads it from stdin.")],
     warehouse: Warehouse = DEFAULT_WAREHOUSE,
     form: Rows = RowFormat.TABLE,
 ) -> None:
@@ -54,10 +50,10 @@ def loads(warehouse: Warehouse = DEFAULT_WAREHOUSE, form: Rows = RowFormat.TABLE
 
 
 def export(
-    views: Annotated[list[str] | None, typer.Argument(metavar="[VIEW]...", help="By default, all.")] = None,
-    into: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")] = Path("export"),
-    form: Annotated[FileFormat, typer.Option("--format", case_sensitive=False)] = FileFormat.PARQUET,
-    history: Annotated[bool, typer.Option("--history", help="Every run, not only the latest.")] = False,
+    views: Annotated[list[str] | None, Argument(metavar="[VIEW]...", help="By default, all.")] = None,
+    into: Annotated[Path, Option(metavar="DIR", help="The folder to write to.")] = Path("export"),
+    form: Annotated[FileFormat, Option("--format", case_sensitive=False)] = FileFormat.PARQUET,
+    history: Annotated[bool, Option("--history", help="Every run, not only the latest.")] = False,
     warehouse: Warehouse = DEFAULT_WAREHOUSE,
 ) -> None:
     """Write the views as Parquet or CSV files."""
@@ -69,7 +65,7 @@ def export(
 
 def withdraw(
     which: Annotated[
-        list[str], typer.Argument(metavar="LOAD...", help="Numbers from `hozen loads`, or file names.")
+        list[str], Argument(metavar="LOAD...", help="Numbers from `hozen loads`, or file names.")
     ],
     warehouse: Warehouse = DEFAULT_WAREHOUSE,
 ) -> None:
@@ -87,12 +83,10 @@ def withdraw(
 
 
 def init(
-    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Exports, or patterns for them.")],
-    config: Annotated[Path, typer.Option(metavar="FILE", help="The settings file to write.")] = _SETTINGS,
-    encoding: Annotated[str | None, typer.Option(help="The exports' code page, if it is not clear.")] = None,
-    force: Annotated[
-        bool, typer.Option("--force", help="Replace the settings file if there is one.")
-    ] = False,
+    files: Annotated[list[str], Argument(metavar="FILE...", help="Exports, or patterns for them.")],
+    config: Annotated[Path, Option(metavar="FILE", help="The settings file to write.")] = _SETTINGS,
+    encoding: Annotated[str | None, Option(help="The exports' code page, if it is not clear.")] = None,
+    force: Annotated[bool, Option("--force", help="Replace the settings file if there is one.")] = False,
 ) -> None:
     """Look at exports and write commented settings for them."""
     from pydantic import ValidationError

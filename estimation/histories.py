@@ -127,19 +127,9 @@ class Histories:
     @cached_property
     def exposure(self) -> Exposure:
         """Failures by age when a repair leaves the age as it was."""
-        failures, cycles = self.failures, self.spells
-        return Exposure(
-            failure_age=failures["age"].to_numpy(),
-            failure_count=failures["count"].to_numpy(),
-            failure_cohort=failures["cohort"].to_numpy(),
-            start=cycles["start"].to_numpy(),
-            stop=cycles["stop"].to_numpy(),
-            weight=cycles["weight"].to_numpy(),
-            cohort=cycles["cohort"].to_numpy(),
-            size=self.size,
-            failure_asset=failures["asset"].to_numpy(),
-            asset=cycles["asset"].to_numpy(),
-        )
+        columns = {key: self.spells[key] for key in ("start", "stop", "weight", "cohort", "asset")}
+        columns |= {f"failure_{key}": self.failures[key] for key in ("age", "count", "cohort", "asset")}
+        return Exposure(size=self.size, **{name: column.to_numpy() for name, column in columns.items()})
 
     @cached_property
     def lives(self) -> pd.DataFrame:
@@ -163,16 +153,11 @@ class Histories:
         fresh = opens & ~cycles["continues"].to_numpy()[cycle]
         reborn = np.roll(failed, 1) & ~fresh
         birth = np.where(reborn, np.roll(exit_age, 1), 0.0)[latest(fresh | reborn)]
-        lives = pd.DataFrame(
-            {
-                **{key: cycles[key].to_numpy()[cycle] for key in ("cohort", "asset", "weight")},
-                **{key: cycles[key].to_numpy()[cycle] & ~failed for key in ("replaced", "in_service")},
-                "spell": cycle,
-                "entry": np.where(opens, cycles["start"].to_numpy()[cycle] - birth, 0.0),
-                "duration": exit_age - birth,
-                "failed": failed,
-            }
-        )
+        columns = {key: cycles[key].to_numpy()[cycle] for key in ("cohort", "asset", "weight")}
+        columns |= {key: cycles[key].to_numpy()[cycle] & ~failed for key in ("replaced", "in_service")}
+        entry = np.where(opens, cycles["start"].to_numpy()[cycle] - birth, 0.0)
+        columns |= {"spell": cycle, "entry": entry, "duration": exit_age - birth, "failed": failed}
+        lives = pd.DataFrame(columns)
         if "failed_after" in failures:
             after = np.concatenate([floats(failures["failed_after"]), np.full(len(open_ended), np.nan)])
             lives["failed_after"] = after[order]

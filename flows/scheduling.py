@@ -124,17 +124,11 @@ async def _serve(name: str, timetable: Timetable, parameters: dict[str, Any], ur
     from .orchestration import FLOW_NAME, fleet_flow
 
     runner = Runner(name, query_seconds=_POLL_SECONDS, prefetch_seconds=0, limit=1)
+    hooked = fleet_flow.with_options(on_running=[_on_running], on_completion=[_on_completion])
+    hooked = hooked.with_options(on_failure=[_on_failure], on_crashed=[_on_crashed])
+    cron = Cron(timetable.cron, timezone=timetable.zone.key)
     deployment: UUID = await runner.aadd_flow(
-        fleet_flow.with_options(
-            on_running=[_on_running],
-            on_completion=[_on_completion],
-            on_failure=[_on_failure],
-            on_crashed=[_on_crashed],
-        ),
-        name=name,
-        schedule=Cron(timetable.cron, timezone=timetable.zone.key),
-        parameters=parameters,
-        entrypoint_type=EntrypointType.MODULE_PATH,
+        hooked, name=name, schedule=cron, parameters=parameters, entrypoint_type=EntrypointType.MODULE_PATH
     )
     async with get_client() as client:
         with suppress(PrefectHTTPStatusError):  # the scheduler does this too, but would miss a time close by

@@ -20,6 +20,7 @@ _CELLS = 24  # of an asset's own first cycle; the work for each asset is in prop
 _BLOCK = 20_000  # assets at a time, which holds their cumulative hazards to 4 MB
 MeanFunction = Callable[[Array, Array], Array]
 """Takes a matrix of ages and each row's cohort; gives the cumulative hazard or expected failures."""
+_Arrays = tuple[Array, ...]
 _Planned = tuple[Array, Array, Array, bool]
 """The planned ages, their chances, the cumulative hazard at each, and `overdue_at_once`."""
 
@@ -38,7 +39,7 @@ def renewal_totals(
     every = law.take((slice(None), None))
     cycle = planned.mean(every.restricted_mean(planned.ages))
     failing = planned.mean(every.failure_probability(planned.ages))
-    return _totals(hazard, law, planned, cycle, failing, cohort, start, lengths)
+    return _totals(hazard, law, planned, (cycle, failing), (cohort, start, lengths))
 
 
 def minimal_repair_totals(
@@ -50,21 +51,15 @@ def minimal_repair_totals(
     """
     finite = np.where(np.isinf(planned.ages), 0.0, planned.ages)
     failing = planned.mean(expected_failures(finite, np.arange(len(finite))))
-    cycle = planned.mean(planned.ages)
-    return _totals(expected_failures, None, planned, cycle, failing, cohort, start, lengths)
+    means = planned.mean(planned.ages), failing
+    return _totals(expected_failures, None, planned, means, (cohort, start, lengths))
 
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")
 def _totals(
-    hazard: MeanFunction,
-    law: Lifetime | None,
-    planned: ReplacementAges,
-    cycle: Array,
-    failing: Array,
-    cohort: Array,
-    start: Array,
-    lengths: Array,
+    hazard: MeanFunction, law: Lifetime | None, planned: ReplacementAges, means: _Arrays, assets: _Arrays
 ) -> tuple[Array, Array]:
+    (cycle, failing), (cohort, start, lengths) = means, assets
     used, row = np.unique(cohort, return_inverse=True)
     planned, cycle, failing = planned.take(used), cycle[used], failing[used]
     longest = np.zeros(len(used))
@@ -159,7 +154,7 @@ def _from_new(
 
 
 @numba.njit(cache=True, nogil=True)
-def _from_age(table: RenewalTable, planned: _Planned, assets: tuple[Array, ...], renews: bool) -> Array:
+def _from_age(table: RenewalTable, planned: _Planned, assets: _Arrays, renews: bool) -> Array:
     """Each asset's own first cycle, cell by cell, followed by V from wherever that cycle ends."""
     values, rates, (points, step, period) = table
     ages, chances, at_ages, overdue_at_once = planned

@@ -141,11 +141,8 @@ def create_views(connection: Connection) -> None:
             )
         connection.execute(view.sql)
         columns = [column[0] for column in connection.execute(f"FROM {name} LIMIT 0").description]
-        comments = [f"COMMENT ON VIEW {name} IS {literal(view.comment)}"]
-        comments += [
-            f"COMMENT ON COLUMN {name}.{identifier(column)} IS {literal(view.column_comments[column])}"
-            for column in columns
-            if column in view.column_comments
-        ]
-        connection.execute(";".join(comments))
+        comments = {f"VIEW {name}": view.comment}
+        described = (column for column in columns if column in view.column_comments)
+        comments |= {f"COLUMN {name}.{identifier(each)}": view.column_comments[each] for each in described}
+        connection.execute(";".join(f"COMMENT ON {on} IS {literal(text)}" for on, text in comments.items()))
     connection.commit()

@@ -14,6 +14,8 @@ from .reading.layout import EVENT_LOG, MILESTONES, Layout, find_layout, header_s
 from .reading.rows import Rows, read_rows
 from .text import listed, printable, quoted
 
+Content = Callable[[Load], bytes]
+
 
 @dataclass(eq=False)
 class Source:
@@ -47,11 +49,7 @@ def _about(load: Load, run_id: int) -> Iterator[None]:
 
 
 def read_sources(
-    exports: Sequence[Load],
-    tables: Sequence[Load],
-    content: Callable[[Load], bytes],
-    options: ReadOptions,
-    run_id: int,
+    exports: Sequence[Load], tables: Sequence[Load], content: Content, options: ReadOptions, run_id: int
 ) -> list[Source]:
     """`tables` holds the load of each entry of `joins`. Sources come oldest first, then the registers."""
     lookups = []

@@ -16,7 +16,7 @@ from ..histories import Histories
 from ..likelihood import Z95, Estimate, LikelihoodFit, Maximum, NoEstimateError, rough_maximum
 from .brown_proschan_filter import BrownProschanFilter, Choice, Filtered
 from .brown_proschan_search import Surface, starting_points, with_choice
-from .fitting import SAMPLE_STEPS, law_coordinates, maximise_whole, share_estimate
+from .fitting import SAMPLE_STEPS, law_coordinates, polished, share_estimate
 from .kinds import RepairKinds
 from .log import RepairLog
 
@@ -150,7 +150,7 @@ def fit_brown_proschan(
     start, plain = rough_maximum(part, starting_points(log, part, sample), whole.bounds, part.score)
     if np.sum(kinds.counts > 0) > 1 and _known_share(log, whole) < _NEARLY_ALL:
         whole = with_choice(log, whole, sample, start, plain)
-    maximum = maximise_whole(whole, part, start, whole.bounds, len(sample) / len(log.step))
+    maximum = polished(whole, part, start, whole.bounds, len(sample) / len(log.step))
     return BrownProschanFit(_model(whole, kinds, maximum.parameters), log, kinds, whole, maximum)
 
 

@@ -35,6 +35,8 @@ _UNSEEN_BIRTHS = 16
 # A candidate's row. Its derivatives are by the law's two coordinates, each repair's probability, the
 # probability while unseen, and the three numbers of the choice.
 _BIRTH, _SHARE, _HAZARD, _HAZARD_SLOPES, _SLOPES = 0, 1, 2, 3, 5
+_Renewal = tuple[Array, float]  # the probabilities, and the mean gap
+_Curve = tuple[int, float, float, float]  # the fields of a `Choice`
 
 
 @dataclass(frozen=True)
@@ -90,8 +92,7 @@ class BrownProschanFilter:
         """`renewing` ends with the probability while unseen. The gradient has the first `slopes` entries."""
         steps = self.step, self.age, self.fresh, self.weight, self.repair, self.outcome, self.lean
         curve = int(choice.repair), float(choice.log_switch_age), float(choice.steepness), float(choice.lapse)
-        renewal, unpooled = (floats(renewing), float(self.mean_gap)), 64 if record else 16
-        sums, *arrays = _filter(steps, law, renewal, curve, slopes, unpooled, record)
+        sums, *arrays = _filter(steps, law, (floats(renewing), float(self.mean_gap)), curve, slopes, record)
         return Filtered(float(sums[0]), float(sums.sum()), *arrays)
 
 
@@ -104,7 +105,7 @@ def _set_hazard(rows: Array, one: int, now: float, law: LawTable, read: Array) -
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def _unseen(
-    rows: Array, count: int, now: float, gap: float, law: LawTable, renewal: tuple[Array, float], slopes: int
+    rows: Array, count: int, now: float, gap: float, law: LawTable, renewal: _Renewal, slopes: int
 ) -> None:
     """Carries the candidates through a time unwatched, and adds those born in it."""
     chance, mean_gap, own = renewal[0][-1], renewal[1], len(renewal[0]) + 1
@@ -140,15 +141,9 @@ def _unseen(
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def _filter(
-    steps: tuple[Array, Array, Array, Array, Array, Array, Array],
-    law: LawTable,
-    renewal: tuple[Array, float],
-    choice: tuple[int, float, float, float],
-    slopes: int,
-    unpooled: int,
-    record: bool,
+    steps: tuple[Array, ...], law: LawTable, renewal: _Renewal, choice: _Curve, slopes: int, record: bool
 ) -> tuple[Array, Array, Array, Array, Array]:
-    """`unpooled` is how many repairs back every candidate is kept apart."""
+    unpooled = 64 if record else 16  # how many repairs back every candidate is kept apart
     step, age, fresh, weight, repair, outcome, lean = steps
     (table, first_row, per_row), (renewing, mean_gap) = law, renewal
     (chosen, log_switch_age, steepness, lapse), of_choice = choice, _SLOPES + 2 + len(renewing)

@@ -69,12 +69,12 @@ def law_like(coordinates: LawCoordinates, shape: float, scale: float) -> list[fl
     return coordinates.start(scale, shape**1.7 if coordinates.family == "gamma" else shape)
 
 
-def maximise_whole(
+def polished(
     whole: RepairLikelihood, sample: RepairLikelihood, start: Array, bounds: Bounds, share: float
 ) -> Maximum:
-    """From the best point of a sample that is this share of the log, and so gives a guess at its information.
+    """The whole log's maximum, from the best point of a sample that is this share of it.
 
-    Refuses a law that ran to the end of the search.
+    The sample also gives a guess at the information. Refuses a law that ran to the end of the search.
     """
     pilot = observed_information(sample.score, start, sample.score(start)[1], floats(bounds)[:, 1]) / share
     maximum, law = maximise(whole, [start], bounds, whole.score, pilot), whole.coordinates

@@ -134,14 +134,8 @@ def replacement_ages(log: RepairLog, restarts: Array, group: Array, size: int) -
     steps = np.flatnonzero(log.step != OPEN)
     clock, run = log.since(restarts)[0][steps], np.cumsum(np.roll(restarts, 1) | (log.step == OPEN))[steps]
     first, last = firsts(run, group[steps]), lasts(run, group[steps])
-    lives = pd.DataFrame(
-        {
-            "cohort": group[steps][first],
-            "entry": np.clip((clock - log.watched[steps])[first], 0.0, clock[last]),
-            "duration": clock[last],
-            "weight": log.weight[steps][first],
-            "replaced": log.replaced[steps][last],
-        }
-    )
+    entry = np.clip((clock - log.watched[steps])[first], 0.0, clock[last])
+    lives = pd.DataFrame({"cohort": group[steps][first], "entry": entry, "duration": clock[last]})
+    lives = lives.assign(weight=log.weight[steps][first], replaced=log.replaced[steps][last])
     lives = lives[lives["duration"] > lives["entry"]]
     return *planned_ages(lives, size), np.bincount(lives["cohort"], minlength=size)

@@ -20,15 +20,7 @@ from ...models.repair import Kijima
 from ..histories import Histories
 from ..lifetime.laws import LawCoordinates
 from ..likelihood import Estimate, LikelihoodFit, Maximum, NoEstimateError, rough_maximum
-from .fitting import (
-    INSIDE,
-    SAMPLE_STEPS,
-    law_coordinates,
-    law_start,
-    maximise_whole,
-    promising,
-    share_estimate,
-)
+from .fitting import INSIDE, SAMPLE_STEPS, law_coordinates, law_start, polished, promising, share_estimate
 from .law_table import COLUMNS, LawTable, law_table, read_law
 from .log import FAILURE, OPEN, RepairLog
 
@@ -73,7 +65,7 @@ def fit_kijima(histories: Histories | RepairLog, kijima_type: int = 1, family: s
     part, whole = (_Surface(log, coordinates, kijima_type, steps) for steps in (sample, slice(None)))
     starts = promising(part, [part.start(factor, extra) for factor in (0.002, 0.03, 0.3, 0.95)])
     start, _ = rough_maximum(part, starts, bounds, part.score)
-    maximum = maximise_whole(whole, part, start, bounds, len(sample) / len(log.step))
+    maximum = polished(whole, part, start, bounds, len(sample) / len(log.step))
     point = maximum.parameters
     model = Kijima(coordinates.law(point), float(point[coordinates.size]), kijima_type)
     return KijimaFit(model, log, coordinates, maximum)

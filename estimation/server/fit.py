@@ -143,13 +143,9 @@ class ServerFit:
         size, factors = self.life.coordinates.size, self._errors
         factors[factors > 0] *= Z95 * direction[size:]
         arrivals, services, corrective, preventive = np.exp(factors).tolist()
-        return Server(
-            self.arrival_rate.value * arrivals,
-            self.service_rate.value * services,
-            self.life.law_at(direction[:size]),
-            self.corrective.duration.stretched(corrective),
-            self.preventive.duration.stretched(preventive),
-        )
+        rates = self.arrival_rate.value * arrivals, self.service_rate.value * services
+        down = self.corrective.duration.stretched(corrective), self.preventive.duration.stretched(preventive)
+        return Server(*rates, self.life.law_at(direction[:size]), *down)
 
 
 def fit_server(

@@ -117,18 +117,8 @@ def server_log(histories: Histories) -> ServerLog:
     born = np.where(firsts(clock), 0.0, np.roll(restarts, 1))
     opening = (origin + floats(cycles["start"]))[opens][window] - born
     duration = np.where(np.abs(now - born) > 1e-12 * now, now - born, 0.0)
-    return ServerLog(
-        lives.assign(
-            window=window,
-            asset=windows["asset"].to_numpy()[window],
-            weight=windows["weight"].to_numpy()[window],
-            opening=opening,
-            entry=np.maximum(opening, 0.0),
-            duration=duration,
-            failed=failed,
-            stopped=stopped,
-            event=column(events.index.to_numpy(), -1),
-            down=down,
-            failed_after=logged("failed_after") - age + duration,
-        )
-    )
+    asset, weight = (windows[key].to_numpy()[window] for key in ("asset", "weight"))
+    lives = lives.assign(window=window, asset=asset, weight=weight)
+    lives = lives.assign(opening=opening, entry=np.maximum(opening, 0.0), duration=duration)
+    lives = lives.assign(failed=failed, stopped=stopped, event=column(events.index.to_numpy(), -1), down=down)
+    return ServerLog(lives.assign(failed_after=logged("failed_after") - age + duration))

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -252,11 +253,8 @@ def _from_zone(local: Floats, timezone: str, header: str) -> tuple[Floats, tuple
     import pandas as pd
 
     wall = pd.DatetimeIndex(local.astype(np.int64).astype("datetime64[us]")).as_unit("ns")
-    earlier, later = (
-        wall.tz_localize(timezone, ambiguous=np.full(len(wall), summer), nonexistent="shift_forward").asi8
-        // 1000
-        for summer in (True, False)
-    )
+    localised = partial(wall.tz_localize, timezone, nonexistent="shift_forward")
+    earlier, later = (localised(ambiguous=np.full(len(wall), dst)).asi8 // 1000 for dst in (True, False))
     twice = int((earlier != later).sum())
     warning = (
         f"{twice} of the times in {quoted(header)} came twice as the clocks went back. The first was taken."
