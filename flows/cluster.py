@@ -21,7 +21,7 @@ from ..warehouse.errors import InputError
 from ..warehouse.text import printable
 from .executors import Item, LocalExecutor, Result, in_order
 from .prefect_environment import switch_analytics_off
-from .prefect_session import debugging
+from .prefect_server import debugging
 from .workload import code_digest
 
 ANSWER_SECONDS = 10  # allows for a busy scheduler, yet reports a wrong address while the user is watching

@@ -34,7 +34,7 @@ from .artifact import label, markdown
 from .cluster import on_cluster
 from .executors import Executor, Item, LocalExecutor, Params, Result
 from .pipeline import Progress, RunRequest, RunResult, pipeline, silent
-from .prefect_session import quiet, session
+from .prefect_server import quiet, session
 from .settings import load_settings
 from .summary import opening
 

@@ -20,7 +20,7 @@ from ..warehouse.errors import InputError
 from ..warehouse.results import overview
 from ..warehouse.text import printable, quoted
 from .prefect_environment import api_is_configured, switch_analytics_off
-from .prefect_session import debugging, session, without_password
+from .prefect_server import debugging, session, without_password
 from .summary import all_warnings, opening
 
 if TYPE_CHECKING:
