@@ -9,8 +9,7 @@ from ..models.arrays import Array, floats
 from .exposure import Exposure
 from .groups import firsts, order_within, ratio, running_total, total
 
-_CELLS = 8
-"""Enough to show a bend in the hazard. More would spread the test's power over noise."""
+_CELLS = 8  # enough to show a bend in the hazard; more would spread the test's power over noise
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,7 @@ from ..models.arrays import Array, floats
 from .exposure import Exposure
 from .groups import firsts, latest, ranks, representatives, total
 
-_ENOUGH_EVENTS = 1_000_000
-"""Curves and tests of a cohort gain nothing from more, and would need much memory."""
+_ENOUGH_EVENTS = 1_000_000  # curves and tests of a cohort gain nothing from more, and would need much memory
 
 
 @dataclass(frozen=True)

@@ -27,10 +27,8 @@ from ..likelihood import Z95, Estimate, Maximum, maximise
 from ..selection import preferred
 from .log import FollowupLog
 
-_QUIET = 4.0
-"""In mean gaps. An earlier fault stays hidden this long 2% of the time."""
-_LEAST_GAPS = 30
-"""Fewer seldom show a gap's shape."""
+_QUIET = 4.0  # in mean gaps; an earlier fault stays hidden this long 2% of the time
+_LEAST_GAPS = 30  # fewer seldom show a gap's shape
 _PENALTY = 3.0
 """What another law must gain beyond AIC. Up to seven are tried, so it is above `CLEAR_EVIDENCE`."""
 _LONGEST = 400
@@ -42,12 +40,9 @@ class _Waits:
     """Each wait for a follow-up in the clear bursts."""
 
     length: Array
-    before: Array
-    """The follow-ups that its burst has had."""
-    ended: Array
-    """Whether one came."""
-    watched: Array
-    """For each burst, for how long."""
+    before: Array  # the follow-ups that its burst has had
+    ended: Array  # whether one came
+    watched: Array  # for each burst, for how long
     step: float
 
     def survivals(self, gap: Lifetime) -> tuple[Array, Array]:

@@ -22,8 +22,7 @@ from .log import FollowupLog
 
 MOST_REPEATS = 0.999
 """At 1 a burst would never end."""
-_NEARLY = 1e-6
-"""Keeps a share off 0 and 1, where a single label would make the likelihood zero."""
+_NEARLY = 1e-6  # keeps a share off 0 and 1, where a single label would make the likelihood zero
 
 
 @dataclass(frozen=True)

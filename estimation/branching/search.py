@@ -18,8 +18,7 @@ from ..likelihood import Maximum, NoEstimateError, maximise
 from .likelihood import FollowupLikelihood
 from .log import FollowupLog
 
-_ALLOWANCE = 0.45
-"""The c above."""
+_ALLOWANCE = 0.45  # the c in the formula above
 _MOST_STATES, _MOST_WORK = 512, 3e7
 """The tables are rebuilt at each of hundreds of evaluations, so larger ones would stall a run."""
 

@@ -28,8 +28,7 @@ from .log import FAILURE, OPEN
 
 QUANTILES = 8
 """The ages that stand for each step's uncertain one. Their offsets vary by step, so few are needed."""
-_NEGLIGIBLE = 1e-14
-"""A weight this small is lost in the rounding error of their sum."""
+_NEGLIGIBLE = 1e-14  # a weight this small is lost in the rounding error of their sum
 _UNSEEN_BIRTHS = 16
 """Nodes of the integral over a time unwatched. They are spaced by logarithm, so long times need no more."""
 # A candidate's row. Its derivatives are by the law's two coordinates, each repair's probability, the

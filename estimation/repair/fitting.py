@@ -15,8 +15,7 @@ INSIDE = 1e-9
 """How far inside 0 and 1 a share is held while its derivative is taken."""
 SAMPLE_STEPS = 800
 """Enough steps to tell one maximum from another. The starts are tried on these, and only the best on all."""
-_FEWEST_FAILURES = 4
-"""One more than the parameters of a law and a repair."""
+_FEWEST_FAILURES = 4  # one more than the parameters of a law and a repair
 _NEARLY_AS_LIKELY = 10.0
 """A start this far below the best in log-likelihood can still lead to the greater maximum."""
 _SHAPES = np.geomspace(0.4, 20, 12)

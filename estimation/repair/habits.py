@@ -20,10 +20,8 @@ from .log import OPEN, RepairLog
 CLEAR_SPLIT = 4.0
 """The gain in log-likelihood for which a habit gets one more step. It is twice `CLEAR_EVIDENCE`, since a
 split is the best of many places."""
-_MOST_STEPS = 16
-"""Enough to follow a gradual switch, at about a sixteenth of the chance a step."""
-_MOST_OPERATORS = 30
-"""Each takes a fit for each clock, so the less busy share one."""
+_MOST_STEPS = 16  # enough to follow a gradual switch, at about a sixteenth of the chance a step
+_MOST_OPERATORS = 30  # each takes a fit for each clock, so the less busy share one
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,7 @@ from .log import UNNAMED, RepairLog
 FEWEST_REPAIRS = 5
 """An action logged less often than this says too little about itself to be advised."""
 POOLED = "other actions"
-_MOST_KINDS = 6
-"""Each kind adds a parameter to the fit and a choice to the search for a rule."""
+_MOST_KINDS = 6  # each kind adds a parameter to the fit and a choice to the search for a rule
 
 
 def spelling(action: str) -> str:

@@ -15,10 +15,8 @@ from ..lifetime.laws import LawCoordinates
 LawTable = tuple[Array, float, float]
 """The rows, the logarithm of the first row's age, and the rows to one unit of that logarithm."""
 COLUMNS = 8
-_ROWS = 400
-"""Some 25 to a unit of log age, over which smooth laws are all but cubic."""
-_SHIFT = 1e-5
-"""The cube root of machine precision, which is best for central differences."""
+_ROWS = 400  # some 25 to a unit of log age, over which smooth laws are all but cubic
+_SHIFT = 1e-5  # the cube root of machine precision, which is best for central differences
 
 
 @np.errstate(all="ignore")

@@ -14,10 +14,8 @@ from ..groups import firsts, ranks, total
 
 _MOST_BREAKS = 3
 """For each server. More long silences than this are nights or weekends, and not breaks in logging."""
-_CLEAR = 4.0
-"""In standard errors. It is high because the statistics are skewed, and every cohort is tested."""
-_BLOCK = 40
-"""Gaps in a batch: enough for its mean to be near normal, and to span a rush."""
+_CLEAR = 4.0  # in standard errors; it is high because the statistics are skewed, and every cohort is tested
+_BLOCK = 40  # gaps in a batch: enough for its mean to be near normal, and to span a rush
 
 
 @dataclass(frozen=True)

@@ -27,10 +27,8 @@ class _Cells:
     """Stretches of age: the intervals between inspections and, far out, runs of them."""
 
     edges: Array
-    hazard: Array
-    """Cumulative, at the edges."""
-    failure_cost: Array
-    """Of a failure within each cell, in lost jobs."""
+    hazard: Array  # cumulative, at the edges
+    failure_cost: Array  # of a failure within each cell, in lost jobs
 
 
 def server_totals(
