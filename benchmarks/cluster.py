@@ -23,7 +23,7 @@ import pandas as pd
 from hozen.flows.cluster import on_cluster
 from hozen.flows.executors import LocalExecutor
 from hozen.flows.pipeline import RunRequest, pipeline
-from hozen.flows.prefect_session import session
+from hozen.flows.prefect_server import session
 from hozen.flows.settings import parse_settings
 from hozen.flows.stages import analyse
 

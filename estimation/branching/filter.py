@@ -25,7 +25,7 @@ class Chain(NamedTuple):
     tallies: Array
     """By row: parts known to have broken, known follow-ups, unknown failures."""
     prior: Array
-    """By row: the mean number of uncured faults if it opens a spell, else -1."""
+    """By row: the mean number of uncured faults if it opens a cycle, else -1."""
     fading: Array
     """By row: the chance that one fault stays silent through the quiet time before it."""
     rate: Array
@@ -171,7 +171,7 @@ def forward(chain: Chain, history: Array) -> Array:
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def backward(chain: Chain, history: Array) -> Array:
-    """By row, the expected number of its unknown failures that are follow-ups, given the whole spell."""
+    """By row, the expected number of its unknown failures that are follow-ups, given the whole cycle."""
     states = len(chain.old)
     expected, work, unit = np.zeros(len(history)), np.zeros((3, states)), np.ones(states)
     future, earlier = np.ones(states), np.zeros(states)

@@ -126,12 +126,10 @@ class FollowupLikelihood:
         ages = (np.maximum(log.age + shift, 0.0) for shift in (-log.quiet, 0, log.step))
         before, at, after = map(intensity.cumulative_hazard, ages)
         through = history @ np.exp(-np.arange(self.states) * log.step / float(process.followups.gap.mean))
-        return Inference(
-            np.where(np.isnan(known), np.clip(share, 0.0, 1.0), known),
-            history[np.roll(self._heads, -1) - 1],
-            np.maximum(at - before - np.log(silent), 0.0),
-            np.maximum(after - at - np.log(np.maximum(through, 1e-300)), 0.0),
-        )
+        quiet_hazard = np.maximum(at - before - np.log(silent), 0.0)
+        step_hazard = np.maximum(after - at - np.log(np.maximum(through, 1e-300)), 0.0)
+        probability = np.where(np.isnan(known), np.clip(share, 0.0, 1.0), known)
+        return Inference(probability, history[np.roll(self._heads, -1) - 1], quiet_hazard, step_hazard)
 
     def _rates(self, intensity: Lifetime) -> Array:
         """The rate, or the mean number, of main failures at each row that has failures."""

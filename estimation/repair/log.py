@@ -53,15 +53,10 @@ class RepairLog:
         order = np.argsort(cycle, kind="stable")
         cycle = cycle[order]
         step = np.repeat([OPEN, FAILURE, CLOSE], [len(cycles), len(failures), len(cycles)])[order]
-        return cls(
-            histories,
-            step,
-            floats(np.concatenate([cycles["start"], failures["age"], cycles["stop"]]))[order],
-            cycle,
-            (step == OPEN) & ~cycles["continues"].to_numpy()[cycle],
-            floats(cycles["weight"])[cycle],
-            np.concatenate([np.full(len(cycles), -1), failures.index, closing])[order],
-        )
+        age = floats(np.concatenate([cycles["start"], failures["age"], cycles["stop"]]))[order]
+        fresh = (step == OPEN) & ~cycles["continues"].to_numpy()[cycle]
+        event = np.concatenate([np.full(len(cycles), -1), failures.index, closing])[order]
+        return cls(histories, step, age, cycle, fresh, floats(cycles["weight"])[cycle], event)
 
     @cached_property
     def failed(self) -> Array:

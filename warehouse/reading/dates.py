@@ -47,14 +47,12 @@ _NOT_DATE = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? | ?\([ÊúàÁÅ
 _RUN_TOGETHER = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:\.0+|[t ]?(\d\d):?(\d\d):?(\d\d)?(\D.*)?)?")
 _COMPACT = r"^(?:19[5-9]|20[0-6])\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:\d{4}|\d{6}|\.0)?$"
 _WORD = r"(?P<month>[^\W\d_]+)\.?"
-_NAMED = [
-    re.compile(pattern + r"(?:(?:,| at|:)? ?(?P<rest>(?<=\D)\d.*))?")
-    for pattern in (
-        rf"(?P<year>\d{{4}})[-/ ]{_WORD}[-/ ](?P<day>\d\d?)",
-        rf"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?(?:de )?{_WORD},?[-/ ]?(?:de )?(?P<year>\d{{4}}|\d\d)",
-        rf"{_WORD}[-/ ](?P<day>\d\d?)(?:st|nd|rd|th)?,?[-/ ](?P<year>\d{{4}}|\d\d)",
-    )
-]
+_NAMED_DAYS = (
+    rf"(?P<year>\d{{4}})[-/ ]{_WORD}[-/ ](?P<day>\d\d?)",
+    rf"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?(?:de )?{_WORD},?[-/ ]?(?:de )?(?P<year>\d{{4}}|\d\d)",
+    rf"{_WORD}[-/ ](?P<day>\d\d?)(?:st|nd|rd|th)?,?[-/ ](?P<year>\d{{4}}|\d\d)",
+)
+_NAMED = [re.compile(day + r"(?:(?:,| at|:)? ?(?P<rest>(?<=\D)\d.*))?") for day in _NAMED_DAYS]
 
 
 @dataclass(frozen=True)

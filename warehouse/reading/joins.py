@@ -90,11 +90,9 @@ def join_all(table: Table, lookups: Sequence[Lookup], options: ReadOptions) -> J
         positions = _positions(_keys(table, on, options), keys)
         added = [column for index, column in enumerate(lookup.table.columns) if index not in lookup.key]
         first = _positions(keys, keys)
-        differing = [
-            (first >= 0)
-            & mask(pc.not_equal(*(pc.fill_null(side.text(), "") for side in (column, column.take(first)))))
-            for column in added
-        ]
+        first = np.where(first >= 0, first, np.arange(len(first)))  # a row with no key differs from none
+        texts = (pc.fill_null(column.text(), "") for column in added)
+        differing = [mask(pc.not_equal(text, text.take(first))) for text in texts]
         example = next((str(keys.filter(rows)[0]) for rows in differing if rows.any()), "")
         span = range(len(table.columns), len(table.columns) + len(added))
         clash = np.array([rows.any() for rows in differing], dtype=bool)
