@@ -63,8 +63,12 @@ def fit_kijima(histories: Histories | RepairLog, kijima_type: int = 1, family: s
     bounds = [*coordinates.bounds, (0.0, 1.0), *[(0.0, 10.0)] * extra]
     sample = log.sample(SAMPLE_STEPS)
     part, whole = (_Surface(log, coordinates, kijima_type, steps) for steps in (sample, slice(None)))
-    starts = promising(part, [part.start(factor, extra) for factor in (0.002, 0.03, 0.3, 0.95)])
-    start, _ = rough_maximum(part, starts, bounds, part.score)
+    # There can be a maximum towards each end of the factor's range, and a sample can rank the two wrongly.
+    ends = ([part.start(factor, extra) for factor in end] for end in ((0.002, 0.03), (0.3, 0.95)))
+    low, high = (rough_maximum(part, promising(part, starts), bounds, part.score)[0] for starts in ends)
+    start = max(low, high, key=part)
+    if abs(low - high)[coordinates.size] > 0.05:  # searches that reach one maximum end closer than this
+        start, _ = rough_maximum(whole, promising(whole, [low, high]), bounds, whole.score)
     maximum = polished(whole, part, start, bounds, len(sample) / len(log.step))
     point = maximum.parameters
     model = Kijima(coordinates.law(point), float(point[coordinates.size]), kijima_type)

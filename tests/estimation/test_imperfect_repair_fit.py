@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from hozen.analysis.registry import MODELS
 from hozen.estimation.likelihood import NoEstimateError
 from hozen.estimation.repair.brown_proschan import fit_brown_proschan
 from hozen.estimation.repair.brown_proschan_filter import Choice
@@ -11,6 +12,7 @@ from hozen.estimation.repair.habits import implied_switch
 from hozen.estimation.repair.kijima import fit_kijima
 from hozen.estimation.repair.practice import estimate_practice
 from hozen.estimation.windows import histories_from_events
+from hozen.flows import simulate
 from hozen.models.lifetime.laws import Gamma, Weibull
 from hozen.models.repair import BrownProschan, Kijima, RepairRule
 from support.repairs import (
@@ -166,6 +168,17 @@ def test_kijima_gives_back_its_parameters(kijima_type, start):
     model = Kijima(Weibull(2.5, 1000.0), 0.4, kijima_type)
     log = seen_from(log_of(model, RepairRule.periodic(4000.0), 200, 7000.0), start)
     assert_recovers(fit_kijima(histories_from_events(log), kijima_type), model)
+
+
+@pytest.mark.parametrize(("seed", "factor", "log_likelihood"), [(1, 0.0, -9676.61), (2, 1.0, -9597.56)])
+def test_kijima_finds_the_greater_of_its_maxima_at_the_two_ends(seed, factor, log_likelihood):
+    """The demo's engines have a maximum at each end. With seed 1, a sample of them favours the lesser."""
+    example = MODELS["imperfect_repair"].example
+    log = simulate(example.problem, example.assets, example.horizon, seed)["events"]
+    fit = fit_kijima(histories_from_events(log), 1)
+    assert fit.converged
+    assert fit.model.age_factor == pytest.approx(factor, abs=1e-3)
+    assert fit.log_likelihood == pytest.approx(log_likelihood, abs=0.01)
 
 
 @pytest.mark.parametrize("fit", [fit_brown_proschan, fit_kijima])
