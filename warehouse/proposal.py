@@ -8,8 +8,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import pyarrow.compute as pc
-
 from .errors import InputError
 from .intake import expand, read_file
 from .options import EVENT_WORDS, ReadOptions
@@ -19,7 +17,7 @@ from .reading.formats import read_tables
 from .reading.joins import join_all
 from .reading.layout import Headers, find_layout
 from .reading.rows import read_rows
-from .reading.table import Column, Table
+from .reading.table import Column, Table, tally
 from .text import counted, header_key, listed, printable, quoted, word_key
 
 MARK = "TO DECIDE"
@@ -66,22 +64,17 @@ def propose(sources: Sequence[str | Path], folder: Path, encoding: str | None = 
         for name, (column, *others) in found.items():
             if not others and header_key(column.header) != header_key(name):
                 columns.setdefault(name, column.header)
-    coded = [
-        (name, found[name][0])
-        for found in candidates
-        for name in ("event", "failed")
-        if len(found.get(name, [])) == 1
-    ]
-    codes, events = _codes([column for _, column in coded])
+    choices = (found.get(name, []) for found in candidates for name in ("event", "failed"))
+    coded = [among[0] for among in choices if len(among) == 1]
+    codes, events = _codes(coded)
 
     proposal = Proposal()
     proposal.comment(
         f"Proposed by `hozen init`. Check it, settle anything marked {MARK.lower()!r}, then `hozen run`."
     )
     for name, table in tables:
-        proposal.comment(
-            f"{name}: {counted(len(table.lines), 'row')}, with columns {listed(table.headers, 40)}."
-        )
+        size = counted(len(table.lines), "row")
+        proposal.comment(f"{name}: {size}, with columns {listed(table.headers, 40)}.")
     proposal.say("", f"inputs = {_toml([_relative(source, folder) for source in sources])}")
     _propose_unit(proposal, candidates)
     shown = {shown_format(found["time"][0]) for found in candidates if "time" in found} - {None}
@@ -90,11 +83,9 @@ def propose(sources: Sequence[str | Path], folder: Path, encoding: str | None = 
         proposal.say(f"date_format = {_toml(date_format)}   # as these files show; a later one might not")
     if encoding:
         proposal.say(f"encoding = {_toml(encoding)}")
-    trial = ReadOptions.model_validate(
-        {"columns": columns, "events": {"end": ["*"]}, "date_format": date_format}
-    )
+    trial = {"columns": columns, "events": {"end": ["*"]}, "date_format": date_format}
     for _, table in tables:
-        _try_reading(proposal, table, trial)
+        _try_reading(proposal, table, ReadOptions.model_validate(trial))
 
     proposal.say("", "[columns]                  # our name = the file's name; our own names need no entry")
     proposal.say(*(f"{name} = {_toml(header)}" for name, header in columns.items()))
@@ -103,7 +94,7 @@ def propose(sources: Sequence[str | Path], folder: Path, encoding: str | None = 
 
     proposal.say("", "[events]                   # our word = the file's words")
     if coded:
-        proposal.comment(f"Codes found in {listed(dict.fromkeys(column.header for _, column in coded))}:")
+        proposal.comment(f"Codes found in {listed(dict.fromkeys(column.header for column in coded))}:")
     for word, count in codes.most_common(_MOST_CODES):
         proposal.comment(f"  {quoted(word)}: {counted(count, 'row')}, {events[word] or 'not recognised'}")
     for event in EVENT_WORDS:
@@ -148,9 +139,7 @@ def _codes(columns: Sequence[Column]) -> tuple[Counter[str], dict[str, str | Non
     spellings: dict[str, str] = {}
     events: dict[str, str | None] = {}
     for column in columns:
-        found = {
-            item["values"]: item["counts"] for item in pc.value_counts(column.text().drop_null()).to_pylist()
-        }
+        found = tally(column.text())
         words = list(found)
         for word, count in found.items():
             spelling = spellings.setdefault(word_key(word), word)
@@ -198,13 +187,8 @@ def _ask_about_columns(
     except InputError as error:
         proposal.ask(f"in {file}, {str(error).replace(', or run `hozen init` on the file', '')}")
         for column in table.columns:
-            if (
-                column.header not in used
-                and 1 < len(values := pc.value_counts(column.text().drop_null())) <= 12
-            ):
-                shown = ", ".join(
-                    f"{quoted(item['values'])} ({item['counts']:,})" for item in values.to_pylist()
-                )
+            if column.header not in used and 1 < len(counts := tally(column.text())) <= 12:
+                shown = ", ".join(f"{quoted(value)} ({count:,})" for value, count in counts.items())
                 proposal.comment(f"  {quoted(column.header)} holds {shown}")
     if "duration" in found and "duration" in columns and "asset" not in found:
         proposal.ask(

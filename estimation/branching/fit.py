@@ -8,14 +8,15 @@ import pandas as pd
 
 from ...models.arrays import Array, floats
 from ...models.branching.process import BranchingProcess
+from ...models.lifetime.laws import Lifetime
 from ..exposure import Exposure
+from ..groups import lasts, running_total
 from ..histories import Histories
 from ..lifetime.laws import fit_law
 from ..likelihood import Z95, Estimate, Maximum, NoEstimateError, guarded, maximise
 from .followup_laws import FollowupLawFit, fit_followup_laws
 from .likelihood import FollowupLikelihood, Inference
 from .log import FollowupLog, followup_log
-from .residuals import main_failures, rescaled
 from .search import chance_of_gain, check_size, dies_out, search, trial
 
 SIGNIFICANCE = 0.05
@@ -77,9 +78,8 @@ class BranchingFit:
     def process_at(self, direction: Array) -> BranchingProcess:
         """The process on the boundary of the 95% region, as in `Maximum.boundary`."""
         size = len(self.maximum.parameters)
-        process = self.likelihood.process(
-            np.append(self.maximum.boundary(direction[:size]), self.parameters[size:])
-        )
+        point = np.append(self.maximum.boundary(direction[:size]), self.parameters[size:])
+        process = self.likelihood.process(point)
         if self.bursts is None:
             return process
         followups = self.bursts.followups(self.bursts.maximum.boundary(direction[size:]))
@@ -93,11 +93,9 @@ class BranchingFit:
     def residuals(self, rng: np.random.Generator) -> dict[str, Exposure]:
         """Checks of fit: data in units of the fitted cumulative hazard, where the rate should be 1."""
         if self.bursts is None:
-            return rescaled(self.log, self.inference, rng)
-        return {
-            "ages": main_failures(self.log, self.process.intensity, rng),
-            "gaps": self.bursts.residuals(rng),
-        }
+            return _rescaled(self.log, self.inference, rng)
+        ages = _main_failures(self.log, self.process.intensity, rng)
+        return {"ages": ages, "gaps": self.bursts.residuals(rng)}
 
     @cached_property
     def inference(self) -> Inference:
@@ -203,9 +201,7 @@ def fit_branching(
     for maximum in maxima:
         gain = maximum.log_likelihood - null.log_likelihood
         unending = maximum is not maxima[0]
-        fit = BranchingFit(
-            likelihood, maximum, maximum.parameters, plain.log_likelihood, gain, None, unending
-        )
+        fit = replace(fit, maximum=maximum, parameters=maximum.parameters, gain=gain, unending=unending)
         if dies_out(likelihood, maximum) and fit.p_value <= SIGNIFICANCE:
             return _with_general_laws(fit)
     raise NoEstimateError(
@@ -219,10 +215,33 @@ def _with_general_laws(fit: BranchingFit) -> BranchingFit:
     bursts = None if fit.log.labels[2].any() or fit.gap_unresolved else fit_followup_laws(fit.log, followups)
     if bursts is None:
         return fit
-    rest = fit.parameters[first:]
-    main = maximise(
-        lambda own: fit.likelihood(np.append(own, rest)),
-        [fit.parameters[:first]],
-        fit.likelihood.bounds[:first],
-    )
+    start, rest = np.split(fit.parameters, [first])
+    main = maximise(lambda own: fit.likelihood(np.append(own, rest)), [start], fit.likelihood.bounds[:first])
     return replace(fit, maximum=main, bursts=bursts, gain=fit.gain + bursts.gain)
+
+
+def _rescaled(log: FollowupLog, inference: Inference, rng: np.random.Generator) -> dict[str, Exposure]:
+    """Failures on the clock of the hazard that each asset's own past implies: by the time since the cycle
+    opened, which shows a wrong trend; and by gaps, which show wrong bursts.
+
+    On that clock a right model's failures are a Poisson process of rate 1. In a rounded log only the first
+    failure of a step is timed, at random within it, and the clock then stands still until the step ends.
+    """
+    failing = log.count[log.counted] > 0
+    within = -np.log1p(rng.random(len(failing)) * np.expm1(-inference.step_hazard[log.counted]))
+    gaps = np.maximum(inference.quiet_hazard[log.counted] + within * failing, 1e-300)
+    clock = running_total(log.cycle[log.counted], gaps)
+    ages = _counted(clock[failing], 0 * log.opens, clock[lasts(log.cycle[log.counted])])
+    return {"ages": ages, "gaps": Exposure.from_lives(gaps, failing)}
+
+
+def _main_failures(log: FollowupLog, intensity: Lifetime, rng: np.random.Generator) -> Exposure:
+    """The marked main failures by age, in units of their expected number."""
+    age = np.repeat(log.age, log.main * log.counted)
+    age = age + log.step * rng.random(len(age))
+    return _counted(*(intensity.cumulative_hazard(ages) for ages in (age, log.opens, log.closes)))
+
+
+def _counted(failures: Array, start: Array, stop: Array) -> Exposure:
+    of_failures, of_spans = np.zeros(len(failures), dtype=int), np.zeros(len(start), dtype=int)
+    return Exposure(failures, np.ones(len(failures)), of_failures, start, stop, np.ones(len(start)), of_spans)

@@ -28,13 +28,14 @@ from .log import FAILURE, OPEN
 
 QUANTILES = 8
 """The ages that stand for each step's uncertain one. Their offsets vary by step, so few are needed."""
-_NEGLIGIBLE = 1e-14
-"""A weight this small is lost in the rounding error of their sum."""
+_NEGLIGIBLE = 1e-14  # a weight this small is lost in the rounding error of their sum
 _UNSEEN_BIRTHS = 16
 """Nodes of the integral over a time unwatched. They are spaced by logarithm, so long times need no more."""
 # A candidate's row. Its derivatives are by the law's two coordinates, each repair's probability, the
 # probability while unseen, and the three numbers of the choice.
 _BIRTH, _SHARE, _HAZARD, _HAZARD_SLOPES, _SLOPES = 0, 1, 2, 3, 5
+_Renewal = tuple[Array, float]  # the probabilities, and the mean gap
+_Curve = tuple[int, float, float, float]  # the fields of a `Choice`
 
 
 @dataclass(frozen=True)
@@ -88,15 +89,9 @@ class BrownProschanFilter:
         self, law: LawTable, renewing: Array, choice: Choice, slopes: int = 0, record: bool = False
     ) -> Filtered:
         """`renewing` ends with the probability while unseen. The gradient has the first `slopes` entries."""
-        sums, *arrays = _filter(
-            (self.step, self.age, self.fresh, self.weight, self.repair, self.outcome, self.lean),
-            law,
-            (floats(renewing), float(self.mean_gap)),
-            (int(choice.repair), float(choice.log_switch_age), float(choice.steepness), float(choice.lapse)),
-            slopes,
-            64 if record else 16,
-            record,
-        )
+        steps = self.step, self.age, self.fresh, self.weight, self.repair, self.outcome, self.lean
+        curve = int(choice.repair), float(choice.log_switch_age), float(choice.steepness), float(choice.lapse)
+        sums, *arrays = _filter(steps, law, (floats(renewing), float(self.mean_gap)), curve, slopes, record)
         return Filtered(float(sums[0]), float(sums.sum()), *arrays)
 
 
@@ -109,16 +104,12 @@ def _set_hazard(rows: Array, one: int, now: float, law: LawTable, read: Array) -
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def _unseen(
-    rows: Array, count: int, now: float, gap: float, law: LawTable, renewal: tuple[Array, float], slopes: int
+    rows: Array, count: int, now: float, gap: float, law: LawTable, renewal: _Renewal, slopes: int
 ) -> None:
     """Carries the candidates through a time unwatched, and adds those born in it."""
     chance, mean_gap, own = renewal[0][-1], renewal[1], len(renewal[0]) + 1
-    read, change, lost_slopes, spread_slopes = (
-        np.zeros(COLUMNS),
-        np.zeros(own + 4),
-        np.zeros(slopes),
-        np.zeros(slopes),
-    )
+    read, change = np.zeros(COLUMNS), np.zeros(own + 4)
+    lost_slopes, spread_slopes = np.zeros(slopes), np.zeros(slopes)
     lost, spread, stretch = 0.0, 0.0, np.log1p(gap / mean_gap) / _UNSEEN_BIRTHS
     for one in range(count + _UNSEEN_BIRTHS):
         if one >= count:
@@ -149,15 +140,9 @@ def _unseen(
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def _filter(
-    steps: tuple[Array, Array, Array, Array, Array, Array, Array],
-    law: LawTable,
-    renewal: tuple[Array, float],
-    choice: tuple[int, float, float, float],
-    slopes: int,
-    unpooled: int,
-    record: bool,
+    steps: tuple[Array, ...], law: LawTable, renewal: _Renewal, choice: _Curve, slopes: int, record: bool
 ) -> tuple[Array, Array, Array, Array, Array]:
-    """`unpooled` is how many repairs back every candidate is kept apart."""
+    unpooled = 64 if record else 16  # how many repairs back every candidate is kept apart
     step, age, fresh, weight, repair, outcome, lean = steps
     (table, first_row, per_row), (renewing, mean_gap) = law, renewal
     (chosen, log_switch_age, steepness, lapse), of_choice = choice, _SLOPES + 2 + len(renewing)

@@ -20,10 +20,8 @@ from .log import OPEN, RepairLog
 CLEAR_SPLIT = 4.0
 """The gain in log-likelihood for which a habit gets one more step. It is twice `CLEAR_EVIDENCE`, since a
 split is the best of many places."""
-_MOST_STEPS = 16
-"""Enough to follow a gradual switch, at about a sixteenth of the chance a step."""
-_MOST_OPERATORS = 30
-"""Each takes a fit for each clock, so the less busy share one."""
+_MOST_STEPS = 16  # enough to follow a gradual switch, at about a sixteenth of the chance a step
+_MOST_OPERATORS = 30  # each takes a fit for each clock, so the less busy share one
 
 
 @dataclass(frozen=True)
@@ -134,14 +132,8 @@ def replacement_ages(log: RepairLog, restarts: Array, group: Array, size: int) -
     steps = np.flatnonzero(log.step != OPEN)
     clock, run = log.since(restarts)[0][steps], np.cumsum(np.roll(restarts, 1) | (log.step == OPEN))[steps]
     first, last = firsts(run, group[steps]), lasts(run, group[steps])
-    lives = pd.DataFrame(
-        {
-            "cohort": group[steps][first],
-            "entry": np.clip((clock - log.watched[steps])[first], 0.0, clock[last]),
-            "duration": clock[last],
-            "weight": log.weight[steps][first],
-            "replaced": log.replaced[steps][last],
-        }
-    )
+    entry = np.clip((clock - log.watched[steps])[first], 0.0, clock[last])
+    lives = pd.DataFrame({"cohort": group[steps][first], "entry": entry, "duration": clock[last]})
+    lives = lives.assign(weight=log.weight[steps][first], replaced=log.replaced[steps][last])
     lives = lives[lives["duration"] > lives["entry"]]
     return *planned_ages(lives, size), np.bincount(lives["cohort"], minlength=size)

@@ -14,7 +14,7 @@ from ...models.arrays import Array, floats
 from ...models.server.process import StoppingRule
 from ..exposure import Exposure
 from ..groups import firsts, lasts, running_total, total
-from ..histories import Histories
+from ..histories import Histories, lives_exposure
 
 
 @dataclass(frozen=True)
@@ -44,16 +44,7 @@ class ServerLog:
 
     @cached_property
     def exposure(self) -> Exposure:
-        lives = self.watched
-        return Exposure.from_lives(
-            lives["duration"],
-            lives["failed"],
-            entry=lives["entry"],
-            count=lives["weight"],
-            failed_after=lives["failed_after"],
-            size=1,
-            asset=lives["asset"].to_numpy(),
-        )
+        return lives_exposure(self.watched)
 
     @cached_property
     def opening_ages(self) -> Array:
@@ -106,9 +97,8 @@ def server_log(histories: Histories) -> ServerLog:
     cycle = column(events["spell"].to_numpy(), closes)
     age = column(floats(events["age"]), floats(cycles["stop"])[closes])
     now, window, clock = origin[cycle] + age, of_cycle[cycle], clock[cycle]
-    failed, stopped = (
-        column((events["event"] == kind).to_numpy(), False) for kind in ("failure", "preventive")
-    )
+    failed = column((events["event"] == "failure").to_numpy(), False)
+    stopped = column((events["event"] == "preventive").to_numpy(), False)
     lives = pd.DataFrame({name: logged(name) for name in ("time", "delay", "downtime", "queue")})
 
     # A blank stands for the mean of its kind, as far as the next event leaves room.
@@ -127,18 +117,8 @@ def server_log(histories: Histories) -> ServerLog:
     born = np.where(firsts(clock), 0.0, np.roll(restarts, 1))
     opening = (origin + floats(cycles["start"]))[opens][window] - born
     duration = np.where(np.abs(now - born) > 1e-12 * now, now - born, 0.0)
-    return ServerLog(
-        lives.assign(
-            window=window,
-            asset=windows["asset"].to_numpy()[window],
-            weight=windows["weight"].to_numpy()[window],
-            opening=opening,
-            entry=np.maximum(opening, 0.0),
-            duration=duration,
-            failed=failed,
-            stopped=stopped,
-            event=column(events.index.to_numpy(), -1),
-            down=down,
-            failed_after=logged("failed_after") - age + duration,
-        )
-    )
+    asset, weight = (windows[key].to_numpy()[window] for key in ("asset", "weight"))
+    lives = lives.assign(window=window, asset=asset, weight=weight)
+    lives = lives.assign(opening=opening, entry=np.maximum(opening, 0.0), duration=duration)
+    lives = lives.assign(failed=failed, stopped=stopped, event=column(events.index.to_numpy(), -1), down=down)
+    return ServerLog(lives.assign(failed_after=logged("failed_after") - age + duration))

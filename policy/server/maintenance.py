@@ -23,7 +23,7 @@ import numpy as np
 
 from ...models.arrays import Array
 from ...models.server.process import Server, StoppingRule
-from ...models.server.queues import TooLargeError
+from ...models.server.queues import TooLargeError, Transition
 from .costs import server_cost_rate
 from .steps import (
     TOLERANCE,
@@ -117,12 +117,11 @@ def solve_server_maintenance(
     uncertain = np.flatnonzero(np.any(stop != bracket.surely_stop[:shown], axis=0))
     columns = uncertain[uncertain > cap // 2].min(initial=cap + 1)
     least = bracket.upper * lost_job_cost / (discount_rate or 1.0)
+    prices = {"lost_job_cost": lost_job_cost, "inspection_cost": inspection_cost}
     return ServerPolicy(
         rule,
         stop[:, :columns],
-        server_cost_rate(server, rule, lost_job_cost=lost_job_cost, inspection_cost=inspection_cost)
-        if discount_rate
-        else least,
+        server_cost_rate(server, rule, **prices) if discount_rate else least,
         least if discount_rate else None,
         error_bound=least * (bracket.error + 1e-9),  # the allowance is for quadrature and ties
         conditions_hold=server.conditions_hold,
@@ -203,9 +202,8 @@ def _bracket(server: Server, terms: Terms, steps: Steps, guess: float) -> _Brack
     age = terms.inspection_interval * (len(steps.time) - 1)
     # Once the hazard falls for good, a server that is worth keeping stays so.
     now, later = server.lifetime.log_hazard(age * np.array([1.0, 1.001]))
-    repair = min(
-        steps.stop_time, float(server.corrective_duration.restricted_mean(np.inf, terms.discount_rate))
-    )
+    corrective = float(server.corrective_duration.restricted_mean(np.inf, terms.discount_rate))
+    repair = min(steps.stop_time, corrective)
     keeping = steps.cost[-1, 0] - upper * steps.time[-1] - (server.arrival_rate - upper) * repair
     ages_suffice = bool(later <= now and keeping <= 1e-8 * steps.cost[-1, 0])
     last = steps.cost[-1].copy()
@@ -220,14 +218,10 @@ def _bracket(server: Server, terms: Terms, steps: Steps, guess: float) -> _Brack
 
 def _least_rate(steps: Steps, allowance: float, rate: float) -> tuple[float, Array]:
     """Newton's method from `rate`, or from the rule that never stops if `rate` is infinite."""
-    band, stop = steps.transition, np.zeros(steps.cost.shape, dtype=np.bool_)
+    stop, arrays = np.zeros(steps.cost.shape, np.bool_), (steps.cost, steps.time, steps.carry, steps.failing)
     for sweep in range(100):
-        cost, time = _sweep(
-            (band.first, band.chances, band.overflow),
-            (steps.cost, steps.time, steps.carry, steps.failing),
-            (steps.stop_cost, steps.stop_time, allowance, min(rate, 1e200)),
-            stop,
-        )
+        terms = steps.stop_cost, steps.stop_time, allowance, min(rate, 1e200)
+        cost, time = _sweep(steps.transition, arrays, terms, stop)
         if rate * (1 - 1e-11) <= cost / time <= rate * (1 + 1e-11) or (sweep and cost / time > rate):
             return cost / time, stop
         rate = cost / time
@@ -236,10 +230,7 @@ def _least_rate(steps: Steps, allowance: float, rate: float) -> tuple[float, Arr
 
 @numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
 def _sweep(
-    band: tuple[Array, Array, Array],
-    steps: tuple[Array, Array, Array, Array],
-    terms: tuple[float, float, float, float],
-    stop: Array,
+    band: Transition, steps: tuple[Array, ...], terms: tuple[float, float, float, float], stop: Array
 ) -> tuple[float, float]:
     """Fills `stop` with the best rule at this rate, and gives the cost and length of its cycle.
 

@@ -1,15 +1,19 @@
-"""Which kind of table a file is, and which of its columns holds what."""
+"""Which kind of table a file is, where its header stands, and which of its columns holds what."""
 
 import difflib
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from ..errors import InputError
 from ..options import COLUMN_NAMES, ReadOptions
 from ..text import header_key, listed, quoted, suggestion
-from .table import HeaderScore
+
+HeaderScore = Callable[[Sequence[str]], float]  # how much a row looks like the header that is wanted
+
+HEADER_WITHIN = 200  # rows
 
 EVENT_LOG, LIFETIME_TABLE, JOB_LOG = "event log", "lifetime table", "job log"
 MILESTONES = {"installed": "install", "observed_from": "start", "retired": "end"}
@@ -62,11 +66,12 @@ class Headers:
     def find(self, name: str) -> int | None:
         found = self.matching(name)
         if len(found) > 1:
-            alike = listed(self.names[index] for index in found)
-            raise InputError(
-                f"{quoted(name)} could be any of the columns {alike}. Rename or remove all but one."
-            )
+            alike, remedy = listed(self.names[index] for index in found), "Rename or remove all but one."
+            raise InputError(f"{quoted(name)} could be any of the columns {alike}. {remedy}")
         return found[0] if found else None
+
+    def positions(self, names: Sequence[str]) -> list[int]:
+        return [index for name in names if (index := self.find(name)) is not None]
 
     def has(self, names: Sequence[str]) -> bool:
         return bool(names) and all(self.matching(name) for name in names)
@@ -86,9 +91,7 @@ class Layout:
 
     @property
     def used(self) -> set[int]:
-        return {index for indexes in self.columns.values() for index in indexes} | set(
-            self.covariates.values()
-        )
+        return set(self.covariates.values()).union(*self.columns.values())
 
 
 def _sources(headers: Headers, options: ReadOptions) -> dict[str, list[str]]:
@@ -150,27 +153,25 @@ def find_layout(headers: Headers, options: ReadOptions) -> Layout:
     if kind is None:
         raise InputError(_what_is_missing(headers, options))
     found = _sources(headers, options)
-    for first, second in (("time", "gap"), ("failed", "event")):
-        if (
-            first in found
-            and second in found
-            and (kind, first) in ((EVENT_LOG, "time"), (LIFETIME_TABLE, "failed"))
-        ):
-            prefers_second = headers.has(options.columns.get(second, [])) and first not in options.columns
-            del found[first if prefers_second and first == "time" else second]
-    return layout_of(kind, found, headers, options)
+    if kind == EVENT_LOG and "time" in found and "gap" in found:
+        prefers_gap = headers.has(options.columns.get("gap", [])) and "time" not in options.columns
+        del found["time" if prefers_gap else "gap"]
+    if kind == LIFETIME_TABLE and "failed" in found:
+        found.pop("event", None)
+    return _layout_of(kind, found, headers, options)
 
 
-def layout_of(
-    kind: str, found: dict[str, list[str]] | None, headers: Headers, options: ReadOptions
-) -> Layout:
+def register_layout(headers: Headers, options: ReadOptions) -> Layout:
+    """The columns from which an asset register gives cohorts and dates in service."""
+    layout = _layout_of(EVENT_LOG, _sources(headers, options), headers, options)
+    kept = {name: indexes for name, indexes in layout.columns.items() if name in ("cohort", *MILESTONES)}
+    return Layout(EVENT_LOG, kept, layout.covariates)
+
+
+def _layout_of(kind: str, found: dict[str, list[str]], headers: Headers, options: ReadOptions) -> Layout:
     """The positions of the columns that a table of this kind uses."""
     usable = {name for group in REQUIRED[kind] for name in group} | set(OPTIONAL[kind])
-    columns = {
-        name: [index for header in wanted if (index := headers.find(header)) is not None]
-        for name, wanted in (_sources(headers, options) if found is None else found).items()
-        if name in usable
-    }
+    columns = {name: headers.positions(wanted) for name, wanted in found.items() if name in usable}
     covariates = {name: index for name in options.covariates if (index := headers.find(name)) is not None}
     return Layout(kind, columns, covariates)
 
@@ -202,9 +203,7 @@ def _what_is_missing(headers: Headers, options: ReadOptions) -> str:
 
 def near_misses(headers: Headers, layout: Layout, options: ReadOptions) -> list[str]:
     """Warnings of columns that were not read, though their names are nearly ours."""
-    free = [
-        name for name in OPTIONAL[layout.kind] if name not in layout.columns and name not in options.columns
-    ]
+    free = [name for name in OPTIONAL[layout.kind] if name not in {*layout.columns, *options.columns}]
     return [
         f"column {quoted(header)} was not read. To use it, put {near[0]} = {quoted(header)} under [columns]."
         for index, header in enumerate(headers.names)
@@ -214,12 +213,34 @@ def near_misses(headers: Headers, layout: Layout, options: ReadOptions) -> list[
 
 def check_all_found(tables: Sequence[Headers], options: ReadOptions) -> None:
     """A column that the settings name must be in at least one file."""
-    named = [
-        (header, f"`{name}` under [columns]") for name, wanted in options.columns.items() for header in wanted
-    ]
+    named = [(one, f"`{name}` under [columns]") for name, wanted in options.columns.items() for one in wanted]
     named += [(header, "`covariates`") for header in options.covariates]
     named += [(header, "[keep]") for header in options.keep] + [(header, "[drop]") for header in options.drop]
     every = Headers(list(dict.fromkeys(name for headers in tables for name in headers.names)))
     for header, setting in named:
         if not every.matching(header):
             raise InputError(f"In the files loaded, {every.missing(header, setting)}")
+
+
+def filled(row: Iterable[str]) -> int:
+    return sum(1 for cell in row if cell.strip())
+
+
+def find_header(rows: Sequence[Sequence[str]], score: HeaderScore) -> tuple[int, float]:
+    """The position of the header among a file's first rows, past any titles, and its score.
+
+    Where no row has two wanted names, it is the first that is as wide as most rows are.
+    """
+    scores = [score(row) for row in rows]
+    if max(scores, default=0) >= 2:
+        return scores.index(max(scores)), max(scores)
+    widths = [filled(row) for row in rows]
+    usual = Counter(width for width in widths if width).most_common(1)
+    position = next((index for index, width in enumerate(widths) if usual and width >= usual[0][0]), 0)
+    return position, scores[position] if rows else 0
+
+
+def skipped_rows_warning(above: Sequence[Sequence[str]], header: Sequence[str]) -> tuple[str, ...]:
+    """Titles are skipped in silence, but not rows that look like data."""
+    count = sum(filled(row) >= max(3, filled(header)) for row in above if re.search(r"\d", "".join(row)))
+    return (f"{count} full rows above the header were taken as titles and not read.",) if count else ()

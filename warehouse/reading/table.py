@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -17,18 +17,16 @@ from ..options import Limits
 Mask = NDArray[np.bool_]
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
-HeaderScore = Callable[[Sequence[str]], float]  # how much a row looks like the header that is wanted
 
-HEADER_WITHIN = 200  # rows
 TOO_FEW_FIELDS = "too few fields"
 
+_TEXT = pa.string()
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\u200b\u200e\u200f\u2060\ufeff]")
 
 
 def mask(flags: pa.Array) -> Mask:
     """An Arrow condition as a numpy one, false where it is null."""
-    result: Mask = pc.fill_null(flags, False).to_numpy(zero_copy_only=False)
-    return result
+    return np.asarray(pc.fill_null(flags, False).to_numpy(zero_copy_only=False))
 
 
 def matches(text: pa.Array, pattern: str) -> Mask:
@@ -39,17 +37,19 @@ def is_in(words: pa.Array, *wanted: str) -> Mask:
     return mask(pc.is_in(words, pa.array(wanted, pa.string())))
 
 
+def tally(text: pa.Array) -> Counter[str]:
+    """How often each value comes, in order of first appearance. Nulls are left out."""
+    return Counter({item["values"]: item["counts"] for item in text.drop_null().value_counts().to_pylist()})
+
+
 def whole(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     return column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
 
 
-def map_distinct(
-    text: pa.Array, change: Callable[[str], object], kind: pa.DataType | None = None
-) -> pa.Array:
+def map_distinct(text: pa.Array, change: Callable[[str], object], kind: pa.DataType = _TEXT) -> pa.Array:
     """Apply a Python function once to each distinct value. Nulls stay null."""
     encoded = pc.dictionary_encode(text)
-    changed = pa.array([change(value) for value in encoded.dictionary.to_pylist()], kind or pa.string())
-    return changed.take(encoded.indices)
+    return pa.array([change(value) for value in encoded.dictionary.to_pylist()], kind).take(encoded.indices)
 
 
 def map_where(text: pa.Array, where: Mask, change: Callable[[str], str | None]) -> pa.Array:
@@ -133,33 +133,3 @@ def check_width(columns: int, limits: Limits) -> None:
             f"the table has {columns:,} columns, and the limit is {limits.columns:,}. "
             "Export fewer, or raise `columns` under [limits]."
         )
-
-
-def filled(row: Iterable[str]) -> int:
-    return sum(1 for cell in row if cell.strip())
-
-
-def find_header(rows: Sequence[Sequence[str]], score: HeaderScore) -> tuple[int, float]:
-    """The position of the header among a file's first rows, past any titles, and its score.
-
-    Where no row has two wanted names, it is the first that is as wide as most rows are.
-    """
-    scores = [score(row) for row in rows]
-    if max(scores, default=0) >= 2:
-        return scores.index(max(scores)), max(scores)
-    widths = [filled(row) for row in rows]
-    usual = Counter(width for width in widths if width).most_common(1)
-    position = next((index for index, width in enumerate(widths) if usual and width >= usual[0][0]), 0)
-    return position, scores[position] if rows else 0
-
-
-def skipped_rows_warning(above: Sequence[Sequence[str]], header: Sequence[str]) -> tuple[str, ...]:
-    """Titles are skipped in silence, but not rows that look like data."""
-    like_data = [
-        row for row in above if filled(row) >= max(3, filled(header)) and re.search(r"\d", "".join(row))
-    ]
-    return (
-        (f"{len(like_data)} full rows above the header were taken as titles and not read.",)
-        if like_data
-        else ()
-    )
