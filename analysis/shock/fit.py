@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from ...estimation.likelihood import Estimate, NoEstimateError
 from ...estimation.shock.checks import failure_lives, shock_residuals
 from ...estimation.shock.fit import ShockFit, fit_shocks
 from ...estimation.shock.habits import fit_shock_habit
+from ...estimation.shock.paths.departures import departures
+from ...estimation.shock.readings import reads_wear, wear_records
 from ...models.arrays import Array, floats
 from ...models.lifetime.laws import LIFETIME_FAMILIES
 from ...models.shock.process import ShockHabit, ShockModel
@@ -18,6 +20,7 @@ from ...policy.shock.grid import ShockChain, ShockGrid, choose_grid, on_grid
 from ...policy.shock.windows import ShockStates, first_failure
 from ..cohorts import Cohorts
 from ..fit import Alternative, Fit
+from .paths.fit import FittedPaths
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +45,14 @@ class FittedShocks(Fit[ShockModel]):
         return ["weibull"]  # the families of gaps and damages are chosen within the fit
 
     @classmethod
-    def of(cls, cohorts: Cohorts, family: str) -> Self:
+    def of(cls, cohorts: Cohorts, family: str) -> Any:
+        """A `FittedPaths` instead, for wear that is not one steady process read without error."""
         settings, gap_family = cohorts.settings, family if family in LIFETIME_FAMILIES else "weibull"
+        if settings.dependence == "auto" and reads_wear(cohorts.histories):
+            level = settings.failure_level or np.inf
+            records = wear_records(cohorts.histories, level)
+            if departures(records, level):
+                return FittedPaths.of(cohorts, family)
         fit = fit_shocks(cohorts.histories, settings.dependence, settings.failure_level, gap_family)
         habit = fit_shock_habit(fit.records, settings.failure_level or np.inf)
         try:

@@ -1,6 +1,6 @@
 """A wait after each shock, by the total damage so far."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache, partial
 from typing import Any
@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ...estimation.shock.checks import failure_table
-from ...estimation.shock.records import FAILURE, OPENING, SHOCK, column
+from ...estimation.shock.paths.records import wear_paths
+from ...estimation.shock.paths.replay import replay
+from ...estimation.shock.records import FAILURE, OPENING
 from ...models.arrays import Array, Numbers, floats
 from ...models.shock.process import ShockModel, ShockRule
 from ...policy.shock.grid import ShockChain, on_grid
@@ -24,27 +26,27 @@ from ...policy.shock.windows import ShockStates, first_failure, habit_rates, sho
 from ...policy.windows import Totals
 from ..policy import CannotAdviseError, Policy, Prices, Solution, priced
 from .fit import FittedShocks
+from .paths.fit import FittedPaths
+from .paths.policy import PathPolicy
+from .prices import cost_pair, wear_prices
 
 
 class ShockPolicy(Policy[FittedShocks, ShockModel, ShockRule]):
     threshold_scale = "levels of damage"
 
     def event_prices(self) -> Array | None:
-        """Wear read at the failure level is a failure, logged or not, and what follows is its repair."""
-        if not self.fit.estimate.records.is_wear:
+        records = self.fit.estimate.records
+        return wear_prices(records, self.fit.level, self.prices) if records.is_wear else None
+
+    def recorded_cost_rates(self, rules: Sequence[ShockRule | None], weights: Array) -> Array | None:
+        """What the recorded wear would have cost under each rule, for each row of weights on the assets."""
+        records = self.fit.estimate.records
+        if not records.is_wear:
             return None
-        events, rows = self.histories.events, self.fit.estimate.records.timeline
-        usual = {"failure": self.prices["failure"], "preventive": self.prices["preventive"]}
-        costs = floats(events["event"].astype(str).map(usual).fillna(0.0) * events["count"])
-        source, crossings = rows["event"].to_numpy(), self.fit.estimate.records.crossings(self.fit.level)
-        repairs = ~np.roll(self.fit.estimate.records.working(self.fit.level), 1) & (
-            rows["kind"].to_numpy() >= FAILURE
-        )
-        costs[source[repairs]] = 0.0
-        life = np.cumsum(rows["kind"].to_numpy() != SHOCK)
-        billed = life[repairs & np.isfinite(column(events, "cost")[source])] - 1
-        costs[source[crossings & ~np.isin(life, billed)]] = self.prices["failure"]
-        return costs
+        paths = wear_paths(records)
+        paths = paths.failed_at(records.crossings(self.fit.level)[paths.row])
+        levels = [rule and np.min(rule.damages[rule.waits[0] < np.inf], initial=np.inf) for rule in rules]
+        return np.stack([replay(paths, level, cost_pair(self.prices), weights) for level in levels], axis=1)
 
     @cached_property
     def refined(self) -> ShockReplacement | str:
@@ -54,7 +56,7 @@ class ShockPolicy(Policy[FittedShocks, ShockModel, ShockRule]):
             "damage_step": self.settings.damage_step,
         }
         try:
-            costs = *_costs(self.prices), self.discount_rate
+            costs = *cost_pair(self.prices), self.discount_rate
             return solve_shock_replacement(self.model, *costs, reach=self.fit.reach, **steps)
         except ValueError as error:
             return str(error)
@@ -71,7 +73,7 @@ class ShockPolicy(Policy[FittedShocks, ShockModel, ShockRule]):
         if model is not self.model or prices is not self.prices:
             try:
                 on_steps = bool(self.settings.damage_step)
-                best = solve_chain(self._chain(model), *_costs(prices), self.discount_rate, on_steps)
+                best = solve_chain(self._chain(model), *cost_pair(prices), self.discount_rate, on_steps)
             except ValueError as error:
                 best = str(error)
         if isinstance(best, str):
@@ -116,12 +118,12 @@ class ShockPolicy(Policy[FittedShocks, ShockModel, ShockRule]):
         self, model: ShockModel, prices: Prices, rule: ShockRule | None, discount_rate: float = 0.0
     ) -> float:
         if rule is not None:
-            return rule_cost(self._chain(model), rule, *_costs(prices), discount_rate)
+            return rule_cost(self._chain(model), rule, *cost_pair(prices), discount_rate)
 
         def run(chain: ShockChain, shocks: float) -> Array:
             return habit_rates(chain, self.fit.habit, self._life, discount_rate, shocks, self.settings.seed)
 
-        return float(self._simulated(model, discount_rate, run) @ _costs(prices))
+        return float(self._simulated(model, discount_rate, run) @ cost_pair(prices))
 
     def cost_curve(self) -> tuple[Array, Array]:
         chain, best = self._chain(self.model), float(self.best.threshold)
@@ -157,7 +159,7 @@ class ShockPolicy(Policy[FittedShocks, ShockModel, ShockRule]):
 
         key = rule, hash(np.concatenate([*vars(states).values(), lengths.ravel()]).tobytes())
         failures, replacements = self._simulated(model, key, run)
-        return priced(failures, replacements, *_costs(prices))
+        return priced(failures, replacements, *cost_pair(prices))
 
     def expected_totals(
         self, model: ShockModel, prices: Prices, rule: ShockRule | None, rows: Array, lengths: Array
@@ -237,8 +239,8 @@ class ShockPolicy(Policy[FittedShocks, ShockModel, ShockRule]):
         return {"policy_rules": pd.DataFrame(table)}
 
 
-def _costs(prices: Prices) -> tuple[float, float]:
-    return float(prices["failure"]), float(prices["preventive"])
+def policy_for(fit: FittedShocks | FittedPaths) -> ShockPolicy | PathPolicy:
+    return PathPolicy(fit) if isinstance(fit, FittedPaths) else ShockPolicy(fit)
 
 
 def _tidy(multiples: Array) -> Array:

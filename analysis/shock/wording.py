@@ -4,11 +4,14 @@ import numpy as np
 
 from ...estimation.shock.fit import SIGNIFICANCE, ShockFit
 from ...estimation.shock.records import SHOCK
-from ...models.shock.process import ShockHabit
 from ...policy.shock.replacement import ShockReplacement
 from ..phrases import figure, percent, sentences
 from .fit import FittedShocks
+from .paths import wording as paths
+from .paths.fit import FittedPaths
+from .paths.policy import PathPolicy
 from .policy import ShockPolicy
+from .practice import practice_note
 
 _DEPENDENCES = {
     "independent": "Gaps and damages are taken as independent",
@@ -25,7 +28,9 @@ def _clear(fit: ShockFit) -> list[str]:
     return [name for name, value in fit.p_values.items() if value < SIGNIFICANCE]
 
 
-def note(fitted: FittedShocks) -> str:
+def note(fitted: FittedShocks | FittedPaths) -> str:
+    if isinstance(fitted, FittedPaths):
+        return paths.note(fitted)
     fit, habit, unit = fitted.estimate, fitted.habit, fitted.cohorts.time_unit
     failure = f"The chance of failure is a {fit.failure.family} curve of the total."
     if fit.failure.family in ("level", "step"):
@@ -39,7 +44,7 @@ def note(fitted: FittedShocks) -> str:
             f"from {figure(fit.model.new_level)} when new. Each reading is taken as a shock whose damage is "
             f"the rise since the one before ({fit.damages.family}), so no dependence is tested.",
             failure,
-            practice_note(habit, fit, unit),
+            practice_note(habit, _measure(fit), unit),
         )
     reason = f"since neither test is below {SIGNIFICANCE}"
     if fitted.cohorts.settings.dependence != "auto":
@@ -54,22 +59,8 @@ def note(fitted: FittedShocks) -> str:
         ),
         "No damages are logged, so each shock counts as 1." * fit.records.counts_shocks,
         failure,
-        practice_note(habit, fit, unit),
+        practice_note(habit, _measure(fit), unit),
     )
-
-
-def practice_note(habit: ShockHabit, fit: ShockFit, unit: str) -> str:
-    ways = []
-    if habit.by_damage:
-        usual = f", usually from {figure(habit.threshold)}" if np.isfinite(habit.threshold) else ""
-        ways.append(f"by {_measure(fit)}{usual}")
-    if habit.by_clock:
-        planned = np.isfinite(habit.ages)
-        time = figure(float(np.average(habit.ages[planned], weights=habit.age_chances[planned])))
-        clock = "by the calendar, about every" if habit.by_calendar else "by age, at about"
-        share = float(habit.age_chances[planned].sum())
-        ways.append(f"{clock} {time} {unit}" + f" (planned for {percent(share)} of lives)" * (share < 0.9))
-    return f"Present practice is to replace {' and '.join(ways) or 'only on failure'}."
 
 
 def _measure(fit: ShockFit) -> str:
@@ -78,7 +69,9 @@ def _measure(fit: ShockFit) -> str:
     return "the count of shocks" if fit.records.counts_shocks else "total damage"
 
 
-def cautions(policy: ShockPolicy) -> str:
+def cautions(policy: ShockPolicy | PathPolicy) -> str:
+    if isinstance(policy, PathPolicy):
+        return paths.cautions(policy)
     fit, settings = policy.fit.estimate, policy.settings
     rows, level = fit.records.timeline, fit.model.failure.level
     outlived = int(np.sum((rows["kind"] == SHOCK) & (rows["after"] >= level))) * (not fit.records.is_wear)
@@ -109,7 +102,9 @@ def _grid_caution(best: ShockReplacement | str, steps_given: bool) -> str:
     return f"A finer grid {moved}: {remedy}."
 
 
-def advice(policy: ShockPolicy) -> str:
+def advice(policy: ShockPolicy | PathPolicy) -> str:
+    if isinstance(policy, PathPolicy):
+        return paths.advice(policy)
     fit, best, unit = policy.fit.estimate, policy.refined, policy.cohorts.time_unit
     assert not isinstance(best, str)
     measure, rule = _measure(fit), best.rule

@@ -22,15 +22,15 @@ from ..histories import Histories
 from ..likelihood import Estimate, NoEstimateError
 from ..selection import preferred
 from .failure_curves import fit_failure_curve
-from .records import FAILURE, SHOCK, ShockRecords, column, shock_records, unfinished_gaps
+from .readings import reading_gaps, reads_wear, wear_records
+from .records import FAILURE, FEWEST_SHOCKS, SHOCK, ShockRecords, shock_records, unfinished_gaps
 from .size_tally import Tally, coarse_step, pooled
 from .sizes import Piece, best_piece, fit_size, histograms, refit_size
 from .trials import Trials
-from .wear import Rises, fit_gamma_process, fit_noisy_process, wear_cautions, wear_records
+from .wear import Rises, fit_gamma_process, fit_noisy_process, wear_cautions, wear_rises
 
 SIGNIFICANCE = 0.01
 """A dependence is taken as real if the p-value of its test is below this."""
-FEWEST_SHOCKS = 10
 """With fewer, the mean of an exponential law is not known to within a factor of two."""
 
 
@@ -110,9 +110,8 @@ def fit_shocks(
         raise ValueError("give a failure_level above zero, or leave it out")
     if histories.has_lives[0]:
         raise NoEstimateError("A lifetime table says nothing of shocks or wear: give an event log.")
-    events, level = histories.events, failure_level or np.inf
-    has_damages = np.isfinite(column(events, "damage")[events["event"] == "shock"]).any()
-    if histories.has("wear")[0] and not has_damages:
+    level = failure_level or np.inf
+    if reads_wear(histories):
         return _fit_wear(wear_records(histories, level), level)
     return _fit_shocks(shock_records(histories), dependence, FailureCurve(level=level), family)
 
@@ -236,29 +235,10 @@ def _fit_together(
 
 def _fit_wear(records: ShockRecords, level: float) -> ShockFit:
     rows = records.timeline
-    if not level > records.new_level:
-        raise NoEstimateError(f"A new asset reads {records.new_level:g}: set a failure_level above that.")
-    if np.isinf(level) and not np.any(rows["kind"] == FAILURE):
-        raise NoEstimateError(
-            "The log has wear readings and no failures: set failure_level to the wear that fails."
-        )
-    measured = np.isfinite(floats(rows["damage"] * rows["gap"]))
-    if measured.sum() < FEWEST_SHOCKS:
-        raise NoEstimateError(
-            f"The model needs {FEWEST_SHOCKS} rises in wear, and the log has {measured.sum()}."
-        )
-    spans = floats(rows["gap"])[rows["scheduled"] if rows["scheduled"].any() else measured]
-    interval = float(np.quantile(spans, 0.5, method="lower"))
-    if regular := np.mean(np.abs(spans / interval - 1) < 1e-3) > 0.9:
-        spans = np.full(len(spans), interval)
+    rises, spans = wear_rises(records, level), reading_gaps(records)
+    interval, regular = rises.interval, not np.ptp(spans)
     schedule = Tally.of(spans, np.full(len(spans), np.nan), coarse_step(spans, 20)).merged
     gaps = best_piece(histograms(schedule, "gap", depends=False))
-
-    used = rows[measured]
-    follows = (np.roll(measured & (rows["kind"] == SHOCK), 1))[measured]
-    rises = Rises(floats(used["damage"]), floats(used["gap"]) / interval, follows, interval)
-    if not rises.mean > 0:
-        raise NoEstimateError("Wear does not rise. For a measure that falls, log how much has been lost.")
     noise, damages = None, None
     if regular and not rises.noisy:
         damages = _other_rises(rises)
@@ -277,6 +257,7 @@ def _fit_wear(records: ShockRecords, level: float) -> ShockFit:
         damages = fit_gamma_process(rises, exceeded[near], within[near])
     known = FailureCurve(level=level, noise=noise(np.zeros(damages.dimension)) if noise else 0.0)
     failure = fit_failure_curve(_trials(records, damages.best, known, interval), known)
+    used = rows[np.isfinite(floats(rows["damage"] * rows["gap"]))]
     assets = records.histories.windows["asset"].to_numpy()[used["window"]]
     cautions = (*records.cautions, *wear_cautions(rises, assets, floats(used["before"])))
     dependence: Dependence = "independent" if regular else "damage_on_gap"

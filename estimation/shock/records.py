@@ -12,6 +12,7 @@ from ..histories import Histories
 from ..likelihood import NoEstimateError
 
 OPENING, SHOCK, FAILURE, PLANNED = range(4)
+FEWEST_SHOCKS = 10
 
 
 @dataclass(frozen=True, eq=False)

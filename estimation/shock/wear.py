@@ -9,122 +9,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from scipy import linalg, special
 
 from ...models.arrays import Array, floats
 from ...models.shock.sizes import SizeLaw, WearIncrement
-from ..groups import firsts, lasts, latest
-from ..histories import Histories
-from ..likelihood import Z95, Estimate, Maximum, maximise
-from .records import FAILURE, OPENING, PLANNED, SHOCK, ShockRecords, column, with_openings
+from ..likelihood import Z95, Estimate, Maximum, NoEstimateError, maximise
+from .readings import reading_gaps
+from .records import FAILURE, FEWEST_SHOCKS, SHOCK, ShockRecords
 from .sizes import Piece
-
-
-def wear_records(histories: Histories, failure_level: float) -> ShockRecords:
-    """The timeline of a log of readings. Its column `scheduled` marks gaps from one reading to the next."""
-    events = histories.events
-    word, wear = events["event"].to_numpy(), column(events, "wear")
-    everything = pd.DataFrame(
-        {
-            "window": events["window"],
-            "time": events["elapsed"],
-            "event": np.arange(len(events)),
-            "after": wear,
-        }
-    )
-    readings = everything[np.isfinite(wear)]
-    renewals = everything.assign(kind=np.where(word == "failure", FAILURE, PLANNED), after=np.nan)
-    renewals = renewals[(word == "failure") | (word == "preventive")].drop_duplicates(
-        ["window", "time", "kind"]
-    )
-    starts, new_level, cautions = _starting_readings(histories, readings, renewals, failure_level)
-
-    keys = ["window", "time"]
-    later = readings[~starts].drop_duplicates(keys, keep="last").assign(kind=SHOCK)
-    rows = with_openings(histories, pd.concat([later, renewals]))
-    window, time, kind = (rows[key].to_numpy() for key in ("window", "time", "kind"))
-    first_levels = rows[keys].merge(readings[starts].drop_duplicates(keys, keep="last"), how="left")["after"]
-    after = np.where(kind == SHOCK, rows["after"], np.where(lasts(window, time), first_levels, np.nan))
-    rows["is_read"] = np.isfinite(after) | ~firsts(window, time)
-    rows["after"] = np.where(np.isnan(after) & (kind >= FAILURE), new_level, after)
-    rows["seen"] = np.where(kind == SHOCK, after, np.nan)
-    # A reading taken at a failure belongs to it.
-    fatal = (kind == SHOCK) & (np.roll(kind, -1) == FAILURE) & ~lasts(window, time)
-    rows.loc[np.roll(fatal, 1), "seen"] = after[fatal]
-    rows = rows[~fatal].reset_index(drop=True)
-
-    kind, time, source = rows["kind"].to_numpy(), floats(rows["time"]), rows["event"].to_numpy()
-    struck = (kind == SHOCK) | (kind == FAILURE)
-    rows["before"] = before = np.where(kind == OPENING, np.nan, np.roll(floats(rows["after"]), 1))
-    damage = floats(rows["seen"]) - before
-    resets = _resets(damage, before - new_level)
-    if resets.any():
-        cautions.append(
-            f"Wear falls by more than half, and by more than its scatter allows, {resets.sum():,} times "
-            "with no replacement logged. Those falls were left out: log each as `preventive` or `failure`."
-        )
-    rows["damage"], rows["last_damage"] = np.where(resets, np.nan, damage), np.nan
-    rows["gap"] = gap = np.where(struck & (time > np.roll(time, 1)), time - np.roll(time, 1), np.nan)
-    rows["scheduled"] = np.isfinite(gap) & np.roll(rows["is_read"], 1) & (word[source] == "reading")
-    rows["guess"] = _guesses(rows, histories, new_level)
-    return ShockRecords(histories, rows, is_wear=True, new_level=new_level, cautions=tuple(cautions))
-
-
-def _starting_readings(
-    histories: Histories, readings: pd.DataFrame, renewals: pd.DataFrame, failure_level: float
-) -> tuple[Array, float, list[str]]:
-    """Which readings open a window or are of a renewed asset, and what a new asset reads."""
-    window, time, wear = (readings[key].to_numpy() for key in ("window", "time", "after"))
-    age = floats(histories.windows["start"])[window] + time
-    opening = firsts(window) & (age == 0)
-    if opening.any():
-        levels = wear[opening]
-    else:
-        onward = ~firsts(window) & (wear >= np.roll(wear, 1))
-        rate = np.sum((wear - np.roll(wear, 1))[onward]) / max(
-            np.sum((time - np.roll(time, 1))[onward]), 1e-300
-        )
-        young = firsts(window) & (age <= np.median(age[firsts(window)]))
-        levels = np.median(wear[young] - rate * age[young], keepdims=True)
-        levels *= levels > 2 * rate * np.median(age[young])
-    span = min(failure_level, float(wear.max())) - float(levels.min())
-    scattered = np.ptp(np.quantile(levels, [0.25, 0.75])) > 0.15 * span
-    new_level = float(levels.min() if scattered else np.median(levels))
-
-    # A reading at a renewal may be the old asset's last or the new one's first: take the nearer.
-    instants = pd.MultiIndex.from_arrays([window, time])
-    at_renewal = instants.isin(pd.MultiIndex.from_frame(renewals[["window", "time"]]))
-    previous = np.where(firsts(window), new_level, np.roll(wear, 1))[latest(firsts(window, time))]
-    renewed = at_renewal & (wear - new_level <= np.maximum(previous - new_level, 0) / 2)
-    cautions = []
-    if renewed.sum() >= (1 if scattered else 3):
-        new_level = float(np.median(wear[renewed]))
-    elif scattered:
-        cautions.append(
-            f"First readings differ widely, so a new asset was taken to read the least, {new_level:g}. "
-            "Log a reading after a replacement to settle it."
-        )
-    return renewed | ((time == 0) & ~at_renewal), new_level, cautions
-
-
-def _resets(rises: Array, worn: Array) -> Array:
-    known = rises[np.isfinite(rises)]
-    if not len(known):
-        return np.full(len(rises), False)
-    scatter = 1.5 * np.median(np.abs(known - np.median(known)))
-    return np.asarray((rises < -worn / 2) & (rises < -5 * scatter) & (np.median(known) >= 0))
-
-
-def _guesses(rows: pd.DataFrame, histories: Histories, new_level: float) -> Array:
-    """A window that opens with no reading starts new, or else as its first reading suggests."""
-    after, known = floats(rows["after"]), np.isfinite(floats(rows["damage"] * rows["gap"]))
-    rate = rows["damage"][known].sum() / max(rows["gap"][known].sum(), 1e-300)
-    earlier = np.where(
-        np.roll(rows["kind"], -1) == SHOCK, np.roll(after - rate * rows["time"], -1), new_level
-    )
-    is_new = floats(histories.windows["start"])[rows["window"]] == 0
-    return np.where(np.isfinite(after), after, np.where(is_new, new_level, np.fmax(earlier, new_level)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,6 +42,28 @@ class Rises:
         """Whether wear ever dips, or a large rise is clearly apt to be followed by a small one."""
         products = (self.scores * np.roll(self.scores, 1))[self.follows]
         return bool(np.any(self.amounts < 0) or products.sum() < -3 * np.sqrt(np.sum(products**2)))
+
+
+def wear_rises(records: ShockRecords, level: float) -> Rises:
+    """Or `NoEstimateError`, if no model of wear can be fitted to these records."""
+    rows = records.timeline
+    if not level > records.new_level:
+        raise NoEstimateError(f"A new asset reads {records.new_level:g}: set a failure_level above that.")
+    if np.isinf(level) and not np.any(rows["kind"] == FAILURE):
+        raise NoEstimateError(
+            "The log has wear readings and no failures: set failure_level to the wear that fails."
+        )
+    measured = np.isfinite(floats(rows["damage"] * rows["gap"]))
+    if measured.sum() < FEWEST_SHOCKS:
+        raise NoEstimateError(
+            f"The model needs {FEWEST_SHOCKS} rises in wear, and the log has {measured.sum()}."
+        )
+    used, interval = rows[measured], float(np.quantile(reading_gaps(records), 0.5, method="lower"))
+    follows = (np.roll(measured & (rows["kind"] == SHOCK), 1))[measured]
+    rises = Rises(floats(used["damage"]), floats(used["gap"]) / interval, follows, interval)
+    if not rises.mean > 0:
+        raise NoEstimateError("Wear does not rise. For a measure that falls, log how much has been lost.")
+    return rises
 
 
 def fit_gamma_process(rises: Rises, exceeded: Array, spans: Array) -> Piece[SizeLaw]:

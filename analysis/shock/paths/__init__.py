@@ -1,0 +1,1 @@
+"""Wear readings that are not those of one steady process."""

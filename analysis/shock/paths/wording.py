@@ -1,0 +1,114 @@
+"""What is said of wear that follows paths."""
+
+import numpy as np
+
+from ....estimation.likelihood import Z95
+from ....policy.shock.paths.replacement import best_age
+from ...phrases import figure, percent, sentences
+from ..practice import practice_note
+from ..prices import cost_pair
+from .fit import FittedPaths
+from .policy import PathPolicy
+
+_FEW_LIVES = 8
+_RESAMPLES = 200
+
+
+def findings(fit: FittedPaths) -> str:
+    """How the wear differs from one steady process, as far as the estimates are clear of that."""
+    law, found = fit.model.law, []
+    lower = {estimate.parameter: estimate.lower for estimate in fit.estimates()}
+    if lower["wear_rate_spread"] > 0:
+        times = figure(np.exp(2 * 1.28 * law.rate_spread), 2)
+        found.append(
+            f"some assets wear steadily faster than others (the fastest tenth {times} times the slowest)"
+        )
+    growth = max(law.growth, 1e-9)
+    quarter, rest = (np.log1p(np.array([0.25, 0.75]) * np.expm1(growth)) / growth) ** (1 / law.power)
+    pace = quarter / (1 - rest)
+    if abs(np.log(pace)) > np.log(1.25):
+        change, times = ("speeds up", figure(pace, 2)) if pace > 1 else ("slows down", figure(1 / pace, 2))
+        found.append(
+            f"wear {change} (its last quarter comes {times} times as {'fast' if pace > 1 else 'slowly'} as its first)"
+        )
+    if fit.estimate.departures.noisy and lower["reading_error"] > law.reading_error / 2:
+        found.append(f"a reading errs by about {figure(law.reading_error, 2)}")
+    listed = ", and ".join([", ".join(found[:-1]), found[-1]]) if len(found) > 1 else "".join(found)
+    return f"This allows for what the readings show: {listed}." * bool(found)
+
+
+def _places(value: float, fit: FittedPaths) -> str:
+    """To about a thousandth of the span of the wear, however far from zero the readings lie."""
+    return figure(value, 3 + max(int(np.ceil(np.log10(max(abs(value) / fit.model.law.span, 1.0)))), 1))
+
+
+def note(fit: FittedPaths) -> str:
+    model, unit, found = fit.model, fit.cohorts.time_unit, fit.estimate.departures
+    reasons = {
+        "are noisy": found.noisy,
+        "differ between lives": found.unequal,
+        "change with age": found.curved,
+    }
+    failure, often = model.failure, "every" if len(model.gaps) == 1 else "at varying intervals, typically"
+    ends = f"at {_places(failure.cap, fit)} (failure_level)"
+    if failure.level < np.inf:
+        scatter = figure(np.hypot(failure.spread, failure.weakness), 2)
+        ends = f"at about {_places(failure.level - failure.weakness, fit)}, give or take {scatter}" + (
+            f", and by {_places(failure.cap, fit)} (failure_level)" if failure.cap < np.inf else ""
+        )
+    accidents = failure.accident_rate * float(fit.costs.lives.length.mean())
+    return sentences(
+        f"Rises in wear {' and '.join(text for text, holds in reasons.items() if holds)}, so each life is "
+        "fitted as a path of its own, and not as independent shocks.",
+        f"Wear is read {often} {figure(float(np.median(model.gaps)))} {unit}, from about "
+        f"{_places(model.law.start, fit)} when new. Failure comes when the true wear is {ends}.",
+        f"Left alone, {percent(accidents)} of lives fail whatever their wear." * (accidents > 0.01),
+        practice_note(fit.estimate.habit, "wear", unit),
+    )
+
+
+def advice(policy: PathPolicy) -> str:
+    if policy.best.rule < np.inf:
+        level = _places(policy.best.rule, policy.fit)
+        return sentences(f"Replace as soon as a reading shows wear of {level} or more.", findings(policy.fit))
+    if policy.prices["failure"] <= policy.prices["preventive"]:
+        return "Run to failure: a failure costs no more than a planned replacement."
+    return "Run to failure: the readings do not foretell failure well enough for replacing by them to pay."
+
+
+def cautions(policy: PathPolicy) -> str:
+    fit, costs = policy.fit.estimate, cost_pair(policy.prices)
+    lives = int(np.sum(np.diff(fit.paths.offsets) > 2))
+    return sentences(
+        # Starting levels that differ are part of this model.
+        *(caution for caution in fit.records.cautions if not caution.startswith("First readings")),
+        f"Thin evidence: only {lives} {'life was' if lives == 1 else 'lives were'} read, too few to show how "
+        "much assets differ." * (lives < _FEW_LIVES),
+        *(
+            (_against_replay(policy), _against_age(policy))
+            if min(costs) > 0 and np.isfinite(sum(costs))
+            else ()
+        ),
+    )
+
+
+def _against_replay(policy: PathPolicy) -> str:
+    size, rng = len(policy.histories.assets), np.random.default_rng(policy.settings.seed)
+    weights = np.vstack([np.ones(size), rng.exponential(size=(_RESAMPLES, size))])
+    rates = policy.recorded_cost_rates([policy.best.rule], weights)[:, 0]
+    expected = policy.cost_rate(policy.model, policy.prices, policy.best.rule)
+    if np.isnan(rates[0]) or rates[0] - expected < max(Z95 * np.nanstd(rates), 0.1 * expected):
+        return ""
+    return (
+        f"Poor fit: replayed on the recorded readings, this rule costs {percent(rates[0] / expected - 1)} more "
+        "than the model expects, so the figures may be wrong."
+    )
+
+
+def _against_age(policy: PathPolicy) -> str:
+    age, rate = best_age(policy.fit.costs.lives, cost_pair(policy.prices))
+    gain = 1 - rate / policy.cost_rate(policy.model, policy.prices, policy.best.rule)
+    return (
+        f"Age is a better guide than these readings: replacing at {figure(age)} {policy.cohorts.time_unit} "
+        f'would cost {percent(gain)} less than this. Set model = "lifetime" for that advice.'
+    ) * (gain > 0.03)

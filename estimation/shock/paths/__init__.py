@@ -1,0 +1,1 @@
+"""Fitting wear as a path for each life."""

@@ -1,0 +1,1 @@
+"""Replacement at a level of the readings, when wear follows paths."""
