@@ -60,6 +60,6 @@ MODELS = {
     "branching": Model(
         "periodic_replacement", "branching", "FittedBranching", "BranchingPolicy", "PeriodicProblem"
     ),
-    "shock": Model("shock_replacement", "shock", "FittedShocks", "ShockPolicy", "ShockProblem"),
+    "shock": Model("shock_replacement", "shock", "FittedShocks", "policy_for", "ShockProblem"),
     "server": Model("server_maintenance", "server", "FittedServer", "StoppingPolicy", "ServerProblem"),
 }

@@ -50,18 +50,16 @@ def note(fit: FittedPaths) -> str:
         "change with age": found.curved,
     }
     failure, often = model.failure, "every" if len(model.gaps) == 1 else "at varying intervals, typically"
-    ends = f"at {_places(failure.cap, fit)} (failure_level)"
+    ends = [f"reaches {_places(failure.cap, fit)} (failure_level)"] if failure.cap < np.inf else []
     if failure.level < np.inf:
         scatter = figure(np.hypot(failure.spread, failure.weakness), 2)
-        ends = f"at about {_places(failure.level - failure.weakness, fit)}, give or take {scatter}" + (
-            f", and by {_places(failure.cap, fit)} (failure_level)" if failure.cap < np.inf else ""
-        )
+        ends += [f"is about {_places(failure.level - failure.weakness, fit)}, give or take {scatter}"]
     accidents = failure.accident_rate * float(fit.costs.lives.length.mean())
     return sentences(
         f"Rises in wear {' and '.join(text for text, holds in reasons.items() if holds)}, so each life is "
         "fitted as a path of its own, and not as independent shocks.",
         f"Wear is read {often} {figure(float(np.median(model.gaps)))} {unit}, from about "
-        f"{_places(model.law.start, fit)} when new. Failure comes when the true wear is {ends}.",
+        f"{_places(model.law.start, fit)} when new. Failure comes when the true wear {', or '.join(ends)}.",
         f"Left alone, {percent(accidents)} of lives fail whatever their wear." * (accidents > 0.01),
         practice_note(fit.estimate.habit, "wear", unit),
     )
