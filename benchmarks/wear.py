@@ -95,7 +95,9 @@ FLEETS = {
     "faster with age": Fleet(power=2.5),
     "faster with wear": Fleet(feedback=2.5, level_given=True),
     "slower with age": Fleet(power=0.5, rate_spread=0.15),
-    "all three": Fleet(noise=0.6, rate_spread=0.25, feedback=2.0, start_spread=0.5, level_spread=0.5, life=50),
+    "all three": Fleet(
+        noise=0.6, rate_spread=0.25, feedback=2.0, start_spread=0.5, level_spread=0.5, life=50
+    ),
     "lumpy": Fleet(shape=0.5, rate_spread=0.4, life=40),
     "Wiener": Fleet(shape=-0.5, rate_spread=0.3, life=40, level_given=True),
     "accidents": Fleet(noise=0.4, rate_spread=0.3, accident_chance=0.005),

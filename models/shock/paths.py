@@ -38,21 +38,24 @@ class PathLaw(NamedTuple):
     """The variance of a rise goes as this power of the pace: 0 for Wiener wear, 1 or 2 for gamma wear."""
     reading_error: float
 
+    @property
+    def feedback(self) -> tuple[float, float]:
+        """The growth, kept off zero, and the base: wear plus the base grows as exp(growth u)."""
+        growth = max(self.growth, 1e-9)
+        return growth, self.span / math.expm1(growth)
 
-@njit(cache=True, nogil=True)
-def mean_rise(law: PathLaw, worn: float, exposure: float) -> tuple[float, float]:
-    """The mean rise from `worn` over more exposure, and its derivative by `worn`."""
-    growth = max(law.growth, 1e-9)
-    gain = math.expm1(min(growth * exposure, 30.0))
-    return (worn + law.span / math.expm1(growth)) * gain, gain
+    def age_at(self, shares: Numbers) -> Array:
+        """When the median life has worn by these shares of `span`."""
+        growth, base = self.feedback
+        return floats(self.time * (np.log1p(shares * self.span / base) / growth) ** (1 / self.power))
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, inline="always")
 def rise_variance(law: PathLaw, rise: float, gap: float) -> float:
     """About a mean rise that takes the time `gap`."""
     share = gap / law.time
     pace = max(rise / (law.span * share), 1e-9)
-    return float((law.scatter * law.span) ** 2 * share * pace**law.scatter_power)
+    return (law.scatter * law.span) ** 2 * share * math.exp(law.scatter_power * math.log(pace))
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,10 @@ class FittedPaths(Fit[WearPaths]):
         return cohorts.histories.has("wear")
 
     @classmethod
+    def families(cls) -> list[str]:
+        return ["paths"]
+
+    @classmethod
     def of(cls, cohorts: Cohorts, family: str) -> Self:
         fit = fit_wear_paths(cohorts.histories, cohorts.settings.failure_level)
         law, failure = fit.law, fit.failure

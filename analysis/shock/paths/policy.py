@@ -17,7 +17,7 @@ from ....models.shock.paths import PathStates, WearPaths
 from ....models.shock.process import SAME, ShockHabit
 from ....policy.shock.paths.lives import Lives, new_states, rule_at, simulate_lives
 from ....policy.shock.paths.replacement import LevelCosts, enough_lives, level_costs, lives_rate
-from ....policy.shock.paths.windows import weights_of, window_counts
+from ....policy.shock.paths.windows import charged_counts, renewal_counts, weights_of, window_counts
 from ....policy.windows import Totals
 from ...policy import Policy, Prices, Solution, priced
 from ..prices import cost_pair, wear_prices
@@ -70,9 +70,11 @@ class PathPolicy(Policy[FittedPaths, WearPaths, float]):
     def _new_lives(self) -> Callable[[WearPaths, float | None], Lives]:
         def lives(model: WearPaths, rule: float | None) -> Lives:
             habit, seed = self._habit(rule), self.settings.seed
-            if rule == np.inf or not (habit.by_damage or habit.by_clock):
+            if rule is not None:
+                return self._level_costs(model, self.discount_rate).replaced_at(rule)
+            if not (habit.by_damage or habit.by_clock):
                 return self._level_costs(model, self.discount_rate).lives
-            return simulate_lives(model, habit, new_states(model, self._size // 2, seed), seed)
+            return simulate_lives(model, habit, new_states(model, self._size // 2, seed), seed)[0]
 
         return cache(lives)
 
@@ -116,14 +118,26 @@ class PathPolicy(Policy[FittedPaths, WearPaths, float]):
         return present.take(latest[self.histories.in_service["window"].to_numpy()])
 
     def _run_on(
-        self, model: WearPaths, habit: ShockHabit, present: Present, draws: int, horizon: float
+        self,
+        model: WearPaths,
+        habit: ShockHabit,
+        present: Present,
+        draws: int,
+        horizon: float,
+        alike: bool = False,
     ) -> Lives:
-        """An asset that is worn out has had its failure, and goes on as a new one."""
-        seed = self.settings.seed
-        states = Filtered(model.law, present.paths, nodes=9).draw(np.random.default_rng(seed), draws)
-        new = new_states(model, len(states.age), seed)
-        states = PathStates(*np.where(np.repeat(present.failed, draws), new, states))
-        return simulate_lives(model, habit, states, seed, horizon + present.since.max() + model.gaps.max())
+        """An asset that is worn out has had its failure, and goes on as a new one.
+
+        With `alike`, all have the same luck, so that they compare fairly. Sums are better without.
+        """
+        seed, size = self.settings.seed, len(present.since)
+        normals = np.random.default_rng(seed).normal(size=(1 if alike else size, draws, 3))
+        states = Filtered(model.law, present.paths, nodes=9).draw(normals)
+        states = PathStates(
+            *np.where(np.repeat(present.failed, draws), new_states(model, size * draws, seed), states)
+        )
+        horizon += present.since.max() + model.gaps.max()
+        return simulate_lives(model, habit, states, seed, horizon, size if alike else 1)[0]
 
     def _totals(
         self,
@@ -137,7 +151,7 @@ class PathPolicy(Policy[FittedPaths, WearPaths, float]):
         distinct, place = np.unique(rows, return_inverse=True)
         present, own = present.take(distinct), np.zeros((len(distinct), lengths.shape[1]))
         own[place] = lengths
-        draws = max(self._size // 2 // len(distinct), 8)
+        draws = max(min(self._size // 4, 4000) // len(distinct), 32)
         first = self._run_on(model, self._habit(rule), present, draws, float(lengths.max()))
         due = present.due(np.inf if rule is None else rule) & ~present.failed
         failures, replacements = window_counts(first, present.since, due, self._new_lives(model, rule), own)
@@ -146,7 +160,32 @@ class PathPolicy(Policy[FittedPaths, WearPaths, float]):
     def expected_totals(
         self, model: WearPaths, prices: Prices, rule: float | None, rows: Array, lengths: Array
     ) -> Totals:
-        return self._totals(model, prices, rule, self._openings, rows, lengths)
+        pool, first = self._new_lives(model, rule), self._openings.paths.lives.take(rows)
+        entry, stop = floats(first["entry"])[:, None], floats(first["stop"])[:, None]
+        if self._watched_to_the_end:
+            whole = lengths >= floats(self.histories.windows["length"])[rows, None]
+            leave = np.where(entry + lengths < stop, entry + lengths, 0.0)
+            leave = np.where(whole, self._closing_ages[rows, None], leave)
+            return priced(*charged_counts(pool, entry, leave, lengths), *cost_pair(prices))
+        if entry.any() or first["used"].any():
+            return self._totals(model, prices, rule, self._openings, rows, lengths)
+        return priced(*renewal_counts(pool, lengths), *cost_pair(prices))
+
+    @cached_property
+    def _closing_ages(self) -> Array:
+        """Of each window's last life, or 0 if that has ended."""
+        lives = self.fit.estimate.paths.lives
+        return floats(lives["stop"] * ~lives["failed"])[lasts(lives["window"].to_numpy())]
+
+    @cached_property
+    def _watched_to_the_end(self) -> bool:
+        """Whether windows close at a renewal more often than chance would have it, as in a life test."""
+        lives, today = self.fit.estimate.paths.lives, self.fit.estimate.records.today
+        ending = lives[lives["failed"] | lives["replaced"]]
+        last = ending.groupby("window")["stop"].last()
+        ages = floats(today["age"])[last.index]
+        closed = np.sum((ages == 0) | ((ages == last) & (self._closing_ages[last.index] == 0)))
+        return bool(closed > max(min(len(ending) / 2, len(today) / 2), 1))
 
     def forecast(
         self, model: WearPaths, prices: Prices, rule: float | None, rows: Array, lengths: Array
@@ -156,15 +195,15 @@ class PathPolicy(Policy[FittedPaths, WearPaths, float]):
     def next_actions(self, horizon: Numbers) -> pd.DataFrame:
         """Each asset is followed at its own rate. It is due when its readings are as likely as not to call for it."""
         today, threshold, length = self._today, self.best.rule, float(np.ravel(horizon)[0])
-        since, draws = today.since[:, None], int(np.clip(20 * self._size // len(today.since), 50, 2000))
-        alone = self._run_on(self.model, ShockHabit(), today, draws, length)
+        since, draws = today.since[:, None], int(np.clip(20 * self._size // len(today.since), 200, 2000))
+        alone = self._run_on(self.model, ShockHabit(), today, draws, length, alike=True)
         fails = alone.failed.reshape(-1, draws) & (
             alone.length.reshape(-1, draws) <= (since + length) * (1 + SAME)
         )
         risks = np.sum(fails * weights_of(alone, today.since), axis=1)
         due, due_in = today.failed | today.due(threshold), np.full(len(since), np.inf)
         if threshold < np.inf:
-            ruled = self._run_on(self.model, rule_at(threshold), today, draws // 5, np.inf)
+            ruled = self._run_on(self.model, rule_at(threshold), today, draws // 5, np.inf, alike=True)
             lengths = ruled.length.reshape(len(since), -1)
             median = np.quantile(
                 lengths, 0.5, 1, method="inverted_cdf", weights=weights_of(ruled, today.since)

@@ -23,9 +23,8 @@ def findings(fit: FittedPaths) -> str:
         found.append(
             f"some assets wear steadily faster than others (the fastest tenth {times} times the slowest)"
         )
-    growth = max(law.growth, 1e-9)
-    quarter, rest = (np.log1p(np.array([0.25, 0.75]) * np.expm1(growth)) / growth) ** (1 / law.power)
-    pace = quarter / (1 - rest)
+    quarter, rest = law.age_at(np.array([0.25, 0.75]))
+    pace = quarter / (law.time - rest)
     if abs(np.log(pace)) > np.log(1.25):
         change, times = ("speeds up", figure(pace, 2)) if pace > 1 else ("slows down", figure(1 / pace, 2))
         found.append(

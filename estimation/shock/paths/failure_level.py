@@ -82,5 +82,7 @@ def _estimates(maximum: Maximum, units: Array, centre: float) -> list[Estimate]:
     for name, value, error, unit in zip(_BOUNDS, maximum.parameters, errors, units, strict=False):
         ends = unit * ((value if name == "level" else abs(value)) + Z95 * error * np.array([0, -1, 1]))
         shown = centre + ends if name == "level" else np.maximum(ends, 0.0)
+        if name == "accident_rate":  # often at 0, where the curvature says nothing
+            shown[1:] = unit * floats(maximum.profile_interval(0))
         estimates.append(Estimate(f"failure_{name}", *shown, unit * error))
     return estimates

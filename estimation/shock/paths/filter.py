@@ -13,7 +13,7 @@ from numba import njit
 from scipy import special
 
 from ....models.arrays import Array, floats
-from ....models.shock.paths import PathLaw, PathStates, mean_rise, rise_variance
+from ....models.shock.paths import PathLaw, PathStates, rise_variance
 from .records import Paths
 
 _USED = 0.4, 0.3  # the mean and deviation, in spans, of the wear of an asset that was not new when first seen
@@ -22,7 +22,15 @@ _THREE = np.sqrt(3) * np.array([-1.0, 0.0, 1.0])
 
 @njit(cache=True, nogil=True)
 def _kalman(
-    law: PathLaw, offsets: Array, ages: Array, readings: Array, used: Array, rates: Array, shares: Array
+    law: PathLaw,
+    growth: float,
+    base: float,
+    offsets: Array,
+    ages: Array,
+    readings: Array,
+    used: Array,
+    rates: Array,
+    shares: Array,
 ) -> tuple[Array, Array]:
     """For each life and rate: log-likelihood, then the last start, wear and their three covariances.
 
@@ -40,7 +48,8 @@ def _kalman(
                 before, of_before = start + worn, of_start + 2 * both + of_worn
                 link = of_before
                 if ages[row] > age:
-                    rise, gain = mean_rise(law, usual, pace * (clock[row] - passed))
+                    gain = math.expm1(min(growth * pace * (clock[row] - passed), 30.0))
+                    rise = (usual + base) * gain
                     worn += rise + gain * (worn - usual)
                     link += gain * (both + of_worn)
                     of_worn = of_worn * (1 + gain) ** 2 + rise_variance(law, rise, ages[row] - age)
@@ -76,24 +85,25 @@ class Filtered:
 
     law: PathLaw
     paths: Paths
-    nodes: int = 5
+    nodes: int = 3
 
     def _run(self, scores: Array, shares: Array | None = None) -> tuple[Array, Array]:
         paths, rates = self.paths, np.exp(self.law.rate_spread * scores)
         shares = np.zeros_like(rates) if shares is None else shares
-        used = floats(paths.lives["used"].to_numpy())
-        return _kalman(self.law, paths.offsets, paths.age, paths.reading, used, rates, shares)
+        used = paths.used
+        return _kalman(
+            self.law, *self.law.feedback, paths.offsets, paths.age, paths.reading, used, rates, shares
+        )
 
     def _guess(self) -> tuple[Array, Array]:
         """Each score and its error, roughly, from the life's latest reading alone."""
         law, paths = self.law, self.paths
-        growth, age = max(law.growth, 1e-9), np.maximum(paths.age[paths.closing] / law.time, 1e-9)
+        (growth, base), age = law.feedback, np.maximum(paths.age[paths.closing] / law.time, 1e-9)
         noise = np.sqrt(law.reading_error**2 + law.start_spread**2 + (law.scatter * law.span) ** 2 * age)
         latest = np.where(np.isnan(paths.reading), paths.peak, paths.reading)[paths.closing]
         worn = np.hypot(np.maximum(latest - law.start, 0.0), 0.1 * noise)
-        base = law.span / np.expm1(growth)
         exposure = np.log1p(worn / base) / growth
-        error = noise / (law.power * exposure * growth * (base + worn)) + paths.lives["used"].to_numpy()
+        error = noise / (law.power * exposure * growth * (base + worn)) + paths.used
         variance = law.rate_spread**2 + error**2
         return law.rate_spread * (
             np.log(exposure) / law.power - np.log(age)
@@ -103,7 +113,7 @@ class Filtered:
     def _mode(self) -> tuple[Array, Array]:
         """A fixed number of Newton steps keeps the likelihood smooth in the parameters."""
         mode, error = self._guess()
-        for _ in range(3):
+        for _ in range(2):
             scores = mode[:, None] + error[:, None] * _THREE
             low, middle, high = (self._run(scores)[0][..., 0] - scores**2 / 2).T
             bend = np.maximum((2 * middle - low - high) / (3 * error**2), 0.5)
@@ -134,8 +144,8 @@ class Filtered:
         first, second = self._run(self._quadrature[0], self._shares)[1].T
         return self.law.start + first, np.sqrt(np.maximum(second - first**2, 0.0))
 
-    def draw(self, rng: np.random.Generator, draws: int) -> PathStates:
-        """Each life as it may be at its last row, so many times in turn."""
+    def draw(self, normals: Array) -> PathStates:
+        """Each life as it may be at its last row, so many times in turn. `normals` is (life, draw, 3)."""
         (scores, ends, _), shares, size = self._quadrature, self._shares, len(self.paths.lives)
         values = np.dstack([scores, ends[..., 1:3]])
         mean = np.einsum("ln,lni->li", shares, values)
@@ -144,8 +154,6 @@ class Filtered:
         covariance[:, 1:, 1:] += np.einsum("ln,lni->li", shares, ends[..., [3, 4, 4, 5]]).reshape(size, 2, 2)
         variances, axes = np.linalg.eigh(covariance)
         root = axes * np.sqrt(np.maximum(variances, 0.0))[:, None] @ axes.transpose(0, 2, 1)
-        score, start, worn = (
-            (mean[:, None] + rng.normal(size=(size, draws, 3)) @ root).reshape(-1, 3).T.copy()
-        )
-        age = np.repeat(self.paths.age[self.paths.closing], draws)
+        score, start, worn = (mean[:, None] + normals @ root).reshape(-1, 3).T.copy()
+        age = np.repeat(self.paths.age[self.paths.closing], normals.shape[1])
         return PathStates(age, start, worn, np.exp(self.law.rate_spread * score))

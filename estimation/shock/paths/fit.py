@@ -81,7 +81,7 @@ def fit_wear_paths(histories: Histories, failure_level: float | None = None) -> 
     records = wear_records(histories, level)
     found, rises, whole = departures(records, level), wear_rises(records, level), wear_paths(records)
     law = fit_path_law(whole)
-    wear, error = Filtered(law.best, measured(whole)).wear
+    wear, error = Filtered(law.best, measured(whole), nodes=9).wear
     # Where failures are logged, a life with none is taken to have failed only if its wear leaves no doubt.
     judged = wear - 3 * error * whole.lives["failed"].any() if found.noisy else whole.reading
     is_reading = records.timeline["kind"].to_numpy()[whole.row] == SHOCK

@@ -12,7 +12,7 @@ from ..sizes import Piece
 from .filter import Filtered
 from .records import Paths
 
-_ENOUGH_READINGS = 5000  # more would narrow little that matters: the number of lives decides
+_ENOUGH_READINGS = 3000  # more would narrow little that matters: the number of lives decides
 # Deviations may take either sign, so that a search cannot stick at zero.
 _BOUNDS = {
     "time": (-5.0, 5.0),
@@ -29,7 +29,7 @@ _BOUNDS = {
 
 def known_start(paths: Paths) -> float:
     """What every new asset reads, if that is a convention such as 0 and not a measurement; else NaN."""
-    new = (paths.age == 0) & np.isfinite(paths.reading) & ~paths.lives["used"].to_numpy()[paths.life]
+    new = (paths.age == 0) & np.isfinite(paths.reading) & ~paths.used[paths.life]
     readings = paths.reading[new]
     return float(readings[0]) if len(readings) and np.ptp(readings) == 0 else np.nan
 

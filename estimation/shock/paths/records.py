@@ -41,6 +41,10 @@ class Paths:
         return self.offsets[1:] - 1
 
     @cached_property
+    def used(self) -> Array:
+        return self.lives["used"].to_numpy(bool, copy=True)
+
+    @cached_property
     def fatal(self) -> Array:
         """Marks the rows at which lives fail."""
         return np.asarray(lasts(self.life) & self.lives["failed"].to_numpy()[self.life])

@@ -12,10 +12,10 @@ from numba import njit
 from scipy import special
 
 from ....models.arrays import Array, floats
-from ....models.shock.paths import PathLaw, PathStates, WearPaths, mean_rise, rise_variance
+from ....models.shock.paths import PathLaw, PathStates, WearPaths, rise_variance
 from ....models.shock.process import SAME, ShockHabit
 
-_TABLE = 2**17
+_TABLE = 2**16
 _LONGEST = 50  # times the median life: one that lasts so long is taken to end there, by plan
 
 
@@ -23,12 +23,16 @@ class Lives(NamedTuple):
     length: Array
     """From the latest reading of the state that it began in."""
     failed: Array
-    peak: Array
-    """The highest reading that it survived."""
     possible: Array
     """Whether it could have been working in that state."""
-    time_by_peak: Array
-    """The discounted time that all the lives spent with their highest reading below each of some levels."""
+
+
+class Highs(NamedTuple):
+    """The readings that were survived and were their lives' highest so far, in order."""
+
+    life: Array
+    time: Array
+    reading: Array
 
 
 def rule_at(threshold: float) -> ShockHabit:
@@ -37,10 +41,9 @@ def rule_at(threshold: float) -> ShockHabit:
 
 
 def typical_life(model: WearPaths) -> float:
-    law, failure, growth = model.law, model.failure, max(model.law.growth, 1e-9)
+    law, failure = model.law, model.failure
     worn = max((min(failure.level - failure.weakness, failure.cap) - law.start) / law.span, 0.1)
-    life = law.time * (np.log1p(worn * np.expm1(growth)) / growth) ** (1 / law.power)
-    return float(1 / (1 / life + failure.accident_rate))
+    return float(1 / (1 / law.age_at(worn) + failure.accident_rate))
 
 
 def new_states(model: WearPaths, size: int, seed: int) -> PathStates:
@@ -54,7 +57,8 @@ def new_states(model: WearPaths, size: int, seed: int) -> PathStates:
 def _luck(seed: int) -> Array:
     """Two normal numbers and three uniform ones a row."""
     rng = np.random.default_rng([seed, 2])
-    return np.hstack([rng.normal(size=(_TABLE, 2)), 1 - rng.random((_TABLE, 3))])
+    evenly = rng.permuted(np.tile((np.arange(_TABLE) + 0.5) / _TABLE, (5, 1)), axis=1).T
+    return np.ascontiguousarray(np.hstack([special.ndtri(evenly[:, :2]), evenly[:, 2:]]))
 
 
 def simulate_lives(
@@ -63,17 +67,25 @@ def simulate_lives(
     states: PathStates,
     seed: int,
     horizon: float = np.inf,
-    levels: Array | None = None,
-    discount_rate: float = 0.0,
-) -> Lives:
-    """Follow each state to a failure or a planned replacement, or stop some time after `horizon`."""
-    rng, size = np.random.default_rng([seed, 3]), len(states.age)
-    limits, accidents = model.failure.draw(rng, size)
+    alike: int = 1,
+) -> tuple[Lives, Highs]:
+    """Follow each state to a failure or a planned replacement, or else up to `horizon`.
+
+    The states come in `alike` blocks, which share their luck.
+    """
+    rng, size = np.random.default_rng([seed, 3]), len(states.age) // alike
+    luck = [
+        *model.failure.draw(rng, size),
+        rng.random(size),
+        rng.integers(_TABLE, size=size),
+        np.arange(size),
+    ]
+    limits, accidents, chances, offsets, turns = np.tile(luck, alike)
     shares = np.append(0.0, np.cumsum(habit.age_chances))
     passed = shares[np.searchsorted(habit.ages, states.age * (1 - SAME))]
-    place = np.searchsorted(shares[1:], passed + (1 - passed) * rng.random(size))
+    place = np.searchsorted(shares[1:], passed + (1 - passed) * chances)
     planned = np.append(habit.ages, np.inf)[place] - states.age
-    planned = np.minimum(planned, min(2 * horizon, _LONGEST * typical_life(model)))
+    planned = np.minimum(planned, min(horizon, _LONGEST * typical_life(model)))
     # A rounded reading reaches a level half a step before the true one does.
     bounds = [edges - model.resolution / 2 for edges in (habit.at_once_from, habit.later_from)]
     edges = np.unique(np.concatenate(bounds))
@@ -83,20 +95,11 @@ def simulate_lives(
     law = model.law._replace(
         reading_error=math.sqrt(max(model.law.reading_error**2 - model.resolution**2 / 12, 0.0))
     )
-    starts = np.stack([*states, limits, accidents, planned, rng.integers(_TABLE, size=size)], axis=1)
-    levels = np.zeros(0) if levels is None else levels - model.resolution / 2
-    ends, times = _follow(
-        law,
-        model.gaps,
-        model.monotone,
-        model.fails_between,
-        actions,
-        starts,
-        _luck(seed),
-        levels,
-        discount_rate,
-    )
-    return Lives(ends[0], ends[1] > 0, ends[2], limits > states.start + states.worn, np.cumsum(times)[:-1])
+    starts = np.stack([*states, limits, accidents, planned, offsets, 1 + 2 * (turns % 8)], axis=1)
+    process = law, *law.feedback, model.gaps, model.monotone, model.fails_between
+    lengths, failed, highs = _follow(*process, actions, starts, _luck(seed))
+    lives = Lives(lengths, failed, limits > states.start + states.worn)
+    return lives, Highs(highs[:, 0].astype(int), highs[:, 1], highs[:, 2] + model.resolution / 2)
 
 
 @njit(cache=True, nogil=True)
@@ -110,25 +113,25 @@ def _gamma(shape: float, normal: float, uniform: float) -> float:
 @njit(cache=True, nogil=True)
 def _follow(
     law: PathLaw,
+    growth: float,
+    base: float,
     gaps: Array,
     monotone: bool,
     fails_between: bool,
     actions: Array,
     starts: Array,
     luck: Array,
-    levels: Array,
-    discount_rate: float,
-) -> tuple[Array, Array]:
-    ends, times = np.zeros((3, len(starts))), np.zeros(len(levels) + 1)
+) -> tuple[Array, Array, Array]:
+    lengths, failures, highs = np.zeros(len(starts)), np.zeros(len(starts), np.bool_), [(0.0, 0.0, 0.0)][:0]
     for life in range(len(starts)):
-        age, start, worn, rate, limit, accident, planned, offset = starts[life]
-        now, peak, place, row, failed = 0.0, -np.inf, 0, int(offset), False
-        passed, stride = (rate * age / law.time) ** law.power, 1 + 2 * (life % 8)
+        age, start, worn, rate, limit, accident, planned, offset, stride = starts[life]
+        now, peak, row, failed = 0.0, -np.inf, int(offset), False
+        passed = (rate * age / law.time) ** law.power
         while not failed and now < planned:
-            row = (row + stride) % _TABLE
-            gap = gaps[int((1 - luck[row, 2]) * len(gaps))]
+            row = (row + int(stride)) % _TABLE
+            gap = gaps[int(luck[row, 2] * len(gaps))]
             exposure = (rate * (age + now + gap) / law.time) ** law.power
-            rise = max(mean_rise(law, worn, exposure - passed)[0], 1e-12 * law.span)
+            rise = max((worn + base) * math.expm1(min(growth * (exposure - passed), 30.0)), 1e-12 * law.span)
             variance = max(rise_variance(law, rise, gap), 1e-12 * rise**2)
             if monotone:
                 rise *= _gamma(rise**2 / variance, luck[row, 0], luck[row, 3])
@@ -151,14 +154,9 @@ def _follow(
                     planned = end
                 elif luck[row, 4] <= actions[1, band] + (1 - actions[1, band]) * actions[2, band]:
                     planned = min(planned, end + actions[3, band])
-                peak = max(peak, reading)
-            times[place] += (
-                (math.exp(-discount_rate * now) - math.exp(-discount_rate * end)) / discount_rate
-                if discount_rate
-                else end - now
-            )
-            while place < len(levels) and levels[place] <= peak:
-                place += 1
+                if reading > peak:
+                    peak = reading
+                    highs.append((1.0 * life, end, reading))
             now, worn, passed = end, worn + rise, exposure
-        ends[:, life] = now, 1.0 * failed, peak
-    return ends, times
+        lengths[life], failures[life] = now, failed
+    return lengths, failures, np.array(highs).reshape(-1, 3)

@@ -12,10 +12,11 @@ from scipy import signal
 from ....models.arrays import Array, Numbers, floats
 from ....models.shock.paths import WearPaths
 from ....models.shock.process import ShockHabit
-from .lives import Lives, new_states, simulate_lives, typical_life
+from .lives import Highs, Lives, new_states, simulate_lives, typical_life
 
-_READINGS = 1.2e6  # to simulate for one model: costs then err by about 0.3%
-_LEVELS = 1500
+_READINGS = 1e6  # to simulate for one model: costs then err by about 0.3%
+_KEPT_LIVES = 4000  # for costs over windows
+_LEVELS = 3000
 _WORTHWHILE = 0.003  # a smaller saving on running to failure is within that error
 
 
@@ -28,9 +29,8 @@ def candidate_levels(model: WearPaths) -> Array:
     law, failure, step = model.law, model.failure, model.resolution
     top = min(failure.level + 3 * failure.spread, failure.cap) + 3 * law.reading_error
     top = min(top + 0.1 * (top - law.start), law.start + 20 * law.span)
-    if step and (top - law.start) / step < _LEVELS:
-        return floats(np.round(step * np.arange(np.floor(law.start / step) + 1, top / step + 1), 12))
-    step = 10.0 ** np.floor(np.log10((top - law.start) / 300))
+    if not step or (top - law.start) / step > _LEVELS:
+        step = 10.0 ** np.ceil(np.log10((top - law.start) / _LEVELS))
     return floats(np.round(step * np.arange(np.floor(law.start / step) + 1, top / step + 1), 12))
 
 
@@ -53,6 +53,15 @@ class LevelCosts:
     times: Array
     discount_rate: float
     lives: Lives
+    highs: Highs
+    """Of the first few thousand lives."""
+
+    def replaced_at(self, threshold: float) -> Lives:
+        """Those lives, had they been replaced at this level."""
+        length, failed, possible = (part[:_KEPT_LIVES].copy() for part in self.lives)
+        rows = np.flatnonzero(self.highs.reading >= threshold)[::-1]
+        length[self.highs.life[rows]], failed[self.highs.life[rows]] = self.highs.time[rows], False
+        return Lives(length, failed, possible)
 
     def rates(self, costs: tuple[float, float]) -> Array:
         """Smoothed over the distance in which cost climbs 2% from its least, to steady the minimum."""
@@ -76,12 +85,24 @@ class LevelCosts:
 
 
 def level_costs(model: WearPaths, size: int, seed: int, discount_rate: float = 0.0) -> LevelCosts:
-    levels, states = candidate_levels(model), new_states(model, size, seed)
-    lives = simulate_lives(model, ShockHabit(), states, seed, levels=levels, discount_rate=discount_rate)
-    first_safe = np.searchsorted(levels - model.resolution / 2, lives.peak, "right")
-    failures = np.bincount(first_safe, lives.failed * np.exp(-discount_rate * lives.length), len(levels) + 1)
+    levels = candidate_levels(model)
+    lives, highs = simulate_lives(model, ShockHabit(), new_states(model, size, seed), seed)
+
+    def discounted(times: Array) -> Array:
+        return floats(-np.expm1(-discount_rate * times) / discount_rate) if discount_rate else times
+
+    # From each high to the next, a life runs on under every level above that high.
+    above = np.searchsorted(levels, highs.reading, "right")
+    is_last = np.diff(highs.life, append=-1) != 0
+    until = np.where(is_last, lives.length[highs.life], np.roll(highs.time, -1))
+    times = np.bincount(above, discounted(until) - discounted(highs.time), len(levels) + 1)
+    times[0] += discounted(lives.length).sum() - times.sum()
+    unsafe = np.zeros(size, int)
+    unsafe[highs.life[is_last]] = above[is_last]
+    failures = np.bincount(unsafe, lives.failed * np.exp(-discount_rate * lives.length), len(levels) + 1)
+    kept = Highs(*(part[highs.life < _KEPT_LIVES] for part in highs))
     return LevelCosts(
-        levels, np.cumsum(failures)[:-1] / size, lives.time_by_peak / size, discount_rate, lives
+        levels, np.cumsum(failures)[:-1] / size, np.cumsum(times)[:-1] / size, discount_rate, lives, kept
     )
 
 

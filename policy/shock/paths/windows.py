@@ -46,3 +46,21 @@ def window_counts(first: Lives, since: Array, due: Array, pool: Lives, lengths: 
     left = lengths[:, None, :] * (1 + SAME) - length[:, :, None]
     counts = renewal_counts(pool, np.maximum(left, 0.0)) + np.stack([failed, ~failed])[..., None]
     return floats(np.einsum("kadl,ad->kal", counts * (left > 0), weights))
+
+
+def charged_counts(pool: Lives, entry: Array, leave: Array, lengths: Array) -> Array:
+    """The same for windows that close because a life ends, where a fixed window would expect far too little.
+
+    Each is charged the long-run rates for its length, corrected by the relative values of the ages at which
+    it opens and closes. That is unbiased however it ends.
+    """
+    order = np.argsort(pool.length)
+    ages, ends = pool.length[order], np.stack([pool.failed[order], ~pool.failed[order]])
+    rates = ends.sum(axis=1) / ages.sum()
+    excess = np.cumsum((ends - rates[:, None] * ages)[:, ::-1], axis=1)[:, ::-1] / np.arange(len(ages), 0, -1)
+
+    def value(age: Array) -> Array:
+        place = np.minimum(np.searchsorted(ages, age * (1 + SAME), "right"), len(ages) - 1)
+        return floats(excess[:, place] + rates[:, None, None] * np.minimum(age, ages[-1]))
+
+    return floats(np.maximum(rates[:, None, None] * lengths + value(entry) - value(leave), 0.0))
