@@ -94,6 +94,7 @@ FLEETS = {
     "unequal sites": Fleet(rate_spread=0.4, rate_stays=True),
     "faster with age": Fleet(power=2.5),
     "faster with wear": Fleet(feedback=2.5, level_given=True),
+    "cracks": Fleet(feedback=2.5, shape=30, rate_spread=0.25, life=12, horizon=1.2),
     "slower with age": Fleet(power=0.5, rate_spread=0.15),
     "all three": Fleet(
         noise=0.6, rate_spread=0.25, feedback=2.0, start_spread=0.5, level_spread=0.5, life=50

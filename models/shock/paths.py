@@ -1,12 +1,13 @@
 """Wear as a path for each life: a start and a rate of its own, a curve, scatter, and error in each reading.
 
-A life with the rate r has at age t the exposure u = (r t / time)^power, and on average has worn
+A life with the rate r has at age t the exposure u = (r t / time)^power. Its wear x above its start, in
+spans, rises on average as in Paris' law of cracks:
 
-    x = span (exp(growth u) - 1) / (exp(growth) - 1)
+    dx/du = c (1 + g x)^(1 / linearity)
 
-above its start. So wear may be steady, speed up or slow down with age (`power`), or feed on itself
-(`growth`). Starts are normal and rates lognormal. The life fails when its true wear reaches a level of its
-own, or by accident.
+where g makes the pace exp(growth) times as great at x = 1 as at 0, and c makes x = 1 at u = 1. So wear may be
+steady, speed up or slow down with age (`power`), or feed on itself (`growth`). Starts are normal and rates
+lognormal. A life fails when its true wear reaches a level of its own, or by accident.
 """
 
 import math
@@ -18,6 +19,8 @@ from numba import njit
 from scipy import special
 
 from ..arrays import Array, Numbers, floats
+
+_MOST_SPANS = 30.0  # beyond which the pace grows no more, so that it stays finite
 
 
 class PathLaw(NamedTuple):
@@ -32,25 +35,53 @@ class PathLaw(NamedTuple):
     """The standard deviation of the logarithm of a life's rate."""
     power: float
     growth: float
+    linearity: float
+    """1 where the pace is linear in the wear; near 0 where it is exponential."""
     scatter: float
     """The standard deviation of the wear over `time`, at a steady pace, as a share of `span`."""
     scatter_power: float
     """The variance of a rise goes as this power of the pace: 0 for Wiener wear, 1 or 2 for gamma wear."""
     reading_error: float
+    longest_step: float
+    """Of time, over which the pace may be taken as linear in the wear."""
 
     @property
     def feedback(self) -> tuple[float, float]:
-        """The growth, kept off zero, and the base: wear plus the base grows as exp(growth u)."""
+        """c and g."""
         growth = max(self.growth, 1e-9)
-        return growth, self.span / math.expm1(growth)
+        pace = special.exprel(growth * (self.linearity - 1)) / special.exprel(growth * self.linearity)
+        return float(pace), math.expm1(growth * self.linearity)
 
-    def age_at(self, shares: Numbers) -> Array:
-        """When the median life has worn by these shares of `span`."""
-        growth, base = self.feedback
-        return floats(self.time * (np.log1p(shares * self.span / base) / growth) ** (1 / self.power))
+    def exposure_at(self, worn: Numbers) -> tuple[Array, Array]:
+        """u and dx/du on the mean path, at so many spans of wear."""
+        pace, gain = self.feedback
+        grown = np.log1p(gain * worn) / self.linearity
+        exposure = grown * special.exprel(grown * (self.linearity - 1)) * self.linearity / (pace * gain)
+        return floats(exposure), floats(pace * np.exp(grown))
+
+    def age_at(self, worn: Numbers) -> Array:
+        """When the median life has worn so many spans."""
+        return floats(self.time * self.exposure_at(worn)[0] ** (1 / self.power))
 
 
-@njit(cache=True, nogil=True, inline="always")
+@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+def mean_rise(
+    law: PathLaw, feedback: tuple[float, float], worn: float, exposure: float, gap: float
+) -> tuple[float, float]:
+    """From a wear of 0 or more, over more exposure that takes the time `gap`; and its derivative by `worn`."""
+    steps, rise, stretch = min(math.ceil(gap / law.longest_step), 24), 0.0, 1.0
+    for _ in range(steps):
+        grown = 1 + feedback[1] * min((worn + rise) / law.span, _MOST_SPANS)
+        pace, slope = (
+            feedback[0] * math.exp(math.log(grown) / law.linearity),
+            feedback[1] / (grown * law.linearity),
+        )
+        gain = math.expm1(min(slope * pace * exposure / steps, 5.0))
+        rise, stretch = rise + law.span * gain / slope, stretch * (1 + gain)
+    return rise, stretch - 1
+
+
+@njit(cache=True, nogil=True, error_model="numpy", inline="always")
 def rise_variance(law: PathLaw, rise: float, gap: float) -> float:
     """About a mean rise that takes the time `gap`."""
     share = gap / law.time

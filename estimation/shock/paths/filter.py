@@ -1,6 +1,6 @@
 """The likelihood of wear paths, and what the readings say of each life's true wear.
 
-Given its rate, a life's start and its wear since are linear and taken as normal, so a Kalman filter gives
+Given its rate, a life's start and its wear since are taken as normal, and an extended Kalman filter gives
 the likelihood. The rate is integrated out by Gauss-Hermite quadrature about each life's own mode.
 """
 
@@ -13,18 +13,17 @@ from numba import njit
 from scipy import special
 
 from ....models.arrays import Array, floats
-from ....models.shock.paths import PathLaw, PathStates, rise_variance
+from ....models.shock.paths import PathLaw, PathStates, mean_rise, rise_variance
 from .records import Paths
 
 _USED = 0.4, 0.3  # the mean and deviation, in spans, of the wear of an asset that was not new when first seen
 _THREE = np.sqrt(3) * np.array([-1.0, 0.0, 1.0])
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, error_model="numpy")
 def _kalman(
     law: PathLaw,
-    growth: float,
-    base: float,
+    feedback: tuple[float, float],
     offsets: Array,
     ages: Array,
     readings: Array,
@@ -38,22 +37,24 @@ def _kalman(
     """
     ends, moments = np.zeros((*rates.shape, 6)), np.zeros((len(ages), 2))
     clock, noise = (ages / law.time) ** law.power, law.reading_error**2
+    slight = 0.01 * law.span / (1 + feedback[1] / law.linearity)
     for life in range(len(rates)):
         for node in range(rates.shape[1]):
             pace, share = rates[life, node] ** law.power, shares[life, node]
             start, of_start, both, height = law.start, law.start_spread**2, 0.0, 0.0
             worn, of_worn = used[life] * _USED[0] * law.span, used[life] * (_USED[1] * law.span) ** 2
-            usual, age, passed = worn, 0.0, 0.0
+            age, passed = 0.0, 0.0
             for row in range(offsets[life], offsets[life + 1]):
                 before, of_before = start + worn, of_start + 2 * both + of_worn
                 link = of_before
                 if ages[row] > age:
-                    gain = math.expm1(min(growth * pace * (clock[row] - passed), 30.0))
-                    rise = (usual + base) * gain
-                    worn += rise + gain * (worn - usual)
+                    about = (worn + math.sqrt(worn**2 + slight**2)) / 2  # kept smoothly above zero
+                    exposure, gap = pace * (clock[row] - passed), ages[row] - age
+                    rise, gain = mean_rise(law, feedback, about, exposure, gap)
+                    worn += rise + gain * (worn - about)
                     link += gain * (both + of_worn)
-                    of_worn = of_worn * (1 + gain) ** 2 + rise_variance(law, rise, ages[row] - age)
-                    both, usual, age, passed = both * (1 + gain), usual + rise, ages[row], clock[row]
+                    of_worn = of_worn * (1 + gain) ** 2 + rise_variance(law, rise, gap)
+                    both, age, passed = both * (1 + gain), ages[row], clock[row]
                 if not math.isnan(readings[row]):
                     with_start, with_worn = of_start + both, both + of_worn
                     variance = max(with_start + with_worn, 0.0) + noise
@@ -92,18 +93,18 @@ class Filtered:
         shares = np.zeros_like(rates) if shares is None else shares
         used = paths.used
         return _kalman(
-            self.law, *self.law.feedback, paths.offsets, paths.age, paths.reading, used, rates, shares
+            self.law, self.law.feedback, paths.offsets, paths.age, paths.reading, used, rates, shares
         )
 
     def _guess(self) -> tuple[Array, Array]:
         """Each score and its error, roughly, from the life's latest reading alone."""
         law, paths = self.law, self.paths
-        (growth, base), age = law.feedback, np.maximum(paths.age[paths.closing] / law.time, 1e-9)
+        age = np.maximum(paths.age[paths.closing] / law.time, 1e-9)
         noise = np.sqrt(law.reading_error**2 + law.start_spread**2 + (law.scatter * law.span) ** 2 * age)
         latest = np.where(np.isnan(paths.reading), paths.peak, paths.reading)[paths.closing]
         worn = np.hypot(np.maximum(latest - law.start, 0.0), 0.1 * noise)
-        exposure = np.log1p(worn / base) / growth
-        error = noise / (law.power * exposure * growth * (base + worn)) + paths.used
+        exposure, pace = law.exposure_at(worn / law.span)
+        error = noise / (law.power * exposure * pace * law.span) + paths.used
         variance = law.rate_spread**2 + error**2
         return law.rate_spread * (
             np.log(exposure) / law.power - np.log(age)

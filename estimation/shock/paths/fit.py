@@ -122,10 +122,12 @@ def _late_gaps(paths: Paths, gaps: Array) -> Array:
 
 
 def _monotone(rises: Array, law: PathLaw, interval: float) -> bool:
-    """Unless wear dips, and its rises are under half as skewed as gamma steps would be."""
+    """Unless wear dips, and its rises are clearly less skewed than gamma steps would be."""
     variance = (law.scatter * law.span) ** 2 * interval / law.time
-    skew = np.mean((rises - rises.mean()) ** 3)
-    return bool(rises.min() >= 0 or skew > variance**2 / rises.mean())
+    cubes, gamma = (rises - rises.mean()) ** 3, 2 * variance**2 / rises.mean()
+    return bool(
+        rises.min() >= 0 or cubes.mean() > min(gamma / 2, gamma - 2 * cubes.std() / len(cubes) ** 0.5)
+    )
 
 
 def _fails_between(paths: Paths, gaps: Array) -> bool:

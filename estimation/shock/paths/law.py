@@ -19,6 +19,7 @@ _BOUNDS = {
     "rate_spread": (-2.5, 2.5),
     "power": (-2.0, 2.5),
     "growth": (0.0, 12.0),
+    "linearity": (0.05, 1.0),
     "scatter": (-30.0, 30.0),
     "scatter_power": (0.0, 2.0),
     "reading_error": (-30.0, 30.0),
@@ -45,7 +46,7 @@ def measured(paths: Paths) -> Paths:
 def fit_path_law(paths: Paths) -> Piece[PathLaw]:
     start, sample = known_start(paths), measured(paths).thinned(_ENOUGH_READINGS)
     unit = _units(sample, start)
-    names = list(_BOUNDS)[: 9 if np.isnan(start) else 7]
+    names = list(_BOUNDS)[: None if np.isnan(start) else -2]
     least_error = 1e-2 * unit.reading_error
 
     def law_at(parameters: Array) -> PathLaw:
@@ -58,9 +59,11 @@ def fit_path_law(paths: Paths) -> Piece[PathLaw]:
             abs(at["rate_spread"]),
             float(np.exp(at["power"])),
             at["growth"],
+            at["linearity"],
             unit.scatter * abs(at["scatter"]),
             at["scatter_power"],
             float(np.hypot(unit.reading_error * at["reading_error"], least_error)),
+            unit.longest_step,
         )
 
     def by_life(parameters: Array) -> Array:
@@ -71,12 +74,14 @@ def fit_path_law(paths: Paths) -> Piece[PathLaw]:
 
     curves = (0.0, 0.05), (0.7, 0.05), (-0.5, 0.05), (0.0, 1.5), (0.0, 3.5)
     starts = [
-        floats([0.0, 0.25, *curve, scatter, 1.0, error, 0.0, 0.7][: len(names)])
+        floats([0.0, 0.25, *curve, 0.7, scatter, 1.0, error, 0.0, 0.7][: len(names)])
         for curve in curves
         for scatter, error in ((0.8, 0.3), (0.1, 0.9))
     ]
     maximum = maximise(log_likelihood, [max(starts, key=log_likelihood)], [_BOUNDS[name] for name in names])
-    if np.delete(maximum.at_bound, [names.index("growth"), names.index("scatter_power")]).any():
+    if np.delete(
+        maximum.at_bound, [names.index(name) for name in ("growth", "linearity", "scatter_power")]
+    ).any():
         raise NoEstimateError("The readings follow no rising path that can be fitted.")
     steps = 1e-4 * np.eye(len(names))
     slopes = floats(
@@ -118,7 +123,18 @@ def _units(sample: Paths, start: float) -> PathLaw:
     jitter = max(float(np.std(np.diff(rises - rate * gaps))) / 2, 1e-2 * rate * float(np.median(gaps)))
     scatter = jitter / span * np.sqrt(span / rate / np.median(gaps))
     return PathLaw(
-        start, float(np.hypot(first.std(), jitter)), span, span / rate, 1, 1, 1, scatter, 1, jitter
+        start,
+        float(np.hypot(first.std(), jitter)),
+        span,
+        span / rate,
+        1,
+        1,
+        1,
+        1,
+        scatter,
+        1,
+        jitter,
+        span / rate / 12,
     )
 
 

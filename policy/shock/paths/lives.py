@@ -12,7 +12,7 @@ from numba import njit
 from scipy import special
 
 from ....models.arrays import Array, floats
-from ....models.shock.paths import PathLaw, PathStates, WearPaths, rise_variance
+from ....models.shock.paths import PathLaw, PathStates, WearPaths, mean_rise, rise_variance
 from ....models.shock.process import SAME, ShockHabit
 
 _TABLE = 2**16
@@ -96,13 +96,13 @@ def simulate_lives(
         reading_error=math.sqrt(max(model.law.reading_error**2 - model.resolution**2 / 12, 0.0))
     )
     starts = np.stack([*states, limits, accidents, planned, offsets, 1 + 2 * (turns % 8)], axis=1)
-    process = law, *law.feedback, model.gaps, model.monotone, model.fails_between
+    process = law, law.feedback, model.gaps, model.monotone, model.fails_between
     lengths, failed, highs = _follow(*process, actions, starts, _luck(seed))
     lives = Lives(lengths, failed, limits > states.start + states.worn)
     return lives, Highs(highs[:, 0].astype(int), highs[:, 1], highs[:, 2] + model.resolution / 2)
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, error_model="numpy")
 def _gamma(shape: float, normal: float, uniform: float) -> float:
     """With mean 1, by Wilson and Hilferty's cube, from a larger shape where that would be too rough."""
     larger = shape + 1 if shape < 4 else shape
@@ -110,11 +110,10 @@ def _gamma(shape: float, normal: float, uniform: float) -> float:
     return float(value * uniform ** (1 / shape)) if shape < 4 else value
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, error_model="numpy")
 def _follow(
     law: PathLaw,
-    growth: float,
-    base: float,
+    feedback: tuple[float, float],
     gaps: Array,
     monotone: bool,
     fails_between: bool,
@@ -131,7 +130,7 @@ def _follow(
             row = (row + int(stride)) % _TABLE
             gap = gaps[int(luck[row, 2] * len(gaps))]
             exposure = (rate * (age + now + gap) / law.time) ** law.power
-            rise = max((worn + base) * math.expm1(min(growth * (exposure - passed), 30.0)), 1e-12 * law.span)
+            rise = max(mean_rise(law, feedback, max(worn, 0.0), exposure - passed, gap)[0], 1e-12 * law.span)
             variance = max(rise_variance(law, rise, gap), 1e-12 * rise**2)
             if monotone:
                 rise *= _gamma(rise**2 / variance, luck[row, 0], luck[row, 3])

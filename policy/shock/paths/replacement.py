@@ -14,14 +14,14 @@ from ....models.shock.paths import WearPaths
 from ....models.shock.process import ShockHabit
 from .lives import Highs, Lives, new_states, simulate_lives, typical_life
 
-_READINGS = 1e6  # to simulate for one model: costs then err by about 0.3%
+_READINGS = 5e5  # to simulate for one model: costs then err by about 0.3%
 _KEPT_LIVES = 4000  # for costs over windows
 _LEVELS = 3000
 _WORTHWHILE = 0.003  # a smaller saving on running to failure is within that error
 
 
 def enough_lives(model: WearPaths) -> int:
-    return int(np.clip(_READINGS * model.gaps.mean() / typical_life(model), 3000, 40_000))
+    return int(np.clip(_READINGS * model.gaps.mean() / typical_life(model), 3000, 20_000))
 
 
 def candidate_levels(model: WearPaths) -> Array:
