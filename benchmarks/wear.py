@@ -27,13 +27,15 @@ class Fleet:
     power: float = 1.0
     feedback: float = 0.0
     """Rises grow as exp(feedback * wear / LEVEL)."""
+    onset: float = 0.0
+    """The scale of a Weibull delay, of shape 2, before wear begins."""
     noise: float = 0.0
     start_spread: float = 0.0
     level_spread: float = 0.0
     accident_chance: float = 0.0
     rate_stays: bool = False
     """Whether the rate outlasts a replacement, as that of a site would."""
-    assets: int = 30
+    assets: int = 20
     horizon: float = 2.5
     """In median lives."""
     replace_age: float = np.inf
@@ -47,7 +49,14 @@ class Fleet:
         wear = np.zeros((size, steps + 1), np.float32)
         wear[:, 0] = self.start_spread * rng.normal(size=size)
         span = LEVEL * (-np.expm1(-self.feedback) / self.feedback if self.feedback else 1.0)
-        for step, mean in enumerate(span * np.diff((np.arange(steps + 1) / self.life) ** self.power)):
+        delays = self.onset * rng.weibull(2, size)
+        for step in range(steps):
+            mean = (
+                span
+                * np.diff(
+                    (np.maximum([step - delays, step + 1 - delays], 0) / self.life) ** self.power, axis=0
+                )[0]
+            )
             luck = 1 + rng.normal(size=size) / abs(self.shape) ** 0.5
             luck = rng.gamma(self.shape, 1 / self.shape, size) if self.shape > 0 else luck
             pace = np.exp(self.feedback * np.minimum(wear[:, step] / LEVEL, 1.5))
@@ -76,7 +85,7 @@ class Fleet:
 
     def true_costs(self):
         """Levels, and the cost rate of replacing at each."""
-        readings, failure = self.lives(np.random.default_rng(0), 1_500_000 // self.life)
+        readings, failure = self.lives(np.random.default_rng(0), 1_000_000 // self.life)
         peaks = np.maximum.accumulate(readings[:, 1:], axis=1)
         survived = np.arange(1, readings.shape[1]) < failure[:, None]
         levels = np.linspace(0.3, 1.5, 601) * LEVEL
@@ -104,6 +113,7 @@ FLEETS = {
     "accidents": Fleet(noise=0.4, rate_spread=0.3, accident_chance=0.005),
     "replaced by age": Fleet(noise=0.4, rate_spread=0.3, power=1.5, replace_age=24),
     "replaced by wear": Fleet(noise=0.4, rate_spread=0.3, power=1.5, replace_level=7, level_given=True),
+    "late onset": Fleet(noise=0.3, rate_spread=0.3, shape=50, onset=25, life=12, horizon=7),
     "few and young": Fleet(noise=0.2, rate_spread=0.3, assets=12, horizon=0.8, level_given=True),
 }
 
@@ -123,6 +133,7 @@ def score(fleet, seed, levels, rates):
         "paths": tables["fits"]["family"][tables["fits"]["chosen"]].item() == "paths",
         "excess": true_rate / rates.min() - 1,
         "covered": advice["threshold_lower"] <= best <= advice["threshold_upper"],
+        "flagged": "Poor fit" in advice["cautions"],
         "rate error": advice["cost_rate"] / true_rate - 1,
         "expected/paid": costs["expected_current"] / max(costs["actual_cost"], FAILURE_COST),
     }

@@ -38,14 +38,19 @@ class ShockPolicy(Policy[FittedShocks, ShockModel, ShockRule]):
         records = self.fit.estimate.records
         return wear_prices(records, self.fit.level, self.prices) if records.is_wear else None
 
-    def recorded_cost_rates(self, rules: Sequence[ShockRule | None], weights: Array) -> Array | None:
-        """What the recorded wear would have cost under each rule, for each row of weights on the assets."""
+    def recorded_cost_rates(self, rules: Sequence[ShockRule | float | None], weights: Array) -> Array | None:
+        """The cost rate of each rule or level on the recorded wear, by row of weights on the assets."""
         records = self.fit.estimate.records
         if not records.is_wear:
             return None
         paths = wear_paths(records)
         paths = paths.failed_at(records.crossings(self.fit.level)[paths.row])
-        levels = [rule and np.min(rule.damages[rule.waits[0] < np.inf], initial=np.inf) for rule in rules]
+        levels = [
+            np.min(rule.damages[rule.waits[0] < np.inf], initial=np.inf)
+            if isinstance(rule, ShockRule)
+            else rule
+            for rule in rules
+        ]
         return np.stack([replay(paths, level, cost_pair(self.prices), weights) for level in levels], axis=1)
 
     @cached_property

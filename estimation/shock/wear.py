@@ -143,6 +143,8 @@ def wear_cautions(rises: Rises, assets: Array, levels: Array) -> list[str]:
                 "Some assets wear steadily faster than others. The rule is for a typical one, so expected "
                 "costs and intervals are rough, and fast ones should be replaced sooner."
             )
+    if rises.noisy:  # the reading that starts a rise shares its error, and would show a false slowing
+        levels = np.where(rises.follows, np.roll(levels, 1), np.median(levels))
     if len(scores) > 20 and np.ptp(levels) > 0:
         low = levels <= np.median(levels)
         rates = [rises.amounts[half].sum() / max(rises.spans[half].sum(), 1e-300) for half in (low, ~low)]

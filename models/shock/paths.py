@@ -68,7 +68,7 @@ class PathLaw(NamedTuple):
 def mean_rise(
     law: PathLaw, feedback: tuple[float, float], worn: float, exposure: float, gap: float
 ) -> tuple[float, float]:
-    """From a wear of 0 or more, over more exposure that takes the time `gap`; and its derivative by `worn`."""
+    """From a wear of 0 or more, over an exposure that takes the time `gap`; and its slope in `worn`."""
     steps, rise, stretch = min(math.ceil(gap / law.longest_step), 24), 0.0, 1.0
     for _ in range(steps):
         grown = 1 + feedback[1] * min((worn + rise) / law.span, _MOST_SPANS)

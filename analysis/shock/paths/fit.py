@@ -62,18 +62,25 @@ class FittedPaths(Fit[WearPaths]):
         return floats(1 - np.searchsorted(failures, ages * (1 + 1e-9), "right") / len(lives.length))
 
     def residuals(self) -> dict[str, Exposure]:
-        """Lives in units of their cumulative hazard. Those replaced for their wear were the ones about to fail."""
-        lives, rng = self.observed, np.random.default_rng(self.cohorts.settings.seed)
-        if self.estimate.habit.by_damage or not len(lives.failure_age):
-            return {}
-        failed, none = self._lives["failed"].to_numpy(), np.zeros(0)
-        entry, after, before = (
-            self.fitted_curve(ages, none) for ages in (lives.start, lives.stop, lives.stop * (1 - 1e-6))
-        )
-        # A failure found at a reading is spread at random over the chance that the reading covers.
-        after += failed * (before - after) * rng.random(len(after))
-        start, stop = -np.log(np.maximum([entry, after], 1e-5))
-        return {"lives": Exposure.from_lives(np.maximum(stop, start + 1e-9), failed, entry=start)}
+        """Lives, and their highest readings before failure, in units of their cumulative hazards."""
+        paths, costs, lives = self.estimate.paths, self.costs, self.observed
+        rng, failed = np.random.default_rng(self.cohorts.settings.seed), paths.lives["failed"].to_numpy()
+        peaks = paths.peak[np.maximum(paths.closing - failed, paths.opening)]
+        shown = np.isfinite(peaks) & (np.diff(paths.offsets) > 1)
+        # A rounded value is spread at random over the chance that it covers.
+        peaks = peaks[shown] + self.model.resolution * failed[shown] * rng.random(shown.sum())
+        spared = 1 - np.interp(peaks, costs.levels, costs.failures)
+        checks = {"readings before failure": _hazards(np.ones_like(spared), spared, failed[shown])}
+        if not self.estimate.habit.by_damage:  # or the lives cut short are those that were about to fail
+            ages, failed = (
+                (lives.start, lives.stop, lives.stop * (1 - 1e-6)),
+                self._lives["failed"].to_numpy(),
+            )
+            entry, after, before = (self.fitted_curve(age, np.zeros(0)) for age in ages)
+            checks["lives"] = _hazards(
+                entry, after + failed * (before - after) * rng.random(len(after)), failed
+            )
+        return {name: check for name, check in checks.items() if len(check.failure_age)}
 
     @property
     def _lives(self) -> pd.DataFrame:
@@ -87,3 +94,9 @@ class FittedPaths(Fit[WearPaths]):
     @property
     def reach(self) -> float:
         return float(np.nanmax(self.estimate.paths.reading))
+
+
+def _hazards(entry: Array, leave: Array, failed: Array) -> Exposure:
+    """From the chances of surviving to where lives were first and last seen."""
+    start, stop = -np.log(np.maximum([entry, leave], 1e-5))
+    return Exposure.from_lives(np.maximum(stop, start + 1e-9), failed, entry=start)

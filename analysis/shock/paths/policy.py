@@ -166,10 +166,12 @@ class PathPolicy(Policy[FittedPaths, WearPaths, float]):
             whole = lengths >= floats(self.histories.windows["length"])[rows, None]
             leave = np.where(entry + lengths < stop, entry + lengths, 0.0)
             leave = np.where(whole, self._closing_ages[rows, None], leave)
-            return priced(*charged_counts(pool, entry, leave, lengths), *cost_pair(prices))
-        if entry.any() or first["used"].any():
+            counts = charged_counts(pool, entry, leave, lengths)
+        elif entry.any() or first["used"].any():
             return self._totals(model, prices, rule, self._openings, rows, lengths)
-        return priced(*renewal_counts(pool, lengths), *cost_pair(prices))
+        else:
+            counts = renewal_counts(pool, lengths)
+        return priced(counts[0], counts[1], *cost_pair(prices))
 
     @cached_property
     def _closing_ages(self) -> Array:
@@ -193,7 +195,7 @@ class PathPolicy(Policy[FittedPaths, WearPaths, float]):
         return self._totals(model, prices, rule, self._today, rows, lengths)
 
     def next_actions(self, horizon: Numbers) -> pd.DataFrame:
-        """Each asset is followed at its own rate. It is due when its readings are as likely as not to call for it."""
+        """Each asset is followed at its own rate. `due_in` is the median time until the rule replaces it."""
         today, threshold, length = self._today, self.best.rule, float(np.ravel(horizon)[0])
         since, draws = today.since[:, None], int(np.clip(20 * self._size // len(today.since), 200, 2000))
         alone = self._run_on(self.model, ShockHabit(), today, draws, length, alike=True)

@@ -1,8 +1,10 @@
 """What is said of wear that follows paths."""
 
 import numpy as np
+from scipy import special
 
 from ....estimation.likelihood import Z95
+from ....estimation.shock.paths.replay import replay
 from ....policy.shock.paths.replacement import best_age
 from ...phrases import figure, percent, sentences
 from ..practice import practice_note
@@ -12,33 +14,30 @@ from .policy import PathPolicy
 
 _FEW_LIVES = 8
 _RESAMPLES = 200
+_MISFIT = 0.1
 
 
 def findings(fit: FittedPaths) -> str:
     """How the wear differs from one steady process, as far as the estimates are clear of that."""
     law, found = fit.model.law, []
     lower = {estimate.parameter: estimate.lower for estimate in fit.estimates()}
-    if lower["wear_rate_spread"] > 0:
-        times = figure(np.exp(2 * 1.28 * law.rate_spread), 2)
-        found.append(
-            f"some assets wear steadily faster than others (the fastest tenth {times} times the slowest)"
-        )
+    if lower["wear_rate_spread"] > 0.05:
+        share = percent(np.expm1(special.ndtri(0.9) * law.rate_spread))
+        found.append(f"some assets wear steadily faster than others (one in ten by {share} or more)")
     quarter, rest = law.age_at(np.array([0.25, 0.75]))
     pace = quarter / (law.time - rest)
-    if abs(np.log(pace)) > np.log(1.25):
-        change, times = ("speeds up", figure(pace, 2)) if pace > 1 else ("slows down", figure(1 / pace, 2))
-        found.append(
-            f"wear {change} (its last quarter comes {times} times as {'fast' if pace > 1 else 'slowly'} as its first)"
-        )
-    if fit.estimate.departures.noisy and lower["reading_error"] > law.reading_error / 2:
+    if abs(np.log(pace)) > np.log(1.25) and (fit.estimate.departures.curved or not 0.5 < pace < 2):
+        change = "speeds up" if pace > 1 else "slows down"
+        found.append(f"wear {change} (to {figure(pace, 2)} times its early pace)")
+    if fit.estimate.departures.noisy and lower["reading_error"] > law.reading_error / 4:
         found.append(f"a reading errs by about {figure(law.reading_error, 2)}")
     listed = ", and ".join([", ".join(found[:-1]), found[-1]]) if len(found) > 1 else "".join(found)
     return f"This allows for what the readings show: {listed}." * bool(found)
 
 
-def _places(value: float, fit: FittedPaths) -> str:
+def _reading(value: float, fit: FittedPaths) -> str:
     """To about a thousandth of the span of the wear, however far from zero the readings lie."""
-    return figure(value, 3 + max(int(np.ceil(np.log10(max(abs(value) / fit.model.law.span, 1.0)))), 1))
+    return figure(round(value, 3 - round(np.log10(fit.model.law.span))) + 0.0, 10)
 
 
 def note(fit: FittedPaths) -> str:
@@ -49,16 +48,17 @@ def note(fit: FittedPaths) -> str:
         "change with age": found.curved,
     }
     failure, often = model.failure, "every" if len(model.gaps) == 1 else "at varying intervals, typically"
-    ends = [f"reaches {_places(failure.cap, fit)} (failure_level)"] if failure.cap < np.inf else []
+    ends = [f"reaches {_reading(failure.cap, fit)} (failure_level)"] if failure.cap < np.inf else []
     if failure.level < np.inf:
-        scatter = figure(np.hypot(failure.spread, failure.weakness), 2)
-        ends += [f"is about {_places(failure.level - failure.weakness, fit)}, give or take {scatter}"]
+        scatter = _reading(float(np.hypot(failure.spread, failure.weakness)), fit)
+        usual = _reading(failure.level - failure.weakness, fit)
+        ends += [f"is about {usual}" + f", give or take {scatter}" * (scatter != "0")]
     accidents = failure.accident_rate * float(fit.costs.lives.length.mean())
     return sentences(
         f"Rises in wear {' and '.join(text for text, holds in reasons.items() if holds)}, so each life is "
         "fitted as a path of its own, and not as independent shocks.",
         f"Wear is read {often} {figure(float(np.median(model.gaps)))} {unit}, from about "
-        f"{_places(model.law.start, fit)} when new. Failure comes when the true wear {', or '.join(ends)}.",
+        f"{_reading(model.law.start, fit)} when new. Failure comes when the true wear {', or '.join(ends)}.",
         f"Left alone, {percent(accidents)} of lives fail whatever their wear." * (accidents > 0.01),
         practice_note(fit.estimate.habit, "wear", unit),
     )
@@ -66,7 +66,7 @@ def note(fit: FittedPaths) -> str:
 
 def advice(policy: PathPolicy) -> str:
     if policy.best.rule < np.inf:
-        level = _places(policy.best.rule, policy.fit)
+        level = figure(policy.best.rule, 10)
         return sentences(f"Replace as soon as a reading shows wear of {level} or more.", findings(policy.fit))
     if policy.prices["failure"] <= policy.prices["preventive"]:
         return "Run to failure: a failure costs no more than a planned replacement."
@@ -92,14 +92,18 @@ def cautions(policy: PathPolicy) -> str:
 def _against_replay(policy: PathPolicy) -> str:
     size, rng = len(policy.histories.assets), np.random.default_rng(policy.settings.seed)
     weights = np.vstack([np.ones(size), rng.exponential(size=(_RESAMPLES, size))])
-    rates = policy.recorded_cost_rates([policy.best.rule], weights)[:, 0]
-    expected = policy.cost_rate(policy.model, policy.prices, policy.best.rule)
-    if np.isnan(rates[0]) or rates[0] - expected < max(Z95 * np.nanstd(rates), 0.1 * expected):
-        return ""
-    return (
-        f"Poor fit: replayed on the recorded readings, this rule costs {percent(rates[0] / expected - 1)} more "
-        "than the model expects, so the figures may be wrong."
-    )
+    rule, paths, costs = policy.best.rule, policy.fit.estimate.paths, policy.fit.costs
+    # The model was fitted to the same lives, so their mean length should agree well within its own error.
+    for prices, errors, subject in ((cost_pair(policy.prices), Z95, "costs"), ((1, 1), 1.0, "renews")):
+        shares = replay(paths, rule, prices, weights) / costs.rate(rule, prices) - 1
+        if abs(shares[0]) > _MISFIT and abs(shares[0]) > errors * np.nanstd(shares):
+            change = f"{percent(abs(shares[0]))} {'more' if shares[0] > 0 else 'less'}"
+            if subject == "renews" or shares[0] > 0:  # a few lives may well show no failure
+                return (
+                    f"Poor fit: replayed on the recorded readings, this rule {subject} {change} than the "
+                    "model expects, so the figures and their intervals may be wrong."
+                )
+    return ""
 
 
 def _against_age(policy: PathPolicy) -> str:

@@ -24,14 +24,14 @@ _BOUNDS = {
 
 
 def fit_failure_level(paths: Paths, wear: Array, error: Array, cap: float) -> Piece[FailureLevel]:
-    """`wear` and `error` are for each row. A given `cap` is the level, unless failures clearly come sooner."""
+    """`wear` and `error` are by row. A given `cap` is the level, unless failures clearly come sooner."""
     failed = paths.lives["failed"].to_numpy()
     last = paths.closing
     alive = np.maximum(last - failed, paths.opening)
     exposure = float(np.sum(paths.age[alive] - paths.age[paths.opening]))
     if np.isinf(cap) and failed.sum() < FEWEST_FAILURES:
         raise NoEstimateError(
-            f"The wear that fails cannot be found from fewer than {FEWEST_FAILURES} failures: set failure_level."
+            f"The wear that fails cannot be found from under {FEWEST_FAILURES} failures: set failure_level."
         )
     known = Piece("level", 0.0, 0, 0, lambda _: FailureLevel(cap=cap))
     if not failed.any():
@@ -84,5 +84,5 @@ def _estimates(maximum: Maximum, units: Array, centre: float) -> list[Estimate]:
         shown = centre + ends if name == "level" else np.maximum(ends, 0.0)
         if name == "accident_rate":  # often at 0, where the curvature says nothing
             shown[1:] = unit * floats(maximum.profile_interval(0))
-        estimates.append(Estimate(f"failure_{name}", *shown, unit * error))
+        estimates.append(Estimate(f"failure_{name}", shown[0], shown[1], shown[2], unit * error))
     return estimates

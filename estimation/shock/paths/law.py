@@ -13,6 +13,7 @@ from .filter import Filtered
 from .records import Paths
 
 _ENOUGH_READINGS = 3000  # more would narrow little that matters: the number of lives decides
+_LEAST_ERROR = 5e-4  # of the span; without it, paths with no scatter at all would have no maximum
 # Deviations may take either sign, so that a search cannot stick at zero.
 _BOUNDS = {
     "time": (-5.0, 5.0),
@@ -47,7 +48,7 @@ def fit_path_law(paths: Paths) -> Piece[PathLaw]:
     start, sample = known_start(paths), measured(paths).thinned(_ENOUGH_READINGS)
     unit = _units(sample, start)
     names = list(_BOUNDS)[: None if np.isnan(start) else -2]
-    least_error = 1e-2 * unit.reading_error
+    least_error = _LEAST_ERROR * unit.span
 
     def law_at(parameters: Array) -> PathLaw:
         at = dict(zip(names, parameters.tolist(), strict=True))
@@ -120,7 +121,7 @@ def _units(sample: Paths, start: float) -> PathLaw:
     span = float(np.quantile(reading[sample.closing], 0.75)) - start
     span = max(span, rate * float(np.median(age[sample.closing])))
     # Differences of neighbouring rises hold scatter and reading error, but little of the rate or the curve.
-    jitter = max(float(np.std(np.diff(rises - rate * gaps))) / 2, 1e-2 * rate * float(np.median(gaps)))
+    jitter = max(float(np.std(np.diff(rises - rate * gaps))) / 2, 4 * _LEAST_ERROR * span)
     scatter = jitter / span * np.sqrt(span / rate / np.median(gaps))
     return PathLaw(
         start,

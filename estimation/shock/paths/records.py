@@ -42,7 +42,7 @@ class Paths:
 
     @cached_property
     def used(self) -> Array:
-        return self.lives["used"].to_numpy(bool, copy=True)
+        return np.array(self.lives["used"], dtype=bool)
 
     @cached_property
     def fatal(self) -> Array:
@@ -74,7 +74,7 @@ class Paths:
         return replace(paths, lives=self.lives.assign(stop=stop, **outcome))
 
     def thinned(self, most: int) -> Self:
-        """About `most` readings: every so many of each life, with all of its last few, or else fewer lives."""
+        """About `most` readings: every so many of each life and its last few, or fewer lives."""
         paths = self.take(np.isfinite(self.reading))
         sizes, rank = np.diff(paths.offsets)[paths.life], ranks(paths.life)
         stride = max(min(-(-len(rank) // most), int(np.median(sizes)) // 12), 1)
@@ -83,7 +83,7 @@ class Paths:
 
 
 def wear_paths(records: ShockRecords) -> Paths:
-    """A fall that shows a replacement which was not logged ends a life, and the next is one of unknown wear."""
+    """A fall that shows an unlogged replacement ends a life, and begins one of unknown wear."""
     rows, windows = records.timeline, records.histories.windows
     kind, window, row = rows["kind"].to_numpy(), rows["window"].to_numpy(), np.arange(len(rows))
     after, age = floats(rows["after"]), floats(records.stretches["age"])
