@@ -54,6 +54,7 @@ def test_the_lasers_run_by_settings_alone(tmp_path, field_data):
     assert 8 < advice["threshold_lower"] < advice["threshold"] < advice["threshold_upper"] < 10
     assert "faster than others" in advice["advice"]
     assert result.view("cost_comparison")["actual_cost"].item() == 3 * 5
+    assert 7 < result.view("cost_comparison")["expected_current"].item() < 20
     assert result.view("forecasts")["current_failures"].iloc[0] < 1
     actions = result.view("next_actions")
     assert set(actions["asset"][actions["failure_probability"] == 1]) == {"101", "106", "110"}

@@ -86,12 +86,11 @@ def test_a_replacement_that_was_not_logged_is_not_taken_for_reading_error():
     assert "no replacement logged" in fit.cautions[0]
 
 
-def test_wear_that_speeds_up_is_flagged():
+@pytest.mark.parametrize("noise", [0, 1])
+def test_wear_that_speeds_up_is_flagged(noise):
     log = paths()
-    assert any(
-        "faster at high readings" in words
-        for words in fitted(log.assign(wear=log["wear"] ** 1.4))[0].cautions
-    )
+    log["wear"] = log["wear"] ** 1.4 + noise * np.random.default_rng(1).normal(size=len(log))
+    assert any("faster at high readings" in words for words in fitted(log)[0].cautions)
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ _BOUNDS = {
     "accident_rate": (0.0, 30.0),
     "level": (-30.0, 30.0),
     "spread": (-30.0, 30.0),
-    "weakness": (0.0, 30.0),
+    "weakness": (-30.0, 30.0),
 }
 
 
@@ -44,10 +44,10 @@ def fit_failure_level(paths: Paths, wear: Array, error: Array, cap: float) -> Pi
     units = floats([failed.sum() / max(exposure, gaps.sum()), unit, unit, unit])
 
     def build(parameters: Array) -> FailureLevel:
-        values = dict(zip(_BOUNDS, np.abs(parameters * units[: len(parameters)]).tolist(), strict=False))
-        return FailureLevel(
-            **values | {"level": centre + unit * parameters[1] if len(values) > 1 else np.inf}, cap=cap
-        )
+        if len(parameters) == 1:
+            return FailureLevel(accident_rate=float(parameters[0] * units[0]), cap=cap)
+        accidents, mean, spread, weakness = (parameters * units).tolist()
+        return FailureLevel(centre + mean + abs(weakness), abs(spread), abs(weakness), accidents, cap)
 
     def log_likelihood(parameters: Array) -> float:
         law = build(parameters)
@@ -67,7 +67,7 @@ def fit_failure_level(paths: Paths, wear: Array, error: Array, cap: float) -> Pi
         maximum = maximise(log_likelihood, starts, list(_BOUNDS.values())[: len(starts[0])])
         return Piece.of(family, build, maximum, _estimates(maximum, units, centre))
 
-    free = fitted("scattered level", [[0.02, 0.3, 0.5, 0.3], [0.3, 0.0, 0.15, 0.05], [0.02, 1.5, 0.5, 1.0]])
+    free = fitted("scattered level", [[0.02, 0.0, 0.5, 0.3], [0.3, 0.0, 0.15, 0.05], [0.02, 0.5, 0.5, 1.0]])
     if np.isinf(cap):
         return free
     known = Piece("level", log_likelihood(np.zeros(1)), 0, 0, known.at)

@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ....models.arrays import Array, floats
 from ....models.shock.paths import FailureLevel, PathLaw, WearPaths
 from ....models.shock.process import SAME, ShockHabit
 from ...groups import firsts
 from ...histories import Histories
-from ...likelihood import Estimate
+from ...likelihood import Z95, Estimate
 from ...product_limit import planned_ages
 from ..habits import fit_shock_habit
 from ..readings import reading_gaps, wear_records
@@ -47,9 +48,29 @@ class PathFit:
         return [*self.law.estimates, *self.failure.estimates, *self.pooled]
 
     def model_at(self, direction: Array) -> WearPaths:
-        """The model on the boundary of the 95% region, as in `Maximum.boundary`."""
-        law, failure = np.split(direction, [self.law.dimension])
-        return replace(self.model, law=self.law.at(law), failure=self.failure.at(failure))
+        """The model on the boundary of the 95% region, as in `Maximum.boundary`.
+
+        The region is widened as Student's t is, for few assets. A fitted level of failure rests on the
+        wear that the law implies at the failures, so it moves with that.
+        """
+        assets = self.paths.lives["asset"].nunique()
+        widened = direction * special.stdtrit(max(assets - 1, 5), 0.975) / Z95
+        own, other = np.split(widened, [self.law.dimension])
+        law, failure = self.law.at(own), self.failure.at(other)
+        if own.any() and failure.level < np.inf:
+            shift = self._wear_at_failure(law) - self._wear_at_failure(self.model.law)
+            failure = replace(failure, level=failure.level + shift)
+        return replace(self.model, law=law, failure=failure)
+
+    @cached_property
+    def _failed(self) -> Paths:
+        """Enough of the lives that failed."""
+        failed = self.paths.lives["failed"].to_numpy()
+        return measured(self.paths).take((failed & (np.cumsum(failed) <= 50))[self.paths.life])
+
+    def _wear_at_failure(self, law: PathLaw) -> float:
+        wear, last = Filtered(law, self._failed).wear[0], self._failed.closing
+        return float(np.mean(wear[last] + wear[np.maximum(last - 1, self._failed.opening)]) / 2)
 
     @cached_property
     def habit(self) -> ShockHabit:

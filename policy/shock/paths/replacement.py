@@ -64,10 +64,10 @@ class LevelCosts:
         return Lives(length, failed, possible)
 
     def rates(self, costs: tuple[float, float]) -> Array:
-        """Smoothed over the distance in which cost climbs 2% from its least, to steady the minimum."""
+        """Smoothed over the distance in which cost climbs 10% from its least, to steady the minimum."""
         rates = _rate(self.failures, self.times, costs, self.discount_rate)
         best = int(np.argmin(rates))
-        reach = min(int(np.argmax(rates[best:] > 1.02 * rates[best])), (len(rates) - 1) // 2)
+        reach = min(int(np.argmax(rates[best:] > 1.1 * rates[best])), (len(rates) - 1) // 2)
         if reach < 3:
             return rates
         return floats(np.exp(signal.savgol_filter(np.log(rates), 2 * reach + 1, 3)))
