@@ -28,7 +28,7 @@ def test_wear_that_feeds_on_itself_takes_the_stated_time(linearity):
     law = LAW._replace(rate_spread=0.0, scatter=1e-6, power=1.0, growth=3.0, linearity=linearity)
     model = WearPaths(law, FailureLevel(cap=LEVEL / 2), np.full(1, 0.05), fails_between=True)
     lives = simulate_lives(model, rule_at(np.inf), new_states(model, 3, 0), 0)[0]
-    assert (law.age_at(1.0), lives.length[0]) == pytest.approx((12, law.age_at(0.5)), rel=1e-3)
+    assert (float(law.age_at(1.0)), lives.length[0]) == pytest.approx((12, float(law.age_at(0.5))), rel=1e-3)
 
 
 def test_counts_over_windows_match_a_poisson_process():
