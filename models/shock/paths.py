@@ -99,6 +99,8 @@ class FailureLevel:
     accident_rate: float = 0.0
     """Of failures that have nothing to do with wear."""
     cap: float = np.inf
+    by_reading: bool = False
+    """Whether it is a reading at the cap, error and all, that counts as the failure."""
 
     def survival(self, wear: Array, error: Numbers) -> Array:
         """The chance that the level lies above a wear that is known to within a normal `error` above 0."""

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -37,3 +39,10 @@ def test_counts_over_windows_match_a_poisson_process():
     expected = np.stack([0.25 * times, 0.75 * times])
     assert renewal_counts(pool, times) == pytest.approx(expected, rel=0.04)
     assert charged_counts(pool, 0 * times, times * [1, 0, 0], times) == pytest.approx(expected, rel=0.05)
+
+
+def test_a_reading_at_the_level_can_count_as_the_failure():
+    model = replace(MODEL, failure=FailureLevel(cap=LEVEL, by_reading=True))
+    readings = wear_lives(20_000, rate_spread=0.3, power=2.0, noise=0.5)[0]
+    true = replayed(readings, (readings >= LEVEL).argmax(axis=1), 8.0)
+    assert level_costs(model, 20_000, 0).rate(8.0, (5, 1)) == pytest.approx(true, rel=0.025)

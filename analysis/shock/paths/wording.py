@@ -53,12 +53,13 @@ def note(fit: FittedPaths) -> str:
         scatter = _reading(float(np.hypot(failure.spread, failure.weakness)), fit)
         usual = _reading(failure.level - failure.weakness, fit)
         ends += [f"is about {usual}" + f", give or take {scatter}" * (scatter != "0")]
+    measure = "a reading" if failure.by_reading else "the true wear"
     accidents = failure.accident_rate * float(fit.costs.lives.length.mean())
     return sentences(
         f"Rises in wear {' and '.join(text for text, holds in reasons.items() if holds)}, so each life is "
         "fitted as a path of its own, and not as independent shocks.",
         f"Wear is read {often} {figure(float(np.median(model.gaps)))} {unit}, from about "
-        f"{_reading(model.law.start, fit)} when new. Failure comes when the true wear {', or '.join(ends)}.",
+        f"{_reading(model.law.start, fit)} when new. Failure comes when {measure} {', or '.join(ends)}.",
         f"Left alone, {percent(accidents)} of lives fail whatever their wear." * (accidents > 0.01),
         practice_note(fit.estimate.habit, "wear", unit),
     )

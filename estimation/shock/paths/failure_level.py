@@ -23,6 +23,10 @@ _BOUNDS = {
 }
 
 
+def given_level(level: FailureLevel, log_likelihood: float = 0.0) -> Piece[FailureLevel]:
+    return Piece("level", log_likelihood, 0, 0, lambda _: level)
+
+
 def fit_failure_level(paths: Paths, wear: Array, error: Array, cap: float) -> Piece[FailureLevel]:
     """`wear` and `error` are by row. A given `cap` is the level, unless failures clearly come sooner."""
     failed = paths.lives["failed"].to_numpy()
@@ -33,9 +37,8 @@ def fit_failure_level(paths: Paths, wear: Array, error: Array, cap: float) -> Pi
         raise NoEstimateError(
             f"The wear that fails cannot be found from under {FEWEST_FAILURES} failures: set failure_level."
         )
-    known = Piece("level", 0.0, 0, 0, lambda _: FailureLevel(cap=cap))
     if not failed.any():
-        return known
+        return given_level(FailureLevel(cap=cap))
     before, after, gaps = alive[failed], last[failed], (paths.age[last] - paths.age[alive])[failed]
     rise = float(np.mean(np.abs(wear[after] - wear[before]))) or float(np.ptp(wear))
     error = np.hypot(error, 0.02 * rise)  # exact readings would make the likelihood a staircase
@@ -70,7 +73,7 @@ def fit_failure_level(paths: Paths, wear: Array, error: Array, cap: float) -> Pi
     free = fitted("scattered level", [[0.02, 0.0, 0.5, 0.3], [0.3, 0.0, 0.15, 0.05], [0.02, 0.5, 0.5, 1.0]])
     if np.isinf(cap):
         return free
-    known = Piece("level", log_likelihood(np.zeros(1)), 0, 0, known.at)
+    known = given_level(FailureLevel(cap=cap), log_likelihood(np.zeros(1)))
     pieces = [known, fitted("level and accidents", [[0.1]]), free]
     pieces = [piece for piece in pieces if piece.converged]
     return pieces[preferred([p.log_likelihood for p in pieces], [p.parameter_count for p in pieces])]

@@ -21,7 +21,7 @@ from ..size_tally import coarse_step
 from ..sizes import Piece
 from ..wear import fit_gamma_process, wear_rises
 from .departures import Departures, departures
-from .failure_level import fit_failure_level
+from .failure_level import fit_failure_level, given_level
 from .filter import Filtered
 from .law import fit_path_law, measured
 from .records import Paths, wear_paths
@@ -30,7 +30,7 @@ from .records import Paths, wear_paths
 @dataclass(frozen=True, eq=False)
 class PathFit:
     records: ShockRecords
-    """Its totals reach the failure level only where the true wear is judged to have."""
+    """Its totals reach the failure level only where that is taken as a failure."""
     paths: Paths
     """Each life, up to its failure if it had one."""
     wear: Array
@@ -89,6 +89,8 @@ class PathFit:
         survival = np.log(np.maximum(failure.survival(self.wear, error), 1e-300))
         survival -= failure.accident_rate * paths.age
         chances = -np.expm1(np.minimum(survival - np.roll(survival, 1), 0.0))
+        if failure.by_reading:
+            chances = 1 - failure.survival(self.wear, self.model.law.reading_error)
         table = pd.DataFrame({"damage": self.wear, "failures": paths.fatal, "fitted": chances})
         table = table[~firsts(paths.life)]
         groups = table.groupby(np.floor(table["damage"] * bands / np.ptp(self.wear)))
@@ -103,13 +105,16 @@ def fit_wear_paths(histories: Histories, failure_level: float | None = None) -> 
     found, rises, whole = departures(records, level), wear_rises(records, level), wear_paths(records)
     law = fit_path_law(whole)
     wear, error = Filtered(law.best, measured(whole), nodes=9).wear
-    # Where failures are logged, a life with none is taken to have failed only if its wear leaves no doubt.
-    judged = wear - 3 * error * whole.lives["failed"].any() if found.noisy else whole.reading
     is_reading = records.timeline["kind"].to_numpy()[whole.row] == SHOCK
-    worn_out = is_reading & (judged >= level * (1 - SAME))
-    paths = whole.failed_at(worn_out)
-    kept = whole.working(worn_out)
-    failure = fit_failure_level(paths, wear[kept], error[kept], level)
+    worn_out = is_reading & (whole.reading >= level * (1 - SAME))
+    by_reading = worn_out.any() and not whole.lives["failed"].any()
+    if found.noisy and not by_reading:  # a failure that was not logged must be beyond doubt
+        worn_out &= wear - 3 * error >= level
+    paths, kept = whole.failed_at(worn_out), whole.working(worn_out)
+    if by_reading:
+        failure = given_level(FailureLevel(cap=level, by_reading=True))
+    else:
+        failure = fit_failure_level(paths, wear[kept], error[kept], level)
 
     after = np.minimum(floats(records.timeline["after"]), level * (1 - 1e3 * SAME))
     after[whole.row[worn_out]] = level

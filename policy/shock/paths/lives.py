@@ -87,6 +87,7 @@ def simulate_lives(
     planned = np.append(habit.ages, np.inf)[place] - states.age
     planned = np.minimum(planned, min(horizon, _LONGEST * typical_life(model)))
     # A rounded reading reaches a level half a step before the true one does.
+    limits -= model.failure.by_reading * model.resolution / 2
     bounds = [edges - model.resolution / 2 for edges in (habit.at_once_from, habit.later_from)]
     edges = np.unique(np.concatenate(bounds))
     at_once, later = (np.searchsorted(own, edges, "right") - 1 for own in bounds)
@@ -96,9 +97,9 @@ def simulate_lives(
         reading_error=math.sqrt(max(model.law.reading_error**2 - model.resolution**2 / 12, 0.0))
     )
     starts = np.stack([*states, limits, accidents, planned, offsets, 1 + 2 * (turns % 8)], axis=1)
-    process = law, law.feedback, model.gaps, model.monotone, model.fails_between
+    process = law, law.feedback, model.gaps, model.monotone, model.fails_between, model.failure.by_reading
     lengths, failed, highs = _follow(*process, actions, starts, _luck(seed))
-    lives = Lives(lengths, failed, limits > states.start + states.worn)
+    lives = Lives(lengths, failed, model.failure.by_reading | (limits > states.start + states.worn))
     return lives, Highs(highs[:, 0].astype(int), highs[:, 1], highs[:, 2] + model.resolution / 2)
 
 
@@ -117,6 +118,7 @@ def _follow(
     gaps: Array,
     monotone: bool,
     fails_between: bool,
+    by_reading: bool,
     actions: Array,
     starts: Array,
     luck: Array,
@@ -136,7 +138,8 @@ def _follow(
                 rise *= _gamma(rise**2 / variance, luck[row, 0], luck[row, 3])
             else:
                 rise += math.sqrt(variance) * luck[row, 0]
-            room, end = limit - start - worn, now + gap
+            error = law.reading_error * luck[row, 1]
+            room, end = limit - start - worn - by_reading * error, now + gap
             failed = rise >= room or accident <= end
             if failed and fails_between:
                 end = min(accident, now + gap * max(room, 0.0) / max(rise, 1e-300) if rise >= room else end)
@@ -145,7 +148,7 @@ def _follow(
                 failed = accident <= planned or rise * (planned - now) / gap >= room
                 end = planned
             elif not failed:
-                reading = start + worn + rise + law.reading_error * luck[row, 1]
+                reading = start + worn + rise + error
                 band = len(actions[0]) - 1
                 while actions[0, band] > reading:
                     band -= 1
