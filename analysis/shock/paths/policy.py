@@ -162,11 +162,11 @@ class PathPolicy(Policy[FittedPaths, WearPaths, float]):
     ) -> Totals:
         pool, first = self._new_lives(model, rule), self._openings.paths.lives.take(rows)
         entry, stop = floats(first["entry"])[:, None], floats(first["stop"])[:, None]
-        if self._watched_to_the_end:
-            whole = lengths >= floats(self.histories.windows["length"])[rows, None]
+        if self._closings is not None:
+            service, age = (part[rows, None] for part in self._closings)
             leave = np.where(entry + lengths < stop, entry + lengths, 0.0)
-            leave = np.where(whole, self._closing_ages[rows, None], leave)
-            counts = charged_counts(pool, entry, leave, lengths)
+            leave = np.where(lengths >= service, age, leave)
+            counts = charged_counts(pool, entry, leave, np.minimum(lengths, service))
         elif entry.any() or first["used"].any():
             return self._totals(model, prices, rule, self._openings, rows, lengths)
         else:
@@ -174,20 +174,19 @@ class PathPolicy(Policy[FittedPaths, WearPaths, float]):
         return priced(counts[0], counts[1], *cost_pair(prices))
 
     @cached_property
-    def _closing_ages(self) -> Array:
-        """Of each window's last life, or 0 if that has ended."""
-        lives = self.fit.estimate.paths.lives
-        return floats(lives["stop"] * ~lives["failed"])[lasts(lives["window"].to_numpy())]
+    def _closings(self) -> tuple[Array, Array] | None:
+        """Each window's time in service, and the age of the life that it leaves running, or 0.
 
-    @cached_property
-    def _watched_to_the_end(self) -> bool:
-        """Whether windows close at a renewal more often than chance would have it, as in a life test."""
-        lives, today = self.fit.estimate.paths.lives, self.fit.estimate.records.today
-        ending = lives[lives["failed"] | lives["replaced"]]
-        last = ending.groupby("window")["stop"].last()
-        ages = floats(today["age"])[last.index]
-        closed = np.sum((ages == 0) | ((ages == last) & (self._closing_ages[last.index] == 0)))
-        return bool(closed > max(min(len(ending) / 2, len(today) / 2), 1))
+        None unless windows close with the end of a life more often than by chance, as in a life test.
+        """
+        lives = self.fit.estimate.paths.lives
+        last = lives[lasts(lives["window"].to_numpy())]
+        worn_out, stop = last["failed"].to_numpy(), floats(last["stop"])
+        renewals = np.sum(lives["failed"] | lives["replaced"])
+        if np.sum(stop == 0) <= max(min(renewals, len(last)) / 2, 1) and worn_out.mean() <= 0.5:
+            return None
+        idle = floats(self.fit.estimate.records.today["age"]) - stop
+        return floats(self.histories.windows["length"]) - idle * worn_out, stop * ~worn_out
 
     def forecast(
         self, model: WearPaths, prices: Prices, rule: float | None, rows: Array, lengths: Array
