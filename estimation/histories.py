@@ -11,8 +11,7 @@ from ..models.arrays import Array, floats
 from .exposure import Exposure
 from .groups import firsts, latest, ranks, representatives, total
 
-_ENOUGH_EVENTS = 1_000_000
-"""Curves and tests of a cohort gain nothing from more, and would need much memory."""
+_ENOUGH_EVENTS = 1_000_000  # curves and tests of a cohort gain nothing from more, and would need much memory
 
 
 @dataclass(frozen=True)
@@ -98,9 +97,8 @@ class Histories:
     @cached_property
     def running(self) -> Array:
         """Marks the windows whose asset is still in service."""
-        return np.asarray(
-            np.bincount(self.spells["window"], self.spells["in_service"], len(self.windows)) > 0
-        )
+        cycles = self.spells
+        return np.asarray(np.bincount(cycles["window"], cycles["in_service"], len(self.windows)) > 0)
 
     @cached_property
     def typical_windows(self) -> tuple[Array, Array]:
@@ -128,19 +126,9 @@ class Histories:
     @cached_property
     def exposure(self) -> Exposure:
         """Failures by age when a repair leaves the age as it was."""
-        failures, cycles = self.failures, self.spells
-        return Exposure(
-            failure_age=failures["age"].to_numpy(),
-            failure_count=failures["count"].to_numpy(),
-            failure_cohort=failures["cohort"].to_numpy(),
-            start=cycles["start"].to_numpy(),
-            stop=cycles["stop"].to_numpy(),
-            weight=cycles["weight"].to_numpy(),
-            cohort=cycles["cohort"].to_numpy(),
-            size=self.size,
-            failure_asset=failures["asset"].to_numpy(),
-            asset=cycles["asset"].to_numpy(),
-        )
+        columns = {key: self.spells[key] for key in ("start", "stop", "weight", "cohort", "asset")}
+        columns |= {f"failure_{key}": self.failures[key] for key in ("age", "count", "cohort", "asset")}
+        return Exposure(size=self.size, **{name: column.to_numpy() for name, column in columns.items()})
 
     @cached_property
     def lives(self) -> pd.DataFrame:
@@ -164,16 +152,11 @@ class Histories:
         fresh = opens & ~cycles["continues"].to_numpy()[cycle]
         reborn = np.roll(failed, 1) & ~fresh
         birth = np.where(reborn, np.roll(exit_age, 1), 0.0)[latest(fresh | reborn)]
-        lives = pd.DataFrame(
-            {
-                **{key: cycles[key].to_numpy()[cycle] for key in ("cohort", "asset", "weight")},
-                **{key: cycles[key].to_numpy()[cycle] & ~failed for key in ("replaced", "in_service")},
-                "spell": cycle,
-                "entry": np.where(opens, cycles["start"].to_numpy()[cycle] - birth, 0.0),
-                "duration": exit_age - birth,
-                "failed": failed,
-            }
-        )
+        columns = {key: cycles[key].to_numpy()[cycle] for key in ("cohort", "asset", "weight")}
+        columns |= {key: cycles[key].to_numpy()[cycle] & ~failed for key in ("replaced", "in_service")}
+        entry = np.where(opens, cycles["start"].to_numpy()[cycle] - birth, 0.0)
+        columns |= {"spell": cycle, "entry": entry, "duration": exit_age - birth, "failed": failed}
+        lives = pd.DataFrame(columns)
         if "failed_after" in failures:
             after = np.concatenate([floats(failures["failed_after"]), np.full(len(open_ended), np.nan)])
             lives["failed_after"] = after[order]
@@ -186,16 +169,7 @@ class Histories:
 
     def exposure_of(self, lives: pd.DataFrame) -> Exposure:
         """For some rows of `lives`."""
-        return Exposure.from_lives(
-            lives["duration"],
-            lives["failed"],
-            entry=lives["entry"],
-            count=lives["weight"],
-            cohort=lives["cohort"],
-            failed_after=lives.get("failed_after"),
-            size=self.size,
-            asset=lives["asset"].to_numpy(),
-        )
+        return lives_exposure(lives, self.size)
 
     @cached_property
     def resolution(self) -> Array:
@@ -241,6 +215,13 @@ class Histories:
         if "cost" in events:
             events["cost"] = events["cost"] / copies[row]
         return replace(self, events=events)
+
+
+def lives_exposure(lives: pd.DataFrame, size: int = 1) -> Exposure:
+    """From a frame laid out like `Histories.lives`. Without the column `cohort`, all are of one."""
+    given = {"entry": lives["entry"], "count": lives["weight"], "failed_after": lives.get("failed_after")}
+    given |= {"cohort": lives.get("cohort", 0), "asset": lives["asset"].to_numpy()}
+    return Exposure.from_lives(lives["duration"], lives["failed"], size=size, **given)
 
 
 def _rounding_step(times: Array) -> float:

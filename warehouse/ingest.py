@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-import duckdb
 import pandas as pd
 
 from . import ledger, names, outages, overlap, rejections, windows
@@ -21,6 +20,7 @@ from .options import ReadOptions
 from .pool import Pool, positions
 from .reading.layout import EVENT_LOG, LIFETIME_TABLE
 from .records import OPTIONAL_COLUMNS, store
+from .schema import Connection
 from .sources import Source, read_sources
 from .text import listed
 
@@ -36,10 +36,7 @@ class Ingested:
 
 
 def ingest(
-    connection: duckdb.DuckDBPyConnection,
-    run_id: int,
-    sources: Sequence[str | Path | pd.DataFrame],
-    options: ReadOptions,
+    connection: Connection, run_id: int, sources: Sequence[str | Path | pd.DataFrame], options: ReadOptions
 ) -> Ingested:
     # Left to itself, DuckDB keeps all that it writes in memory. Past this it evicts, and sorts on disk.
     [(threads,)] = connection.execute("SELECT current_setting('threads')").fetchall()
@@ -64,7 +61,7 @@ def ingest(
     return Ingested(rows_read, rows_rejected, rows_added, intake.warnings + json.loads(warnings))
 
 
-def _rebuild(connection: duckdb.DuckDBPyConnection, pool: Pool, run_id: int, fingerprint: str) -> None:
+def _rebuild(connection: Connection, pool: Pool, run_id: int, fingerprint: str) -> None:
     sources, options = pool.sources, pool.options
     names.unify_case(pool)
     names.fill_cohorts(pool)
@@ -92,39 +89,25 @@ def _rebuild(connection: duckdb.DuckDBPyConnection, pool: Pool, run_id: int, fin
         for name in options.covariates
     }
     added = store(connection, pool, run_id, rejected, json.dumps(numeric))
-    warnings = [
-        f"{source.name}: {warning}" for source in sources for warning in dict.fromkeys(source.rows.warnings)
-    ]
+    warnings = [f"{each.name}: {text}" for each in sources for text in dict.fromkeys(each.rows.warnings)]
     warnings += rejections.unknown_words(sources) + pool.warnings
     columns = [name for name in OPTIONAL_COLUMNS if pool.has(name)]
     rows_read = sum(source.rows_read for source in sources)
     connection.execute("DELETE FROM store.reading")
-    connection.execute(
-        "INSERT INTO store.reading VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-        [
-            fingerprint,
-            run_id,
-            rows_read,
-            len(rejected),
-            added,
-            *map(json.dumps, (warnings, columns, numeric)),
-        ],
-    )
+    row = [fingerprint, run_id, rows_read, len(rejected), added]
+    row += map(json.dumps, (warnings, columns, numeric))
+    connection.execute("INSERT INTO store.reading VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
     _describe_loads(connection, sources)
 
 
-def _describe_loads(connection: duckdb.DuckDBPyConnection, sources: Sequence[Source]) -> None:
+def _describe_loads(connection: Connection, sources: Sequence[Source]) -> None:
     connection.execute("UPDATE store.loads SET kind = 'joined table' WHERE role = 'join'")
     for load in dict.fromkeys(source.load for source in sources):
         parts = [source for source in sources if source.load == load]
+        kind = ", ".join(dict.fromkeys(part.kind for part in parts))
+        counts = [(part.rows_read, len(part.rows.rejections), part.rows.ignored) for part in parts]
         connection.execute(
             "UPDATE store.loads SET kind = if(role = 'join', kind, ?), rows_read = ?, rows_rejected = ?, "
             "rows_ignored = ? WHERE load_id = ?",
-            [
-                ", ".join(dict.fromkeys(part.kind for part in parts)),
-                sum(part.rows_read for part in parts),
-                sum(len(part.rows.rejections) for part in parts),
-                sum(part.rows.ignored for part in parts),
-                load.load_id,
-            ],
+            [kind, *map(sum, zip(*counts, strict=True)), load.load_id],
         )

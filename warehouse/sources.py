@@ -7,24 +7,14 @@ from dataclasses import dataclass, replace
 from .errors import InputError
 from .ledger import Load
 from .options import ReadOptions
+from .reading import layout as layouts
 from .reading.formats import read_tables
 from .reading.joins import Joined, Lookup, join_all, read_lookup
-from .reading.layout import (
-    EVENT_LOG,
-    MILESTONES,
-    Headers,
-    Layout,
-    check_all_found,
-    find_layout,
-    header_score,
-    kind_of,
-    layout_of,
-    near_misses,
-    renamed,
-)
+from .reading.layout import EVENT_LOG, MILESTONES, Layout, find_layout, header_score, kind_of, renamed
 from .reading.rows import Rows, read_rows
-from .reading.table import Table
 from .text import listed, printable, quoted
+
+Content = Callable[[Load], bytes]
 
 
 @dataclass(eq=False)
@@ -59,11 +49,7 @@ def _about(load: Load, run_id: int) -> Iterator[None]:
 
 
 def read_sources(
-    exports: Sequence[Load],
-    tables: Sequence[Load],
-    content: Callable[[Load], bytes],
-    options: ReadOptions,
-    run_id: int,
+    exports: Sequence[Load], tables: Sequence[Load], content: Content, options: ReadOptions, run_id: int
 ) -> list[Source]:
     """`tables` holds the load of each entry of `joins`. Sources come oldest first, then the registers."""
     lookups = []
@@ -83,7 +69,7 @@ def read_sources(
                     if is_register:
                         layout = _without_milestones(layout, part.columns)
                 sources.append(_source(load, joined, layout, options))
-                sources[-1].rows.warnings += near_misses(joined.headers, layout, options)
+                sources[-1].rows.warnings += layouts.near_misses(joined.headers, layout, options)
                 all_headers.append(joined.headers)
     for number, (lookup, load) in enumerate(zip(lookups, tables, strict=True)):
         if number not in joined_on:
@@ -92,7 +78,7 @@ def read_sources(
         if joined_on[number]:
             with _about(load, run_id):
                 sources += _register(load, lookup, lookups[number + 1 :], options)
-    check_all_found(all_headers, options)
+    layouts.check_all_found(all_headers, options)
     _warn_of_uneven_columns(sources, options)
     return sources
 
@@ -112,46 +98,35 @@ def _tables_of(data: bytes, lookups: Sequence[Lookup], options: ReadOptions) -> 
     if options.sheet:
         return tables
     for kind in set(kinds) - {None}:
-        alike = [
-            joined.table.sheet for joined, its_kind in zip(tables, kinds, strict=True) if its_kind == kind
-        ]
+        alike = [joined.table.sheet for joined, own in zip(tables, kinds, strict=True) if own == kind]
         if len(alike) > 1:
-            raise InputError(
-                f"the sheets {listed(alike)} could each be the {kind}. Set `sheet` to one or a list."
-            )
+            remedy = "Set `sheet` to one or a list."
+            raise InputError(f"the sheets {listed(alike)} could each be the {kind}. {remedy}")
     return [joined for joined, kind in zip(tables, kinds, strict=True) if kind]
 
 
 def _without_milestones(layout: Layout, register_columns: range) -> Layout:
     """A register's dates in service are read from the register, so that assets with no orders count too."""
-    columns = {
-        name: indexes
-        for name, indexes in layout.columns.items()
-        if name not in MILESTONES or indexes[0] not in register_columns
-    }
-    return replace(layout, columns=columns)
+    moved = {name for name in MILESTONES if layout.columns.get(name, [-1])[0] in register_columns}
+    return replace(layout, columns={name: at for name, at in layout.columns.items() if name not in moved})
 
 
 def _source(
-    load: Load, joined: Joined, layout: Layout, options: ReadOptions, is_register: bool = False
+    load: Load, joined: Joined, layout: Layout, options: ReadOptions, register: bool = False
 ) -> Source:
-    table: Table = joined.table
-    rows = read_rows(joined, layout, options, is_register=is_register)
+    table, rows = joined.table, read_rows(joined, layout, options, is_register=register)
     own = replace(table, columns=table.columns[: joined.headers.own])
     raw = table.written or own.raw  # the first holds less memory
-    return Source(
-        load, table.sheet, layout.kind, set(layout.columns), len(table.lines), rows, raw, is_register
-    )
+    return Source(load, table.sheet, layout.kind, set(layout.columns), len(table.lines), rows, raw, register)
 
 
 def _register(load: Load, lookup: Lookup, later: Sequence[Lookup], options: ReadOptions) -> list[Source]:
     joined = join_all(lookup.table, later, options)
-    layout = layout_of(EVENT_LOG, None, Headers(joined.headers.names, joined.headers.own), options)
-    columns = {name: indexes for name, indexes in layout.columns.items() if name in ("cohort", *MILESTONES)}
-    if not set(columns) & set(MILESTONES):
+    layout = layouts.register_layout(joined.headers, options)
+    if not set(layout.columns) & set(MILESTONES):
         return []
-    layout = replace(layout, columns=columns | {"asset": lookup.key})
-    return [_source(load, joined, layout, options, is_register=True)]
+    layout = replace(layout, columns=layout.columns | {"asset": lookup.key})
+    return [_source(load, joined, layout, options, register=True)]
 
 
 def _warn_of_uneven_columns(sources: Sequence[Source], options: ReadOptions) -> None:
@@ -159,6 +134,5 @@ def _warn_of_uneven_columns(sources: Sequence[Source], options: ReadOptions) -> 
         peers = [other for other in sources if other.kind == source.kind and not other.is_register]
         for name, headers in options.columns.items():
             if name not in source.fields and source in peers and any(name in peer.fields for peer in peers):
-                source.rows.warnings.append(
-                    f"it has no column {quoted('/'.join(headers))} for `{name}`, as others do."
-                )
+                wanted = quoted("/".join(headers))
+                source.rows.warnings.append(f"it has no column {wanted} for `{name}`, as others do.")

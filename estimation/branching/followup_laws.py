@@ -27,10 +27,8 @@ from ..likelihood import Z95, Estimate, Maximum, maximise
 from ..selection import preferred
 from .log import FollowupLog
 
-_QUIET = 4.0
-"""In mean gaps. An earlier fault stays hidden this long 2% of the time."""
-_LEAST_GAPS = 30
-"""Fewer seldom show a gap's shape."""
+_QUIET = 4.0  # in mean gaps; an earlier fault stays hidden this long 2% of the time
+_LEAST_GAPS = 30  # fewer seldom show a gap's shape
 _PENALTY = 3.0
 """What another law must gain beyond AIC. Up to seven are tried, so it is above `CLEAR_EVIDENCE`."""
 _LONGEST = 400
@@ -42,12 +40,9 @@ class _Waits:
     """Each wait for a follow-up in the clear bursts."""
 
     length: Array
-    before: Array
-    """The follow-ups that its burst has had."""
-    ended: Array
-    """Whether one came."""
-    watched: Array
-    """For each burst, for how long."""
+    before: Array  # the follow-ups that its burst has had
+    ended: Array  # whether one came
+    watched: Array  # for each burst, for how long
     step: float
 
     def survivals(self, gap: Lifetime) -> tuple[Array, Array]:
@@ -94,10 +89,8 @@ class _Laws:
         return floats(chances[np.minimum(before, _LONGEST - 1)])
 
     def log_likelihood(self, parameters: Array, waits: _Waits) -> float:
-        chance, (longer, density) = (
-            self.chances(parameters, waits.before),
-            waits.survivals(self.gap_law(parameters)),
-        )
+        chance = self.chances(parameters, waits.before)
+        longer, density = waits.survivals(self.gap_law(parameters))
         return float(np.log(np.where(waits.ended, chance * density, 1 - chance + chance * longer)).sum())
 
 
@@ -170,31 +163,22 @@ def fit_followup_laws(log: FollowupLog, plain: Followups) -> FollowupLawFit | No
     def fitted(family: str, depth: int) -> FollowupLawFit:
         laws = _Laws(LawCoordinates(family, unit), depth)
         repeat = float(np.clip(plain.repeat_probability, 0.05, 0.9))
-        start = [
-            min(plain.probability, 0.95),
-            *([repeat] * depth or [repeat / (1 - repeat)]),
-            *laws.gap.start(unit),
-        ]
+        count = [repeat] * depth or [repeat / (1 - repeat)]
+        start = [min(plain.probability, 0.95), *count, *laws.gap.start(unit)]
         maximum = maximise(lambda own: laws.log_likelihood(own, waits), [start], laws.bounds)
         return FollowupLawFit(laws, waits, maximum, 0.0)
 
     def best(first: FollowupLawFit, others: list[FollowupLawFit]) -> FollowupLawFit:
-        fits = [first] + [
-            fit
-            for fit in others
-            if fit.maximum.converged and not fit.maximum.at_bound[-fit.laws.gap.size :].any()
-        ]
-        scores = [
-            (fit.maximum.log_likelihood, len(fit.maximum.parameters), _PENALTY * (fit is not first))
-            for fit in fits
-        ]
-        return fits[preferred(*zip(*scores, strict=True))]
+        inside = (fit for fit in others if not fit.maximum.at_bound[-fit.laws.gap.size :].any())
+        fits = [first, *(fit for fit in inside if fit.maximum.converged)]
+        values = [fit.maximum.log_likelihood for fit in fits]
+        sizes = [len(fit.maximum.parameters) for fit in fits]
+        return fits[preferred(values, sizes, [_PENALTY * (fit is not first) for fit in fits])]
 
     memoryless = fitted("exponential", 1)
     # Gaps of less than a step of rounding cannot show their shape.
-    chosen = best(
-        memoryless, [fitted(name, 1) for name in ("gamma", "weibull", "lognormal") if unit > log.step]
-    )
+    families = ("gamma", "weibull", "lognormal") if unit > log.step else ()
+    chosen = best(memoryless, [fitted(family, 1) for family in families])
     depths = [depth for depth in (0, 2, 3, 5) if depth <= waits.before.max()]
     chosen = best(chosen, [fitted(chosen.laws.gap.family, depth) for depth in depths])
     if chosen is memoryless:
@@ -207,9 +191,8 @@ def _with_the_rest(fit: FollowupLawFit, log: FollowupLog) -> Maximum:
     """Refit with the number of follow-ups outside the clear bursts. The clear ones alone fix their timing."""
     laws, waits, pilot = fit.laws, fit.waits, fit.followups(fit.maximum.parameters)
     left = np.where(log.start[log.cycle] > 0, np.inf, log.closes[log.cycle] - log.age - log.step / 2)
-    reached = (log.parts + log.unknown) @ pilot.expected(np.maximum(left, 0.0)) - pilot.expected(
-        waits.watched
-    ).sum()
+    reached = (log.parts + log.unknown) @ pilot.expected(np.maximum(left, 0.0))
+    reached -= pilot.expected(waits.watched).sum()
     parts, count = float(reached) / pilot.per_failure, float(log.followups.sum() - waits.ended.sum())
     at_least = laws.at_least(fit.maximum.parameters)
     dispersion = float((2 * np.arange(1, _LONGEST + 1) - 1) @ at_least / at_least.sum())

@@ -84,7 +84,8 @@ def followup_log(histories: Histories, resolution: float | None = None) -> Follo
     else:
         age, counted, opens, closes = np.maximum(age - step, start[cycle]), fitted, start, stop
 
-    mark, parts = (_column(events, name) for name in ("followup", "parts"))
+    labels = events.reindex(columns=["followup", "parts"]).astype("Float64")
+    mark, parts = labels.to_numpy(float, na_value=np.nan).T
     parts = np.where(mark == 1, 1.0, np.maximum(np.rint(np.nan_to_num(parts, nan=1.0)), 1))
     new = firsts(cycle, age, counted)
     cell = np.cumsum(new) - 1
@@ -104,6 +105,8 @@ def followup_log(histories: Histories, resolution: float | None = None) -> Follo
     # Outside the ages accounted for, a mark must not be able to rule the model out.
     used = np.where(counted | (parts > 1), known, np.nan)
 
+    failures = {"row": row, "count": count, "parts": parts, "mark": mark, "known": known}
+
     def tally(values: Array) -> Array:
         return total(row, count * values, len(stage)).astype(np.int64)
 
@@ -120,17 +123,9 @@ def followup_log(histories: Histories, resolution: float | None = None) -> Follo
         followups=tally(used == 1),
         unknown=tally(np.isnan(used)),
         parts=tally(parts * (used == 0)),
-        failures=pd.DataFrame(
-            {"row": row, "count": count, "parts": parts, "mark": mark, "known": known}, events.index
-        ),
+        failures=pd.DataFrame(failures, events.index),
         orphans=int(count[orphan].sum()),
     )
-
-
-def _column(events: pd.DataFrame, name: str) -> Array:
-    if name not in events:
-        return np.full(len(events), np.nan)
-    return floats(events[name].astype("Float64").to_numpy(dtype=float, na_value=np.nan))
 
 
 def _whole(numbers: Array) -> bool:

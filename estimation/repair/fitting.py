@@ -1,33 +1,32 @@
 """What the fits of the two imperfect-repair models share: the law's coordinates, starts and intervals."""
 
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
 from ...models.arrays import Array, floats
 from ...models.lifetime.laws import LIFETIME_FAMILIES
 from ..lifetime.laws import LawCoordinates
-from ..likelihood import (
-    Bounds,
-    Estimate,
-    LogLikelihood,
-    Maximum,
-    NoEstimateError,
-    Score,
-    observed_information,
-)
+from ..likelihood import Bounds, Estimate, Maximum, NoEstimateError, maximise, observed_information
 from .log import RepairLog
 
 INSIDE = 1e-9
 """How far inside 0 and 1 a share is held while its derivative is taken."""
 SAMPLE_STEPS = 800
 """Enough steps to tell one maximum from another. The starts are tried on these, and only the best on all."""
-_FEWEST_FAILURES = 4
-"""One more than the parameters of a law and a repair."""
+_FEWEST_FAILURES = 4  # one more than the parameters of a law and a repair
 _NEARLY_AS_LIKELY = 10.0
 """A start this far below the best in log-likelihood can still lead to the greater maximum."""
 _SHAPES = np.geomspace(0.4, 20, 12)
 """From early failures to all but fixed lives, each about 1.4 times the one before."""
+
+
+class RepairLikelihood(Protocol):
+    @property
+    def coordinates(self) -> LawCoordinates: ...
+    def __call__(self, point: Array) -> float: ...
+    def score(self, point: Array) -> tuple[float, Array]: ...
 
 
 def law_coordinates(log: RepairLog, family: str) -> LawCoordinates:
@@ -43,10 +42,8 @@ def law_start(coordinates: LawCoordinates, failure_ages: Array, entries: Array, 
     """Coordinates near the best Weibull law, among a few shapes, for truncated lives."""
     shapes, unit = _SHAPES, float(exits.max())
     with np.errstate(divide="ignore"):
-        sums = [
-            np.exp(np.outer(shapes, np.log(ages / unit))).sum(axis=1)
-            for ages in (exits, entries[entries > 0])
-        ]
+        logs = [np.log(ages / unit) for ages in (exits, entries[entries > 0])]
+    sums = [np.exp(np.outer(shapes, log_ages)).sum(axis=1) for log_ages in logs]
     rates = len(failure_ages) / np.maximum(sums[0] - sums[1], 1e-300)
     best = int(np.argmax(np.log(shapes * rates) + (shapes - 1) * np.mean(np.log(failure_ages / unit))))
     return law_like(coordinates, float(shapes[best]), unit * float(rates[best] ** (-1 / shapes[best])))
@@ -57,32 +54,34 @@ def typical_life(gaps: Array) -> float:
     return float(np.average(gaps, weights=(gaps / gaps.max()) ** 2))
 
 
-def promising(log_likelihood: LogLikelihood, starts: list[Array]) -> list[Array]:
+def promising(log_likelihood: RepairLikelihood, starts: list[Array]) -> list[Array]:
     """The starts that are nearly as likely as the best, in order."""
     values = np.nan_to_num([log_likelihood(start) for start in starts], nan=-np.inf, neginf=-np.inf)
     return [starts[one] for one in np.argsort(-values) if values[one] >= values.max() - _NEARLY_AS_LIKELY]
 
 
-def pilot_information(sample: Score, point: Array, bounds: Bounds, share: float) -> Array:
-    """A guess at the whole log's information, from a sample that is this share of it."""
-    return observed_information(sample, point, sample(point)[1], floats(bounds)[:, 1]) / share
-
-
 def law_like(coordinates: LawCoordinates, shape: float, scale: float) -> list[float]:
     """Coordinates of a law that resembles this Weibull law."""
     if coordinates.family == "gompertz":  # matched in its hazard and its growth at the typical age
-        return coordinates.start(
-            scale / shape * (scale / coordinates.unit) ** (shape - 1), max(shape - 1, 0.1)
-        )
+        matched = scale / shape * (scale / coordinates.unit) ** (shape - 1)
+        return coordinates.start(matched, max(shape - 1, 0.1))
     return coordinates.start(scale, shape**1.7 if coordinates.family == "gamma" else shape)
 
 
-def check_law(coordinates: LawCoordinates, maximum: Maximum) -> None:
-    """Refuses a law that ran to the end of the search."""
-    if maximum.at_bound[: coordinates.size].any():
+def polished(
+    whole: RepairLikelihood, sample: RepairLikelihood, start: Array, bounds: Bounds, share: float
+) -> Maximum:
+    """The whole log's maximum, from the best point of a sample that is this share of it.
+
+    The sample also gives a guess at the information. Refuses a law that ran to the end of the search.
+    """
+    pilot = observed_information(sample.score, start, sample.score(start)[1], floats(bounds)[:, 1]) / share
+    maximum, law = maximise(whole, [start], bounds, whole.score, pilot), whole.coordinates
+    if maximum.at_bound[: law.size].any():
         raise NoEstimateError(
-            f"The {coordinates.family} likelihood has no finite maximum: the data do not fix its parameters."
+            f"The {law.family} likelihood has no finite maximum: the data do not fix its parameters."
         )
+    return maximum
 
 
 def share_estimate(maximum: Maximum, index: int, parameter: str) -> Estimate:

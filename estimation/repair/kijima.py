@@ -19,17 +19,8 @@ from ...models.arrays import Array, floats
 from ...models.repair import Kijima
 from ..histories import Histories
 from ..lifetime.laws import LawCoordinates
-from ..likelihood import Estimate, LikelihoodFit, Maximum, NoEstimateError, maximise, rough_maximum
-from .fitting import (
-    INSIDE,
-    SAMPLE_STEPS,
-    check_law,
-    law_coordinates,
-    law_start,
-    pilot_information,
-    promising,
-    share_estimate,
-)
+from ..likelihood import Estimate, LikelihoodFit, Maximum, NoEstimateError, rough_maximum
+from .fitting import INSIDE, SAMPLE_STEPS, law_coordinates, law_start, polished, promising, share_estimate
 from .law_table import COLUMNS, LawTable, law_table, read_law
 from .log import FAILURE, OPEN, RepairLog
 
@@ -50,10 +41,8 @@ class KijimaFit(LikelihoodFit):
 
     def model_at(self, direction: Array) -> Kijima:
         """The model on the boundary of the 95% region, as in `Maximum.boundary`."""
-        point = self.maximum.boundary(direction)
-        return Kijima(
-            self.coordinates.law(point), float(point[self.coordinates.size]), self.model.kijima_type
-        )
+        point, law = self.maximum.boundary(direction), self.coordinates
+        return Kijima(law.law(point), float(point[law.size]), self.model.kijima_type)
 
     def virtual_ages(self, model: Kijima) -> Array:
         """The virtual age on reaching each step of the log, under this model's age factor."""
@@ -74,11 +63,13 @@ def fit_kijima(histories: Histories | RepairLog, kijima_type: int = 1, family: s
     bounds = [*coordinates.bounds, (0.0, 1.0), *[(0.0, 10.0)] * extra]
     sample = log.sample(SAMPLE_STEPS)
     part, whole = (_Surface(log, coordinates, kijima_type, steps) for steps in (sample, slice(None)))
-    starts = promising(part, [part.start(factor, extra) for factor in (0.002, 0.03, 0.3, 0.95)])
-    start, _ = rough_maximum(part, starts, bounds, part.score)
-    pilot = pilot_information(part.score, start, bounds, len(sample) / len(log.step))
-    maximum = maximise(whole, [start], bounds, whole.score, pilot)
-    check_law(coordinates, maximum)
+    # There can be a maximum towards each end of the factor's range, and a sample can rank the two wrongly.
+    ends = ([part.start(factor, extra) for factor in end] for end in ((0.002, 0.03), (0.3, 0.95)))
+    low, high = (rough_maximum(part, promising(part, starts), bounds, part.score)[0] for starts in ends)
+    start = max(low, high, key=part)
+    if abs(low - high)[coordinates.size] > 0.05:  # searches that reach one maximum end closer than this
+        start, _ = rough_maximum(whole, promising(whole, [low, high]), bounds, whole.score)
+    maximum = polished(whole, part, start, bounds, len(sample) / len(log.step))
     point = maximum.parameters
     model = Kijima(coordinates.law(point), float(point[coordinates.size]), kijima_type)
     return KijimaFit(model, log, coordinates, maximum)
@@ -115,9 +106,8 @@ class _Surface:
         repair = [factor, *[1 - factor] * extra]
         ages = self.run(floats([*self.coordinates.start(self.coordinates.unit), *repair]), False)[2]
         entries = np.maximum(ages - self.log.watched[self.chosen], 0.0)
-        return floats(
-            [*law_start(self.coordinates, ages[self.log.failed[self.chosen]], entries, ages), *repair]
-        )
+        law = law_start(self.coordinates, ages[self.log.failed[self.chosen]], entries, ages)
+        return floats([*law, *repair])
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")

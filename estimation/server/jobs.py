@@ -14,10 +14,8 @@ from ..groups import firsts, ranks, total
 
 _MOST_BREAKS = 3
 """For each server. More long silences than this are nights or weekends, and not breaks in logging."""
-_CLEAR = 4.0
-"""In standard errors. It is high because the statistics are skewed, and every cohort is tested."""
-_BLOCK = 40
-"""Gaps in a batch: enough for its mean to be near normal, and to span a rush."""
+_CLEAR = 4.0  # in standard errors; it is high because the statistics are skewed, and every cohort is tested
+_BLOCK = 40  # gaps in a batch: enough for its mean to be near normal, and to span a rush
 
 
 @dataclass(frozen=True)
@@ -123,7 +121,9 @@ def _arrival_rate(gaps: Array, server: Array, down_share: float) -> tuple[Measur
     """The rate, and the length at which gaps were censored to keep outages out of it."""
     # A log that ends at a fixed time holds one arrival more between its first and last than their rate gives.
     count = max(len(gaps) - int(firsts(server).sum()), len(gaps) / 2)
-    plain = Measured(count / gaps.sum(), max(_relative_error(gaps), _block_error(gaps, server)))
+    means = _block_means(gaps, server)
+    block_error = _relative_error(means) if len(means) >= 30 and means.any() else 0.0
+    plain = Measured(count / gaps.sum(), max(_relative_error(gaps), block_error))
     mean = cutoff = float(gaps.mean())
     for _ in range(4):
         cutoff = 3 * mean
@@ -142,17 +142,11 @@ def _block_means(gaps: Array, server: Array) -> Array:
     return floats(total(block, gaps, block[-1] + 1)[np.bincount(block) == _BLOCK] / _BLOCK)
 
 
-def _block_error(gaps: Array, server: Array) -> float:
-    means = _block_means(gaps, server)
-    return _relative_error(means) if len(means) >= 30 and means.any() else 0.0
-
-
 def _unlike_exponential(values: Array, name: str) -> list[str]:
     """The squared coefficient of variation of an exponential sample is 1, give or take 2 / sqrt(n)."""
     spread = float(values.var() / values.mean() ** 2)
-    if len(values) < 20 or abs(np.log(max(spread, 1e-9))) < max(
-        _CLEAR * 2 / np.sqrt(len(values)), np.log(1.3)
-    ):
+    allowed = max(_CLEAR * 2 / np.sqrt(len(values)), np.log(1.3))
+    if len(values) < 20 or abs(np.log(max(spread, 1e-9))) < allowed:
         return []
     kind = "more variable" if spread > 1 else "more regular"
     return [f"{name} are {kind} than exponential (coefficient of variation {np.sqrt(spread):.2f}, not 1)"]

@@ -13,20 +13,8 @@ from scipy import optimize
 
 from ...models.arrays import Array
 from ...models.server.process import Server, StoppingRule
-from .steps import (
-    TOLERANCE,
-    Steps,
-    Terms,
-    affordable_inspections,
-    affordable_queue,
-    inspections_until,
-    likely_queue,
-    longest_queue,
-    server_steps,
-    too_many_inspections,
-)
-
-_LAST_HAZARD = 21.0  # under one server in a billion lasts longer
+from ...models.server.queues import Transition
+from .steps import Steps, Terms, steps_for
 
 
 @dataclass(frozen=True)
@@ -70,26 +58,6 @@ def server_cost_rate(
     return lost_job_cost * cost / time
 
 
-def steps_for(server: Server, rule: StoppingRule, terms: Terms) -> Steps:
-    """Steps that reach as far as the rule can act."""
-    interval = rule.inspection_interval
-    inspections = inspections_until(server.lifetime, interval, _LAST_HAZARD) + 1
-    acts = np.flatnonzero((rule.queue_limit > -1) | (rule.chance > 0))
-    if not len(acts) or acts[-1] < len(rule.chance) - 1:
-        inspections = min(inspections, max(int(acts.max(initial=0)) + 1, 1024))
-    cap = likely_queue(server, interval, inspections, TOLERANCE)
-    if server.load > 1:
-        highest = np.max(rule.queue_limit[np.isfinite(rule.queue_limit)], initial=0.0)
-        cap += int(min(max(highest, 0.0), longest_queue(server, interval * inspections, _LAST_HAZARD)))
-    most = affordable_inspections(server, interval, cap)
-    if inspections > most:
-        sure = np.flatnonzero((rule.chance == 1) | np.isinf(rule.queue_limit))
-        if sure.min(initial=most + 1) > most and server.lifetime.cumulative_hazard(interval * most) < 7:
-            raise too_many_inspections(interval, most)
-        inspections = most
-    return server_steps(server, terms, inspections, min(cap, affordable_queue(server, interval, inspections)))
-
-
 def follow(
     steps: Steps,
     queue_limit: Array,
@@ -105,9 +73,8 @@ def follow(
     the cap. Where `shortest` is above zero, the queue limit is overwritten by one that stops that share.
     """
     first, law, excess = start or (0, np.eye(1, steps.cap + 1)[0], 0.0)
-    band = steps.transition
     columns = _follow(
-        (band.first, band.chances, band.overflow),
+        steps.transition,
         (steps.cost, steps.carry, steps.failing, steps.overloaded),
         (queue_limit, chance, np.zeros(len(chance)) if shortest is None else shortest),
         (first, law.copy(), excess, until),
@@ -148,7 +115,7 @@ def imitate(server: Server, habit: StoppingRule, mean_queue: float) -> StoppingR
 
 @numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
 def _follow(
-    band: tuple[Array, Array, Array],
+    band: Transition,
     steps: tuple[Array, Array, Array, bool],
     rule: tuple[Array, Array, Array],
     start: tuple[int, Array, float, float],

@@ -14,8 +14,8 @@ from ...models.arrays import Array, floats
 from ...models.server.process import RepairTime, Server, StoppingRule
 from ...models.server.queues import TransientQueue
 from ..windows import RenewalTable, locate, read, renewal_grid
-from .costs import Course, follow, steps_for
-from .steps import Steps, Terms
+from .costs import Course, follow
+from .steps import Steps, Terms, steps_for
 
 _GRID = 2048  # a power of two for the transform, with over 40 points to a cycle
 _CYCLES = 48  # repairs of random length leave V no period, so its ripple must have died out by then
@@ -27,10 +27,8 @@ class _Cells:
     """Stretches of age: the intervals between inspections and, far out, runs of them."""
 
     edges: Array
-    hazard: Array
-    """Cumulative, at the edges."""
-    failure_cost: Array
-    """Of a failure within each cell, in lost jobs."""
+    hazard: Array  # cumulative, at the edges
+    failure_cost: Array  # of a failure within each cell, in lost jobs
 
 
 def server_totals(
@@ -67,9 +65,8 @@ def server_totals(
     table = _after_repairs(server, steps, course, cells, interval, watching, float(lengths.max()))
 
     def first_cycles(own: Course, rows: Array) -> Array:
-        distinct, copies = np.unique(
-            np.column_stack([ages[rows], lengths[rows]]), axis=0, return_inverse=True
-        )
+        queries = np.column_stack([ages[rows], lengths[rows]])
+        distinct, copies = np.unique(queries, axis=0, return_inverse=True)
         start = distinct[:, 0].copy()
         assets = start, server.lifetime.cumulative_hazard(start), distinct[:, 1:].copy()
         tables = cells.edges, cells.hazard, *_per_cell(steps, own, cells)
@@ -163,11 +160,7 @@ def _after_repairs(
 
 @numba.njit(cache=True, nogil=True)
 def _from_age(
-    cells: tuple[Array, Array, Array, Array, Array],
-    table: RenewalTable,
-    assets: tuple[Array, Array, Array],
-    interval: float,
-    watching: float,
+    cells: tuple[Array, ...], table: RenewalTable, assets: tuple[Array, ...], interval: float, watching: float
 ) -> Array:
     """Each server's own first cycle, cell by cell, followed by V."""
     edges, hazard, stopped, stop_cost, failure_cost = cells

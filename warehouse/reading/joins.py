@@ -54,22 +54,18 @@ def read_lookup(data: bytes, join: Join, options: ReadOptions) -> Lookup:
         is_header = wanted <= {header_key(cell) for cell in cells}
         return 1 + sum(1 for cell in cells[:50] if cell.strip()) if is_header else 0
 
-    tables = read_tables(
-        data, options.model_copy(update={"sheet": [join.sheet] if join.sheet else []}), score
-    )
+    own_sheet = options.model_copy(update={"sheet": [join.sheet] if join.sheet else []})
+    tables = read_tables(data, own_sheet, score)
     usable = [table for table in tables if Headers(table.headers).has(join.key_columns)]
     if len(usable) > 1:
         raise InputError("several of its sheets have the key. Give `sheet` in its entry of [[joins]].")
     table = (usable or tables)[0]
     headers = Headers(table.headers)
-    key = []
     for name in join.key_columns:
-        if (index := headers.find(name)) is None:
-            raise InputError(
-                f"{headers.missing(name, '[[joins]]')} Give the table's own name for it as `key`."
-            )
-        key.append(index)
-    return Lookup(join, table, key)
+        if headers.find(name) is None:
+            fault = headers.missing(name, "[[joins]]")
+            raise InputError(f"{fault} Give the table's own name for it as `key`.")
+    return Lookup(join, table, headers.positions(join.key_columns))
 
 
 def _keys(table: Table, columns: Sequence[int], options: ReadOptions) -> pa.Array:
@@ -78,8 +74,7 @@ def _keys(table: Table, columns: Sequence[int], options: ReadOptions) -> pa.Arra
 
 
 def _positions(keys: pa.Array, among: pa.Array) -> Integers:
-    found: Integers = pc.fill_null(pc.index_in(keys, among, skip_nulls=True), -1).to_numpy().astype(np.int64)
-    return found
+    return np.array(pc.fill_null(pc.index_in(keys, among, skip_nulls=True), -1).to_numpy(), np.int64)
 
 
 def join_all(table: Table, lookups: Sequence[Lookup], options: ReadOptions) -> Joined:
@@ -89,17 +84,15 @@ def join_all(table: Table, lookups: Sequence[Lookup], options: ReadOptions) -> J
         headers = Headers(table.headers, own)
         if not headers.has(lookup.join.on):
             continue
-        on = [index for name in lookup.join.on if (index := headers.find(name)) is not None]
+        on = headers.positions(lookup.join.on)
         keys = _keys(lookup.table, lookup.key, options)
         keys = pc.if_else(np.isin(lookup.table.lines, list(lookup.table.faults)), None, keys)
         positions = _positions(_keys(table, on, options), keys)
         added = [column for index, column in enumerate(lookup.table.columns) if index not in lookup.key]
         first = _positions(keys, keys)
-        differing = [
-            (first >= 0)
-            & mask(pc.not_equal(*(pc.fill_null(side.text(), "") for side in (column, column.take(first)))))
-            for column in added
-        ]
+        first = np.where(first >= 0, first, np.arange(len(first)))  # a row with no key differs from none
+        texts = (pc.fill_null(column.text(), "") for column in added)
+        differing = [mask(pc.not_equal(text, text.take(first))) for text in texts]
         example = next((str(keys.filter(rows)[0]) for rows in differing if rows.any()), "")
         span = range(len(table.columns), len(table.columns) + len(added))
         clash = np.array([rows.any() for rows in differing], dtype=bool)
