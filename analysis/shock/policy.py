@@ -24,11 +24,12 @@ from ...policy.shock.replacement import (
 )
 from ...policy.shock.windows import ShockStates, first_failure, habit_rates, shock_totals
 from ...policy.windows import Totals
-from ..policy import CannotAdviseError, Policy, Prices, Solution, priced
+from ..policy import CannotAdviseError, Policy, Prices, Recorded, Solution, priced
 from .fit import FittedShocks
 from .paths.fit import FittedPaths
 from .paths.policy import PathPolicy
 from .prices import cost_pair, wear_prices
+from .recorded import recorded_wear
 
 
 class ShockPolicy(Policy[FittedShocks, ShockModel, ShockRule]):
@@ -37,6 +38,9 @@ class ShockPolicy(Policy[FittedShocks, ShockModel, ShockRule]):
     def event_prices(self) -> Array | None:
         records = self.fit.estimate.records
         return wear_prices(records, self.fit.level, self.prices) if records.is_wear else None
+
+    def recorded(self, thresholds: Array) -> Recorded | None:
+        return recorded_wear(self, self.recorded_cost_rates, thresholds)
 
     def recorded_cost_rates(self, rules: Sequence[ShockRule | float | None], weights: Array) -> Array | None:
         """The cost rate of each rule or level on the recorded wear, by row of weights on the assets."""

@@ -145,7 +145,9 @@ class Step(Lifetime):
     # A step within 0.4% of its age is as sudden as records can show, and a narrower one has a jagged likelihood.
     search_bounds = (SHAPE, LEVEL, LEVEL, (-12.0, 0.0), (-5.5, 0.0))
     real_bounds = (4,)
-    extra_parameters = 2  # a change point can sit beside any chance cluster, and gains as much as three others
+    extra_parameters = (
+        2  # a change point can sit beside any chance cluster, and gains as much as three others
+    )
     anchor = "oldest"
 
     @classmethod

@@ -19,8 +19,9 @@ from ....policy.shock.paths.lives import Lives, new_states, rule_at, simulate_li
 from ....policy.shock.paths.replacement import LevelCosts, enough_lives, level_costs, lives_rate
 from ....policy.shock.paths.windows import charged_counts, renewal_counts, weights_of, window_counts
 from ....policy.windows import Totals
-from ...policy import Policy, Prices, Solution, priced
+from ...policy import Policy, Prices, Recorded, Solution, priced
 from ..prices import cost_pair, wear_prices
+from ..recorded import recorded_wear
 from .fit import FittedPaths
 
 
@@ -44,6 +45,9 @@ class PathPolicy(Policy[FittedPaths, WearPaths, float]):
 
     def event_prices(self) -> Array:
         return wear_prices(self.fit.estimate.records, self.model.failure.cap, self.prices)
+
+    def recorded(self, thresholds: Array) -> Recorded | None:
+        return recorded_wear(self, self.recorded_cost_rates, thresholds)
 
     def recorded_cost_rates(self, rules: Sequence[float | None], weights: Array) -> Array:
         """What the recorded wear would have cost under each rule, for each row of weights on the assets."""
