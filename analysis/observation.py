@@ -155,9 +155,12 @@ def observed(chunk: Chunk) -> tuple[pd.DataFrame, Warnings]:
         )
 
     ageless = ~np.isnan(log.born) & ~log.is_event("install", "preventive")[log.first]
+    ends_read = log.is_event("reading")[log.last]
+    if "wear" in log.rows:  # wear is watched up to its last reading, even if that is at a failure
+        ends_read |= log.rows["wear"].notna().to_numpy()[log.last]
     findings = {
         "no_end": (
-            log.count(open_ended & np.isnan(until) & ~log.is_event("reading")[log.last]),
+            log.count(open_ended & np.isnan(until) & ~ends_read),
             "{} assets have no end row, so each is observed only until its last event, which overstates "
             "the failure rate. Add end rows, or set observed_until.",
         ),
