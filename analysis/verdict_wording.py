@@ -125,4 +125,6 @@ def _interval(evidence: Evidence, at: int) -> str:
         return ""
     if evidence.threshold[at] == np.inf:
         return f"The data also allow a threshold as low as {figure(lower)} (95% interval)."
-    return f"The threshold's 95% interval runs from {figure(lower)} to {figure(upper)}."
+    # Readings may lie far from zero, where three digits cannot tell the ends apart.
+    digits = 3 + int(np.log10(max(abs(lower) / (upper - lower) / 10, 1.0))) if upper > lower else 3
+    return f"The threshold's 95% interval runs from {figure(lower, digits)} to {figure(upper, digits)}."

@@ -15,6 +15,12 @@ def _top(*series: Array) -> float:
     return 1.06 * float(values[np.isfinite(values)].max(initial=0.0))
 
 
+def _ends(levels: Array, right: float) -> tuple[float, float]:
+    """From zero, unless the levels are readings that lie far from it."""
+    low, high = float(np.nanmin(levels)), float(np.nanmax(levels))
+    return (low, high + 0.03 * (high - low)) if 0.6 * high < low < high else (0, right)
+
+
 def _known(values: Array) -> bool:
     return bool(np.isfinite(values).any())
 
@@ -83,7 +89,7 @@ def failure_against_damage(canvas: Canvas, section: Section) -> Plot | None:
         "How much damage is fatal?",
         "Total damage after a shock",
         "Share of such shocks that were fatal",
-        canvas.finish((0, _top(damage)), (0, _top(seen, fitted)), y_mark="%"),
+        canvas.finish(_ends(damage, _top(damage)), (0, _top(seen, fitted)), y_mark="%"),
         [Key("Records", INK, "dot"), Key("Model", MODEL)],
     )
 
@@ -167,7 +173,9 @@ def cost_against_threshold(canvas: Canvas, section: Section) -> Plot | None:
         "Which threshold costs least?",
         threshold_label(cohort),
         f"{_cost(cohort)} for one asset, {per(span, cohort['time_unit'])}",
-        canvas.finish((0, right), (0, top)),
+        canvas.finish(
+            _ends(threshold, right) if cohort["policy"] == "shock_replacement" else (0, right), (0, top)
+        ),
         keys,
         " ".join(notes),
     )
