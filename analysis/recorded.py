@@ -32,7 +32,9 @@ def modelled_costs(policy: AnyPolicy) -> Array:
         cohorts = replace(cohorts, histories=histories)
     cost = paid(cohorts, policy.event_prices()).cost
     in_table = policy.histories.windows["is_life"].to_numpy()[events["window"].to_numpy()]
-    return floats(cost * (events["event"].isin(["failure", "preventive"]) & (events["fitted"] | in_table)))
+    return floats(
+        cost * (events["event"].isin(["failure", "preventive", "reading"]) & (events["fitted"] | in_table))
+    )
 
 
 def recorded_by_age(
