@@ -11,6 +11,7 @@ import pandas as pd
 from ..estimation.likelihood import Z95
 from ..models.arrays import Array, floats
 from . import comparison, forecasts
+from .avoidable import expectation
 from .cohorts import REPAIR, Cohorts, Price
 from .diagnostics import add_curves, check_fit
 from .fit import Fit
@@ -166,7 +167,7 @@ def _add_best(tables: Tables, model: str, policy: AnyPolicy, choice: Choice, cau
 
     bill, expected = (
         comparison.paid(cohorts, policy.event_prices()),
-        comparison.expectation(region, spread.rules),
+        expectation(region, spread.rules, choice.rivals),
     )
     totals = comparison.add_costs(tables, cohorts, bill, expected, policy.asset_thresholds())
     rates, details = {"cost_rate": rate(best.rule), "current_cost_rate": rate(None)}, dict(best.details)
@@ -219,6 +220,9 @@ def _add_best(tables: Tables, model: str, policy: AnyPolicy, choice: Choice, cau
         **worded(evidence, each_text(MODELS[model].wording.advice(policy), size), cautions),
     }
     tables.add("recommendations", names, columns | rates | details)
+    if expected.operators:
+        operators = expected.operators.table(bill.cost, bill.known)
+        tables.add("operator_costs", names, operators.assign(policy=MODELS[model].policy))
     for table, rows in policy.rule_tables().items():
         tables.add(table, names, rows.assign(policy=MODELS[model].policy))
     followed = (verdicts != "keep") | evidence.unchanged

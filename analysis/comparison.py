@@ -1,16 +1,14 @@
 """What was paid, against what present practice and the best policy lead one to expect."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..estimation.groups import largest, ratio, total
-from ..estimation.likelihood import Z95
 from ..models.arrays import Array, floats
+from .avoidable import Expectation
 from .cohorts import REPAIR, Cohorts, charged_as
-from .policy import Prices
 from .tables import Tables
 from .uncertainty import Region
 
@@ -55,53 +53,6 @@ def paid(cohorts: Cohorts, usual: Array | None = None) -> Paid:
         "unit costs",
     ).astype(object)
     return Paid(np.nan_to_num(cost), basis != "unknown", basis)
-
-
-@dataclass(frozen=True)
-class Expectation:
-    """Expected costs of each window, and the 95% interval of each cohort's avoidable cost."""
-
-    current: Array
-    optimal: Array
-    lower: Array
-    upper: Array
-    adjusted: Array
-
-
-def expectation(region: Region, rules: list[Any]) -> Expectation:
-    """`rules` holds the best rule at each of the region's axis points."""
-    policy, size, windows = region.policy, region.size, region.policy.histories.windows
-    cohort, length, weight = (windows[key].to_numpy() for key in ("cohort", "length", "weight"))
-
-    def costs(model: Any, prices: Prices, rule: Any, rows: Array) -> Array:
-        return floats(policy.expected_totals(model, prices, rule, rows, length[rows, None]).cost[:, 0])
-
-    fitted, every = region.centre, np.arange(len(windows))
-    current, optimal = (weight * costs(*fitted, rule, every) for rule in (None, policy.best.rule))
-    avoidable = total(cohort, current - optimal, size)
-    few, weights = policy.histories.typical_windows
-
-    def rough(model: Any, prices: Prices, rule: Any) -> Array:
-        return total(cohort[few], weights * costs(model, prices, rule, few), size)
-
-    def saving(model: Any, prices: Prices) -> Array:
-        return rough(model, prices, None) - rough(model, prices, policy.best.rule)
-
-    advised, centre = rough(*fitted, policy.best.rule), saving(*fitted)
-    advised_elsewhere = region.on_axes(partial(rough, rule=policy.best.rule))
-    least, most = region.extremes(
-        saving, centre, region.on_axes(partial(rough, rule=None)) - advised_elsewhere
-    )
-    # Wrong estimates lead to a rule that costs more than the best, and that they make look cheaper. Each
-    # point on an axis shows both, for an error of 1.96 standard deviations.
-    misled = floats([rough(*fitted, rule) for rule in rules]) - advised
-    flattered = advised_elsewhere - [
-        rough(*at, rule) for at, rule in zip(region.axis_points, rules, strict=True)
-    ]
-    allowance = np.maximum(np.sum(misled + flattered, axis=0) / (2 * Z95**2), 0.0)
-    lower = avoidable + least - centre - allowance
-    upper = avoidable + np.maximum(most - centre - allowance, 0.0)
-    return Expectation(current, optimal, lower, upper, avoidable - allowance)
 
 
 def add_costs(

@@ -6,15 +6,18 @@ simulate must reuse the same random numbers at every call, drawn from the `seed`
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from ..estimation.half_samples import half_sample_error, half_weights
 from ..estimation.likelihood import Z95
+from ..estimation.operators import Assignments
 from ..models.arrays import Array, Numbers, floats
 from ..policy.windows import Totals
 from .cohorts import Price
@@ -164,6 +167,45 @@ class Policy(ABC, Generic[FitT, ModelT, RuleT]):
     @abstractmethod
     def present_threshold(self) -> Numbers:
         """The threshold that the log's practice implies: infinity for never, NaN if there is none."""
+
+    def with_practice(self, weights: Array) -> Self:
+        """The same fit and advice, with present practice estimated from `histories.spells` so weighted."""
+        return self
+
+    def _copy(self, **changes: Any) -> Self:
+        """For `with_practice`, which must give anew whatever is cached and follows from the practice."""
+        other = copy(self)
+        vars(other).update(changes)
+        return other
+
+    @property
+    def practice_varies(self) -> bool | Array:
+        """Whether another sample of the records could show another practice."""
+        return False
+
+    @cached_property
+    def assignments(self) -> Assignments | None:
+        """Who had each asset when. None if the log does not say, or if the policy costs operators itself."""
+        return Assignments.of(self.histories) if self.histories.has("operator").any() else None
+
+    @cached_property
+    def half_samples(self) -> list[Self]:
+        """The policy with the practice of each of several halves of the renewal cycles."""
+        cohort, count = (self.histories.spells[key].to_numpy() for key in ("cohort", "weight"))
+        stratum = self.assignments.of_cycle if self.assignments else cohort
+        return [self.with_practice(weights) for weights in half_weights(cohort, stratum, count)]
+
+    def practice_error(self, quantity: Callable[[Self], Array]) -> Array:
+        """The standard error that estimating present practice adds to a number for each cohort."""
+        if not np.any(self.practice_varies):
+            return np.zeros(self.cohorts.size)
+        whole = quantity(self)
+        shifts = floats([quantity(half) for half in self.half_samples]) - whole
+        return floats(half_sample_error(shifts) * self.practice_varies)
+
+    def asset_rate_errors(self) -> Array | None:
+        """Where each of `histories.assets` is costed at a rate of its own, that rate's relative error."""
+        return None
 
     def asset_thresholds(self) -> Array:
         """The threshold of each of `histories.assets`."""

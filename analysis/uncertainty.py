@@ -169,7 +169,7 @@ def _prospects(region: Region, rule: Any) -> Array:
     """The chance that a rule beats present practice, and the mean of the share that it saves."""
     policy, reach = region.policy, Z95 * region.radius
 
-    def advantage(model: Any, prices: Prices) -> Array:
+    def advantage(model: Any, prices: Prices, policy: AnyPolicy = policy) -> Array:
         current, advised = (
             each(policy.cost_rate(model, prices, one, policy.discount_rate), region.size)
             for one in (None, rule)
@@ -180,6 +180,7 @@ def _prospects(region: Region, rule: Any) -> Array:
     shifts = np.nan_to_num(region.on_axes(advantage) - lead)
     against = shifts * -np.sign(lead)
     spread = np.linalg.norm(np.maximum(np.maximum(against[0::2], against[1::2]), 0.0), axis=0) / reach
+    spread = np.hypot(spread, policy.practice_error(lambda half: advantage(*region.centre, half)))
     chance = np.where(np.abs(lead) > 1e-9, special.ndtr(lead / spread), np.nan)
     # Each axis adds its curvature. A loss has no limit, so it is cut off at ninefold.
     saving, *savings = (2 * value / np.maximum(1 + value, 0.2) for value in (lead, *(lead + shifts)))

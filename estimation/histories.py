@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..models.arrays import Array, floats
 from .exposure import Exposure
-from .groups import firsts, latest, ranks, representatives, total
+from .groups import firsts, largest, latest, ranks, representatives, total
 
 _ENOUGH_EVENTS = 1_000_000
 """Curves and tests of a cohort gain nothing from more, and would need much memory."""
@@ -108,7 +108,18 @@ class Histories:
         windows = self.windows
         # Lives that ended are costed differently from those that run on, so each kind has its own few.
         stratum = 2 * windows["cohort"].to_numpy() + (windows["is_life"].to_numpy() & ~self.running)
-        return representatives(stratum, windows["length"].to_numpy(), windows["weight"].to_numpy(), 10)
+        key = windows["length"].to_numpy()
+        if "operator" in self.events:  # windows of one length must not all fall to one operator
+            key = np.argsort(np.lexsort((self.window_operators, key)))
+        return representatives(stratum, key, windows["weight"].to_numpy(), 10)
+
+    @cached_property
+    def window_operators(self) -> Array:
+        """A number for an operator logged in each window, in the order of their names; 0 for none."""
+        if "operator" not in self.events:
+            return np.zeros(len(self.windows))
+        codes = pd.factorize(self.events["operator"], sort=True)[0]
+        return largest(self.events["window"].to_numpy(), codes + 1.0, len(self.windows))
 
     def has(self, column: str) -> Array:
         """For each cohort, whether any event fills an optional column."""

@@ -162,6 +162,11 @@ def planned_ages(lives: pd.DataFrame, size: int, most: int = 32) -> tuple[Array,
     return ages, chances
 
 
+def reweighted(lives: pd.DataFrame, factors: Array) -> pd.DataFrame:
+    """Lives with a factor on each one's weight, less those for which it is zero."""
+    return lives.assign(weight=lives["weight"] * factors)[factors > 0]
+
+
 def _to_ten_digits(values: Array) -> Array:
     fraction, exponent = np.frexp(values)
     return np.asarray(np.ldexp(np.round(fraction, 10), exponent))

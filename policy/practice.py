@@ -66,6 +66,11 @@ class ReplacementAges:
         return self.mean(np.isinf(self.ages))
 
     @property
+    def varies(self) -> Array:
+        """Whether lives differ in their planned ages."""
+        return np.asarray(self.chances.max(axis=1) < 1 - 1e-9)
+
+    @property
     def median(self) -> Array:
         middle = np.argmax(np.cumsum(self.chances, axis=1) >= 0.5, axis=1)
         return floats(self.ages[np.arange(len(middle)), middle])

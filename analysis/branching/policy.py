@@ -1,6 +1,7 @@
 """Periodic replacement where some failures are follow-ups."""
 
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -74,12 +75,23 @@ class BranchingPolicy(Policy[FittedBranching, BranchingProcess, float]):
     def _practice(self) -> ReplacementAges:
         return cycle_practice(self.histories)
 
+    def with_practice(self, weights: Array) -> Self:
+        return self._copy(_practice=cycle_practice(self.histories, weights), _horizon=self._horizon)
+
+    @property
+    def practice_varies(self) -> Array:
+        return self._practice.varies
+
+    @cached_property
+    def _horizon(self) -> Array:
+        return self._practice.horizon(floats(self.fit.reach), floats([self.best.rule]))
+
     def cost_rate(
         self, model: BranchingProcess, prices: Prices, rule: float | None, discount_rate: float = 0.0
     ) -> float:
-        planned = self._planned(rule).closed_at(oldest := floats(self.fit.reach))
+        planned = self._planned(rule).closed_at(floats(self.fit.reach))
         if not discount_rate:
-            planned = planned.ending_by(self._practice.horizon(oldest, floats([self.best.rule])))
+            planned = planned.ending_by(self._horizon)
         ages, chances = planned.ages[planned.chances > 0], planned.chances[planned.chances > 0]
         rates = branching_cost_rate(model, ages, *self.costs(prices), discount_rate)
         lengths = -np.expm1(-discount_rate * ages) if discount_rate else ages

@@ -91,6 +91,10 @@ class ByAgePolicy(Policy[FittedByAge, Lifetime, Array]):
     def present_threshold(self) -> Array:
         return self.practice.median
 
+    @property
+    def practice_varies(self) -> Array:
+        return self.practice.varies
+
     def asset_thresholds(self) -> Array:
         return floats(self.best.rule[self.fit.profiles.of_asset])
 

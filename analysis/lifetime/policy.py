@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from ...estimation.groups import firsts, ratio
 from ...estimation.likelihood import Z95
-from ...estimation.product_limit import planned_ages
+from ...estimation.product_limit import planned_ages, reweighted
 from ...estimation.recorded_costs import renewal_cycles
 from ...models.arrays import Array, Numbers, floats
 from ...models.lifetime.laws import Lifetime
@@ -30,6 +31,13 @@ class AgePolicy(ByAgePolicy):
     @cached_property
     def practice(self) -> ReplacementAges:
         return ReplacementAges(*planned_ages(self.histories.lives, self.cohorts.size))
+
+    def with_practice(self, weights: Array) -> Self:
+        lives = self.histories.lives[["cohort", "entry", "duration", "weight", "replaced"]]
+        lives = reweighted(lives, weights[self.histories.lives["spell"].to_numpy()])
+        return self._copy(
+            practice=ReplacementAges(*planned_ages(lives, self.cohorts.size)), horizon=self.horizon
+        )
 
     @cached_property
     def present_ages(self) -> Array:

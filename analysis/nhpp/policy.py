@@ -1,13 +1,14 @@
 """Periodic replacement with minimal repair."""
 
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from ...estimation.groups import ratio, total
 from ...estimation.histories import Histories
-from ...estimation.product_limit import planned_ages
+from ...estimation.product_limit import planned_ages, reweighted
 from ...models.arrays import Array, Numbers, floats
 from ...models.lifetime.laws import Lifetime
 from ...models.spending import Spending
@@ -23,9 +24,10 @@ from .costs import BY_AGE
 from .fit import FittedNhpp
 
 
-def cycle_practice(histories: Histories) -> ReplacementAges:
+def cycle_practice(histories: Histories, weights: Array | None = None) -> ReplacementAges:
     """The ages of planned renewal in a log where failures do not renew."""
     cycles = histories.spells.rename(columns={"start": "entry", "stop": "duration"})
+    cycles = cycles if weights is None else reweighted(cycles, weights)
     return ReplacementAges(*planned_ages(cycles, histories.size))
 
 
@@ -65,7 +67,16 @@ class PeriodicPolicy(ByAgePolicy):
     def practice(self) -> ReplacementAges:
         return cycle_practice(self.histories)
 
-    @cached_property
+    def with_practice(self, weights: Array) -> Self:
+        return self._copy(practice=cycle_practice(self.histories, weights), horizon=self.horizon)
+
+    def asset_rate_errors(self) -> Array | None:
+        if not self.fit.frailty_variance.any():
+            return None
+        rates = self.fit.asset_rates(self.model)
+        return floats(np.sqrt(rates.ratio_variance) / rates.ratio)
+
+    @property
     def long_run_practice(self) -> ReplacementAges:
         return self.practice.closed_at(self.fit.exposure.oldest)
 

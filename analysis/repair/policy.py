@@ -1,14 +1,16 @@
 """What the two policies for imperfect repair share: windows, forecasts and the comparison of operators."""
 
 from abc import abstractmethod
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ...estimation.groups import firsts, largest, ranks, ratio, total
+from ...estimation.half_samples import half_weights
 from ...estimation.repair.log import OPEN
 from ...models.arrays import Array, Numbers, floats
 from ...models.repair import BrownProschan, RepairRule
@@ -17,8 +19,8 @@ from ...policy.repair.windows import Starts, window_totals
 from ...policy.windows import Totals
 from ..comparison import paid
 from ..policy import Policy, Prices
+from ..timing import Switch, timing
 from .fit import FittedRepairs, ModelT, without_replacement
-from .timing import Switch, timing
 
 FitT = TypeVar("FitT", bound=FittedRepairs[Any])
 _FEW_ROWS = 32  # the most that the pipeline passes when it wants only a spread
@@ -75,6 +77,30 @@ class RepairPolicy(Policy[FitT, ModelT, RepairRule]):
             return mean
         moved = self.habit_rate(model, prices, self.fit.practice.rule, _ROUGH)
         return moved if mean == pooled else mean * (moved / pooled if 0 < pooled < np.inf else 1.0)
+
+    @cached_property
+    def assignments(self) -> None:
+        """The simulation follows each asset from one operator to the next: see `operator_costs`."""
+        return None
+
+    @property
+    def practice_varies(self) -> bool:
+        return self.fit.practice.varies
+
+    @cached_property
+    def half_samples(self) -> list[Self]:
+        """Each repair is a choice of its own, so repairs are halved one by one."""
+        log, operator = self.fit.log, self.fit.practice.operators.of_step
+        strata = operator[log.step == OPEN], 2 * operator + log.failed
+        weights = (half_weights(np.zeros_like(stratum), stratum, np.ones(len(stratum))) for stratum in strata)
+        halves = []
+        for cycles, steps in zip(*weights, strict=True):
+            fit = copy(self.fit)
+            vars(fit)["practice"] = self.fit.practice.resampled(log, cycles > 0, steps > 0)
+            halves.append(half := self._copy(fit=fit))
+            for stale in ("operator_rates", "_present_rates"):
+                vars(half).pop(stale, None)
+        return halves
 
     def _paths(self, members: Array, longest: Array, of_all: int) -> Array:
         """How often to simulate each group. More is spent on figures that are shown than on their spread."""

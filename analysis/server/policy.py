@@ -1,10 +1,13 @@
 """When to stop a server for a planned repair, by its queue and its age."""
 
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from ...estimation.product_limit import reweighted
+from ...estimation.server.outages import ServerLog
 from ...models.arrays import Array, Numbers, floats
 from ...models.server.process import Server, StoppingRule
 from ...models.server.queues import TooLargeError, TransientQueue
@@ -74,12 +77,32 @@ class StoppingPolicy(Policy[FittedServer, Server | None, StoppingRule]):
         return solve_server_maintenance(server, interval, discount_rate=rate, exact_limits=0, **self._prices)
 
     @cached_property
+    def _habit_log(self) -> ServerLog:
+        return self.fit.estimate.log
+
+    def _practice_in(self, log: ServerLog) -> StoppingRule:
+        (server, interval), lives = self._present, log.watched
+        return imitate(server, log.habit(interval), float(lives["queue"][lives["stopped"]].mean()))
+
+    @cached_property
     def practice(self) -> StoppingRule:
-        server, interval = self._present
-        lives = self.fit.estimate.log.watched
-        return imitate(
-            server, self.fit.estimate.log.habit(interval), float(lives["queue"][lives["stopped"]].mean())
-        )
+        return self._practice_in(self._habit_log)
+
+    def with_practice(self, weights: Array) -> Self:
+        """Records whose practice is too large to cost keep the cohort's."""
+        lives = self._habit_log.lives
+        log = ServerLog(reweighted(lives, weights[lives["spell"].to_numpy()]))
+        try:
+            other = self._copy(_habit_log=log, practice=self._practice_in(log))
+            other.cost_rate(self.model, {}, None)
+        except TooLargeError:
+            return self
+        return other
+
+    @property
+    def practice_varies(self) -> bool:
+        chance = self._habit_log.habit(self._present[1]).chance
+        return bool(np.any((chance > 0) & (chance < 1)))
 
     def solve(self, model: Server | None, prices: Prices) -> Solution[StoppingRule]:
         """Other models than the fitted one keep its inspection interval."""
@@ -129,7 +152,7 @@ class StoppingPolicy(Policy[FittedServer, Server | None, StoppingRule]):
 
     def present_threshold(self) -> float:
         """The median age at which stops are planned."""
-        habit = self.fit.estimate.log.habit(self._present[1])
+        habit = self._habit_log.habit(self._present[1])
         past_half = np.flatnonzero(np.cumprod(1 - habit.chance) <= 0.5)
         return float(past_half[0] * habit.inspection_interval) if len(past_half) else np.inf
 

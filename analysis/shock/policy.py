@@ -3,12 +3,13 @@
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import cached_property, lru_cache, partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from ...estimation.shock.checks import failure_table
+from ...estimation.shock.habits import fit_shock_habit
 from ...estimation.shock.records import FAILURE, OPENING, SHOCK, column
 from ...models.arrays import Array, Numbers, floats
 from ...models.shock.process import ShockModel, ShockRule
@@ -138,6 +139,14 @@ class ShockPolicy(Policy[FittedShocks, ShockModel, ShockRule]):
             for start in starts
         ]
         return np.where(starts == best, best, starts - between * step / 2), floats(costs)
+
+    def with_practice(self, weights: Array) -> Self:
+        habit = fit_shock_habit(self.fit.estimate.records, self.fit.level, weights > 0)
+        return self._copy(fit=replace(self.fit, habit=habit), _simulations={})
+
+    @property
+    def practice_varies(self) -> bool:
+        return self.fit.habit.varies
 
     def present_threshold(self) -> float:
         step = self.model.damages.step

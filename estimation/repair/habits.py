@@ -63,7 +63,7 @@ def _tally(ages: Array, repair: Array, kinds: int) -> tuple[Array, Array]:
     return between, np.vstack([np.zeros(kinds), below / ages.shape[1]])
 
 
-def fit_steps(ages: Array, repair: Array, kinds: int) -> Steps:
+def fit_steps(ages: Array, repair: Array, kinds: int, least_gain: float = CLEAR_SPLIT) -> Steps:
     """The habit in one or more repairs, each with a row of equally likely ages."""
     between, below = _tally(ages, repair, kinds)
 
@@ -75,7 +75,7 @@ def fit_steps(ages: Array, repair: Array, kinds: int) -> Steps:
         return float(gains.max()), low + 1 + int(np.argmax(gains)), low, high
 
     spans = [best_split(0, len(between) - 1)]
-    while len(spans) < _MOST_STEPS and max(spans)[0] > CLEAR_SPLIT:
+    while len(spans) < _MOST_STEPS and max(spans)[0] > least_gain:
         spans.remove(split := max(spans))
         spans += [best_split(split[2], split[1]), best_split(split[1], split[3])]
     ends = np.array([*sorted(span[2] for span in spans), len(between) - 1])
@@ -143,5 +143,5 @@ def replacement_ages(log: RepairLog, restarts: Array, group: Array, size: int) -
             "replaced": log.replaced[steps][last],
         }
     )
-    lives = lives[lives["duration"] > lives["entry"]]
+    lives = lives[(lives["duration"] > lives["entry"]) & (lives["weight"] > 0)]
     return *planned_ages(lives, size), np.bincount(lives["cohort"], minlength=size)

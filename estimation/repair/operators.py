@@ -1,8 +1,4 @@
-"""Which operator each asset was assigned to, and when.
-
-The time up to an event belongs to the operator logged on it, and the time after an asset's last event to
-the last one logged. An event with no operator takes that of the asset's event before, or else after.
-"""
+"""The operator of each step of a repair log, by the rules of `estimation.operators`."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -12,6 +8,7 @@ import pandas as pd
 
 from ...models.arrays import Array
 from ..groups import firsts, lasts, running_total
+from ..operators import nearest_event, operator_codes
 from .log import OPEN, RepairLog
 
 
@@ -29,19 +26,10 @@ class Operators:
     @classmethod
     def of(cls, log: RepairLog) -> Self:
         events, cycles = log.histories.events, log.histories.spells
-        logged = events["operator"] if "operator" in events else pd.Series(None, events.index, dtype=object)
-        codes, names = pd.factorize(logged, sort=True)
-        owner = events["asset"].to_numpy()
-        filled = pd.Series(codes).where(codes >= 0).groupby(owner).ffill().groupby(owner).bfill()
-        of_event = filled.fillna(len(names)).to_numpy(int)
-
-        asset = cycles["asset"].to_numpy()[log.cycle]
+        of_event, names = operator_codes(events)
         before = np.searchsorted(events["spell"].to_numpy(), log.cycle, side="right") - 1
-        nearest = np.where(
-            (before >= 0) & (owner[before] == asset), before, np.minimum(before + 1, len(owner) - 1)
-        )
-        event = np.where(log.event >= 0, log.event, nearest)
-        of_step = np.where(owner[event] == asset, of_event[event], len(names))
+        nearest = nearest_event(events, before, cycles["asset"].to_numpy()[log.cycle])
+        of_step = np.append(of_event, len(names))[np.where(log.event >= 0, log.event, nearest)]
 
         steps = np.flatnonzero(log.step != OPEN)
         window, operator = cycles["window"].to_numpy()[log.cycle[steps]], of_step[steps]
@@ -53,7 +41,7 @@ class Operators:
             {"window": window, "operator": operator[last], "end": end, "length": length}
         )
         unnamed = [None] * bool(np.any(of_step == len(names)))
-        return cls([*map(str, names), *unnamed], of_event, of_step, assignments)
+        return cls([*names, *unnamed], of_event, of_step, assignments)
 
     @property
     def logged(self) -> bool:

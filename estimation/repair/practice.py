@@ -6,6 +6,7 @@ accounts for their choices is taken. An operator has a habit of its own only whe
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -37,9 +38,55 @@ class Practice:
     rules: list[RepairRule]
     oldest: float
     """The greatest age seen on the clock of planned replacements."""
+    restarts: Array
+    """Marks the failures that restart that clock."""
     habit: Steps | None = None
     habits: tuple[Steps | None, ...] = ()
     """Each operator's own repairs counted by age, or None if it has none."""
+    choices: tuple[Readings, Array] | None = None
+    """The readings behind the habits, and the repair chosen at each."""
+
+    @property
+    def varies(self) -> bool:
+        """Whether it is anything but one kind of repair, and for each operator one age of replacement."""
+        return any(len(rule.replace_ages) > 1 or np.sum(rule.chances.any(axis=0)) > 1 for rule in self.rules)
+
+    def resampled(self, log: RepairLog, cycles: Array, steps: Array) -> Self:
+        """With replacements estimated from half of the cycles, and repairs from half of the steps.
+
+        The clocks stay as they are, and so does who has a habit of its own.
+        """
+        half, of_step = replace(log, weight=log.weight * cycles[log.cycle]), self.operators.of_step
+
+        def replacements(group: Array, rules: list[RepairRule]) -> list[RepairRule]:
+            each = zip(rules, *replacement_ages(half, self.restarts, group, len(rules)), strict=True)
+            return [_replacing(rule, ages, chances) if runs else rule for rule, ages, chances, runs in each]
+
+        def repairs(rule: RepairRule, marks: Array) -> RepairRule:
+            if self.choices is None or not (kept := marks[self.choices[0].steps]).any():
+                return rule
+            read, repair = self.choices
+            habit = fit_steps(read.ages[kept], repair[kept], rule.chances.shape[1], CLEAR_SPLIT / 2)
+            return replace(rule, switch_ages=habit.switch_ages, chances=habit.chances)
+
+        shared = repairs(replacements(np.zeros_like(of_step), [self.rule])[0], steps)
+        rules = []
+        for operator, (whole, own) in enumerate(
+            zip(self.rules, replacements(of_step, self.rules), strict=True)
+        ):
+            if whole.replace_ages is self.rule.replace_ages:
+                own = _replacing(own, shared.replace_ages, shared.replace_chances)
+            if self.choices is None or whole.switch_ages is self.rule.switch_ages:
+                own = replace(own, switch_ages=shared.switch_ages, chances=shared.chances)
+            else:
+                own = repairs(own, steps & (of_step == operator))
+            rules.append(shared if whole is self.rule else own)
+        return replace(self, rule=shared, rules=rules)
+
+
+def _replacing(rule: RepairRule, ages: Array, chances: Array) -> RepairRule:
+    kept = chances > 1e-12
+    return replace(rule, replace_ages=ages[kept], replace_chances=chances[kept])
 
 
 def readings(fit: BrownProschanFit, clock: Clock, overhaul: int = -1) -> Readings:
@@ -74,7 +121,7 @@ def estimate_practice(fit: BrownProschanFit) -> Practice:
     restarts = _restarts(fit, chosen.overhaul)
     if not fit.outcomes_known:
         del restarts["effective"]
-    planned = replacement_practice(log, restarts, operators)
+    planned = replace(replacement_practice(log, restarts, operators), choices=(chosen, repair))
 
     def with_habit(rule: RepairRule, steps: Steps) -> RepairRule:
         return replace(
@@ -137,8 +184,7 @@ def replacement_practice(
     clock, size = replacement_clock(log, restarts), len(operators.names)
 
     def rule(ages: Array, chances: Array) -> RepairRule:
-        kept = chances > 1e-12
-        return RepairRule(replace_ages=ages[kept], replace_chances=chances[kept], replace_clock=clock)
+        return _replacing(RepairRule(replace_clock=clock), ages, chances)
 
     ages, chances, _ = replacement_ages(log, restarts[clock], np.zeros(len(log.step), dtype=int), 1)
     shared = rule(ages[0], chances[0])
@@ -149,4 +195,4 @@ def replacement_practice(
         )
         # Assets with no operator are mostly those with no events, which says nothing of anyone's habit.
         rules = [rule(*own) if name and runs >= FEWEST_REPAIRS else shared for name, *own, runs in each]
-    return Practice(operators, shared, rules, float(log.since(restarts[clock])[0].max()))
+    return Practice(operators, shared, rules, float(log.since(restarts[clock])[0].max()), restarts[clock])

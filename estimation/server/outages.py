@@ -21,8 +21,8 @@ from ..histories import Histories
 class ServerLog:
     """One cohort's lives in order of asset and time. Each window ends with a life that has no event.
 
-    lives: window, asset, weight, entry and duration (time up; negative while a repair is still going on),
-           failed, stopped, event (its position in `Histories.events`, or -1), time, and delay, downtime,
+    lives: window, spell, asset, weight, entry and duration (time up; negative while a repair is still going
+           on), failed, stopped, event (its position in `Histories.events`, or -1), time, and delay, downtime,
            queue and failed_after as logged or NaN. `down` is the whole outage, with gaps in the log filled.
     """
 
@@ -130,6 +130,7 @@ def server_log(histories: Histories) -> ServerLog:
     return ServerLog(
         lives.assign(
             window=window,
+            spell=cycle,
             asset=windows["asset"].to_numpy()[window],
             weight=windows["weight"].to_numpy()[window],
             opening=opening,

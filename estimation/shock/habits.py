@@ -22,10 +22,15 @@ _WAITS = 32
 """The quantiles that stand for the law of a wait: one for each 3% of replacements."""
 
 
-def fit_shock_habit(records: ShockRecords, failure_level: float = np.inf) -> ShockHabit:
-    """What is done once an asset has passed `failure_level` is a repair, and no part of the habit."""
+def fit_shock_habit(
+    records: ShockRecords, failure_level: float = np.inf, cycles: Array | None = None
+) -> ShockHabit:
+    """What is done once an asset has passed `failure_level` is a repair, and no part of the habit.
+
+    `cycles` marks those of `histories.spells` to go by, if not all.
+    """
     rows = records.stretches.assign(kind=records.timeline["kind"], total=records.timeline["after"])
-    rows = rows[records.working(failure_level)]
+    rows = rows[records.working(failure_level) & (cycles is None or cycles[_cycle_numbers(records)])]
     if not rows["replaced"].any():
         return ShockHabit()
     blur = 0.01 * float(rows["length"].sum()) / len(rows)
@@ -52,6 +57,15 @@ def fit_shock_habit(records: ShockRecords, failure_level: float = np.inf) -> Sho
         ages, chances = _planned(entry, duration, replaced)
         return replace(habit, ages=ages, age_chances=chances, by_calendar=clock == "calendar")
     return _with_waits(habit, rows[~at_once], later[~at_once]) if later.any() else habit
+
+
+def _cycle_numbers(records: ShockRecords) -> Array:
+    """The renewal cycle that follows each row of the timeline."""
+    window, kind, event = (records.timeline[key].to_numpy() for key in ("window", "kind", "event"))
+    opening = np.searchsorted(records.histories.spells["window"].to_numpy(), window)
+    return np.where(
+        event < 0, opening, records.histories.events["spell"].to_numpy()[event] + (kind == PLANNED)
+    )
 
 
 def _planned(entry: Array, duration: Array, replaced: Array) -> tuple[Array, Array]:

@@ -127,6 +127,11 @@ class ShockHabit:
         return bool(np.isfinite(self.ages).any())
 
     @property
+    def varies(self) -> bool:
+        """Whether it is anything but never, or one time on a clock."""
+        return self.by_damage or len(self.ages) > 1
+
+    @property
     def threshold(self) -> float:
         """The least damage at which replacement is usual: infinity for never, NaN if there is none."""
         usual = np.concatenate([self.at_once_from[self.at_once >= 0.5], self.later_from[self.later >= 0.5]])

@@ -16,9 +16,9 @@ from ....policy.repair.hidden import solve_hidden_repair_choice
 from ....policy.repair.rules import first_threshold, with_threshold, within_reach
 from ....policy.repair.windows import SIMULATED_EVENTS, repair_cost_rate
 from ...policy import CannotAdviseError, Prices, Solution
+from ...timing import Switch
 from ..fit import without_replacement
 from ..policy import RepairPolicy
-from ..timing import Switch
 from .fit import FittedBrownProschan
 from .rules import actions, clock_name, repairs_used
 

@@ -11,8 +11,8 @@ from ....policy.practice import ReplacementAges
 from ....policy.repair.kijima import failure_curve, kijima_cost_rate, solve_kijima_replacement
 from ...policy import Prices, Recorded, Solution, replacement_due
 from ...recorded import recorded_periodic
+from ...timing import Switch
 from ..policy import RepairPolicy
-from ..timing import Switch
 from .fit import FittedKijima
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...estimation.repair.kinds import FEWEST_REPAIRS
+from ..estimation.repair.kinds import FEWEST_REPAIRS
 
 _ENOUGH_FOR_A_PATTERN = 30  # fewer choices that show no pattern by age may be too few to show one
 _CLOSE_IN_COST, _CLOSE_IN_AGE = 0.01, 0.1  # as for the near-best range; and what a crew can aim at
@@ -35,3 +35,10 @@ def timing(
         if not best * (1 - _CLOSE_IN_AGE) <= own <= best * (1 + _CLOSE_IN_AGE):
             return "too early" if own < best else "too late"
     return "about right"
+
+
+def replacement_timing(enough: bool, excess: float, threshold: float, best: float) -> str:
+    """The same where there is no choice of repair. A threshold of NaN is a habit that goes by the clock."""
+    if enough and np.isnan(threshold):
+        return "about right" if excess <= _CLOSE_IN_COST else "ignores damage"
+    return timing(FEWEST_REPAIRS * enough, excess, Switch(), threshold, np.inf, best)
