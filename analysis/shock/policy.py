@@ -104,6 +104,9 @@ class ShockPolicy(Policy[FittedShocks, ShockModel, ShockRule]):
             float(np.clip(10 * logged, 6e4, 5e5)),
         )
 
+        if isinstance(key, tuple) and key[0] not in (None, self.best.rule):  # a rule that is never shown
+            many = few
+
         def fitted(shocks: float) -> Array:
             if (key, shocks) not in self._simulations:
                 self._simulations[key, shocks] = run(self._chain(self.model), shocks)
