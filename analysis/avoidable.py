@@ -114,8 +114,9 @@ def expectation(region: Region, rules: list[Any], rivals: Sequence[Rival] = ()) 
         sample.cost(*at, other) for at, other in zip(region.axis_points, rules, strict=True)
     ]
     allowance = np.maximum(np.sum(misled + flattered, axis=0) / (2 * Z95**2), 0.0)
-    lower = avoidable - np.hypot(centre - least, margin) - allowance
-    upper = avoidable + np.maximum(np.hypot(most - centre, margin) - allowance, 0.0)
+    # The region holds the true model whichever rule the data led to, so the interval needs no such shift.
+    lower = avoidable - np.maximum(np.hypot(centre - least, margin), allowance)
+    upper = avoidable + np.hypot(most - centre, margin)
     return Expectation(current.cost, optimal.cost, lower, upper, avoidable - allowance, operators)
 
 

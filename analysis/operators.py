@@ -6,14 +6,14 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ..estimation.groups import order_within, ranks, ratio, total
+from ..estimation.groups import lasts, order_within, ranks, ratio, total
 from ..estimation.operators import Assignments
 from ..estimation.repair.kinds import FEWEST_REPAIRS
 from ..models.arrays import Array, floats
 from ..policy.windows import Totals
 from .policy import AnyPolicy
 from .tables import each
-from .timing import replacement_timing
+from .timing import CLOSE_IN_AGE, replacement_timing
 
 _FEWEST_REPLACEMENTS = 3  # made, or due by the cohort's habit; with fewer, a habit is not told from chance
 _MOST_HABITS = 30  # in a cohort. Each takes a pass of its own, so the less busy share the cohort's
@@ -31,6 +31,7 @@ class OperatorCosts:
     """The policy under the cohort's habit, then under that of each cohort's busiest operator, and so on."""
     habit: Array
     """Each operator's position in those."""
+    thresholds: Array
 
     @classmethod
     def of(cls, policy: AnyPolicy, held: Assignments) -> Self:
@@ -45,14 +46,17 @@ class OperatorCosts:
         habit[(evidence < _FEWEST_REPLACEMENTS) | (habit > _MOST_HABITS) | alone] = 0
         habits = [policy]
         for place in range(1, habit.max() + 1):
-            own, marks = policy.with_practice(floats(habit[held.of_cycle] == place)), habit == place
-            habits.append(own)
-            if own is policy:
-                habit[marks] = 0
-            else:
-                marks = marks[held.operator]
-                current[:, marks] = _expected(own, None, held, marks)
-        return cls(policy, held, Totals(*current), Totals(*optimal), habits, habit)
+            habits.append(policy.with_practice(floats(habit[held.of_cycle] == place)))
+            habit[habit == place] *= habits[-1] is not policy
+        thresholds = floats([each(own.present_threshold(), policy.cohorts.size) for own in habits])
+        thresholds = thresholds[habit, held.cohort]
+        in_turn = thresholds[held.operator]
+        turns = ~np.isclose(in_turn, np.roll(in_turn, 1), rtol=CLOSE_IN_AGE, atol=0, equal_nan=True)
+        for place in np.unique(habit[habit > 0]):
+            marks = habit[held.operator] == place
+            current[:, marks] = _expected(habits[place], None, held, marks)
+            _restart(current, habits[place], held, marks & turns)
+        return cls(policy, held, Totals(*current), Totals(*optimal), habits, habit, thresholds)
 
     def by_window(self, totals: Totals) -> Totals:
         return Totals(*(total(self.held.window, part, len(self.policy.histories.windows)) for part in totals))
@@ -61,9 +65,6 @@ class OperatorCosts:
         """Rows for `operator_costs`, given what each event cost and the cohorts in which that is known."""
         policy, held, windows = self.policy, self.held, self.policy.histories.windows
         size, cohorts = len(held.names), policy.cohorts.size
-
-        def of_habit(values: list[Any]) -> Array:
-            return floats([each(value, cohorts) for value in values])[self.habit, held.cohort]
 
         def rate(own: AnyPolicy, rule: Any) -> Array:
             return each(own.cost_rate(policy.model, policy.prices, rule), cohorts)
@@ -81,11 +82,13 @@ class OperatorCosts:
                 "actual_cost": np.where(known[held.cohort], total(held.of_event, paid, size), np.nan),
                 "expected_current": total(held.operator, self.current.cost, size),
                 "expected_optimal": total(held.operator, self.optimal.cost, size),
-                "current_cost_rate": of_habit([rate(own, None) for own in self.habits]),
+                "current_cost_rate": floats([rate(own, None) for own in self.habits])[
+                    self.habit, held.cohort
+                ],
                 "cost_rate": rate(policy, policy.best.rule)[held.cohort],
                 "switch_age": np.inf,
                 "best_switch_age": np.inf,
-                "replace_age": of_habit([own.present_threshold() for own in self.habits]),
+                "replace_age": self.thresholds,
                 "best_replace_age": each(policy.best.threshold, cohorts)[held.cohort],
                 "own_habit": self.habit > 0,
             }
@@ -103,15 +106,31 @@ def _counts(policy: AnyPolicy, held: Assignments, kind: str) -> Array:
     return total(held.of_event, floats(events["count"] * (events["event"] == kind)), len(held.names))
 
 
+def _ends(held: Assignments) -> Array:
+    """A replacement that falls due at the very handover is charged to the operator who logged it."""
+    return floats(np.minimum(held.end * (1 + 1e-7), held.end[lasts(held.window)][held.window]))
+
+
+def _restart(totals: Array, policy: AnyPolicy, held: Assignments, marks: Array) -> None:
+    """Cost assignments that follow another habit from the age at which they got the asset."""
+    windows = policy.histories.windows
+    begin = held.handed_at - floats(windows["start"])[held.window]
+    if (marks := marks & (begin >= 0)).any():
+        rows, length = held.window[marks], np.maximum(held.shares(_ends(held))[marks], 0.0)
+        lengths = np.column_stack([begin[marks], begin[marks] + length])
+        so_far = floats(policy.expected_totals(policy.model, policy.prices, None, rows, lengths))
+        totals[:, marks] = np.diff(so_far)[..., 0] * floats(windows["weight"])[rows]
+
+
 def _expected(policy: AnyPolicy, rule: Any, held: Assignments, marks: Array) -> Array:
     """The totals of the marked assignments, as if the rule had held since each one's window opened."""
     windows = policy.histories.windows
     count = np.bincount(held.window, minlength=len(windows))
     first, so_far = np.cumsum(count) - count, np.zeros((3, len(held.window)))
-    wanted = np.unique(held.window[marks])
+    wanted, ends = np.unique(held.window[marks]), _ends(held)
     # Windows that change hands about as often go together, so that none is padded far.
     turnover = np.ceil(np.log(count[wanted]) / np.log(8))
     for rows in (wanted[turnover == level] for level in np.unique(turnover)):
         places = first[rows, None] + np.minimum(np.arange(count[rows].max()), count[rows, None] - 1)
-        so_far[:, places] = policy.expected_totals(policy.model, policy.prices, rule, rows, held.end[places])
+        so_far[:, places] = policy.expected_totals(policy.model, policy.prices, rule, rows, ends[places])
     return floats((held.shares(so_far) * floats(windows["weight"])[held.window])[:, marks])

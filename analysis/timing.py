@@ -7,7 +7,7 @@ import numpy as np
 from ..estimation.repair.kinds import FEWEST_REPAIRS
 
 _ENOUGH_FOR_A_PATTERN = 30  # fewer choices that show no pattern by age may be too few to show one
-_CLOSE_IN_COST, _CLOSE_IN_AGE = 0.01, 0.1  # as for the near-best range; and what a crew can aim at
+_CLOSE_IN_COST, CLOSE_IN_AGE = 0.01, 0.1  # as for the near-best range; and what a crew can aim at
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ def timing(
     if not switch.lower <= best_switch <= switch.upper:
         timings.insert(0, (switch.age, best_switch))
     for own, best in timings if excess > _CLOSE_IN_COST else []:
-        if not best * (1 - _CLOSE_IN_AGE) <= own <= best * (1 + _CLOSE_IN_AGE):
+        if not best * (1 - CLOSE_IN_AGE) <= own <= best * (1 + CLOSE_IN_AGE):
             return "too early" if own < best else "too late"
     return "about right"
 

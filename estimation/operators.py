@@ -47,6 +47,8 @@ class Assignments:
     operator: Array
     end: Array
     """The time since the window opened."""
+    handed_at: Array
+    """The asset's age when it was handed over; NaN for the first in a window."""
 
     @classmethod
     def of(cls, histories: Histories) -> Self:
@@ -67,9 +69,11 @@ class Assignments:
         holder = np.searchsorted(
             window[last] + 1j * end, within + 1j * middle
         )  # sorted by both parts in turn
+        left_at = np.append(np.where(events["event"] == "preventive", 0.0, events["age"]), 0.0 * every)[last]
+        handed_at = np.where(firsts(window[last]), np.nan, np.roll(left_at, 1))
         named = np.array([*names, None], dtype=object)[keys % kinds]
         of_event, held_by = operator[: len(events)], operator[last]
-        return cls(named, keys // kinds, of_event, held_by[holder], window[last], held_by, end)
+        return cls(named, keys // kinds, of_event, held_by[holder], window[last], held_by, end, handed_at)
 
     def shares(self, so_far: Array) -> Array:
         """Each assignment's own part of amounts that accrue from the opening of its window."""

@@ -63,9 +63,8 @@ def _cycle_numbers(records: ShockRecords) -> Array:
     """The renewal cycle that follows each row of the timeline."""
     window, kind, event = (records.timeline[key].to_numpy() for key in ("window", "kind", "event"))
     opening = np.searchsorted(records.histories.spells["window"].to_numpy(), window)
-    return np.where(
-        event < 0, opening, records.histories.events["spell"].to_numpy()[event] + (kind == PLANNED)
-    )
+    following = records.histories.events["spell"].to_numpy()[event] + (kind == PLANNED)
+    return np.asarray(np.where(event < 0, opening, following))
 
 
 def _planned(entry: Array, duration: Array, replaced: Array) -> tuple[Array, Array]:
