@@ -63,6 +63,11 @@ class Recorded:
     cut_short: Array
     """The cohorts in which either of the last two runs on past the records, and is costed only that far."""
 
+    @classmethod
+    def unknown(cls, cohorts: int, thresholds: int) -> Self:
+        rates = np.full((cohorts, thresholds + 2), np.nan)
+        return cls(rates, rates[:, None], np.full(cohorts, False))
+
     def saving(self, base: int, rules: slice) -> tuple[Array, Array]:
         """The share of one rule's cost that each of some others saves, and its standard error."""
         rate = self.rates[:, [base]]
