@@ -104,8 +104,8 @@ class ShockPolicy(Policy[FittedShocks, ShockModel, ShockRule]):
             float(np.clip(10 * logged, 6e4, 5e5)),
         )
 
-        if isinstance(key, tuple) and key[0] not in (None, self.best.rule):  # a rule that is never shown
-            many = few
+        if isinstance(key, tuple) and key[0] and key[0] is not self.best.rule:
+            many = few  # no figure is shown for such a rule
 
         def fitted(shocks: float) -> Array:
             if (key, shocks) not in self._simulations:
