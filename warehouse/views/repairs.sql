@@ -23,11 +23,11 @@ SELECT
     r.run_id,  -- The run.
     t.cohort,  -- The cohort.
     t.operator,  -- The driver, depot or customer; NULL for assets that have none.
-    t.verdict,  -- too early, too late, about right, ignores age, or too few repairs. It is not the cohort's verdict.
+    t.verdict,  -- too early, too late, about right, ignores age, ignores damage, or too few repairs. It is not the cohort's verdict.
     t.switch_age,  -- The age from which it usually picks a dearer repair; NULL for never, for any age alike, or where there is no choice of repair.
     t.best_switch_age,  -- The best such age; NULL for never, or where there is no choice of repair.
-    t.replace_age,  -- The median age at which it replaces by plan; NULL for never.
-    t.best_replace_age,  -- The best such age; NULL for never.
+    t.replace_age,  -- The median age at which it replaces by plan, or under shocks the damage; NULL for never, or if it ignores damage.
+    t.best_replace_age,  -- The best such age or damage; NULL for never.
     t.actual_cost,  -- The cost of its events, as logged or else at unit costs.
     t.expected_current,  -- The expected cost under its own habit, over the time that it had the assets.
     t.expected_optimal,  -- The same at the best threshold, whatever the cohort's verdict.
