@@ -3,15 +3,16 @@
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache, partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from ...estimation.shock.checks import failure_table
+from ...estimation.shock.habits import fit_shock_habit
 from ...estimation.shock.paths.records import wear_paths
 from ...estimation.shock.paths.replay import replay
-from ...estimation.shock.records import FAILURE, OPENING
+from ...estimation.shock.records import FAILURE, OPENING, SHOCK, column
 from ...models.arrays import Array, Numbers, floats
 from ...models.shock.process import ShockModel, ShockRule
 from ...policy.shock.grid import ShockChain, on_grid
@@ -114,6 +115,9 @@ class ShockPolicy(Policy[FittedShocks, ShockModel, ShockRule]):
             float(np.clip(10 * logged, 6e4, 5e5)),
         )
 
+        if isinstance(key, tuple) and key[0] and key[0] is not self.best.rule:
+            many = few  # no figure is shown for such a rule
+
         def fitted(shocks: float) -> Array:
             if (key, shocks) not in self._simulations:
                 self._simulations[key, shocks] = run(self._chain(self.model), shocks)
@@ -149,6 +153,14 @@ class ShockPolicy(Policy[FittedShocks, ShockModel, ShockRule]):
             for start in starts
         ]
         return np.where(starts == best, best, starts - between * step / 2), floats(costs)
+
+    def with_practice(self, weights: Array) -> Self:
+        habit = fit_shock_habit(self.fit.estimate.records, self.fit.level, weights > 0)
+        return self._copy(fit=replace(self.fit, habit=habit), _simulations={})
+
+    @property
+    def practice_varies(self) -> bool:
+        return self.fit.habit.varies
 
     def present_threshold(self) -> float:
         step = self.model.damages.step

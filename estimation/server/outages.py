@@ -21,8 +21,8 @@ from ..histories import Histories, lives_exposure
 class ServerLog:
     """One cohort's lives in order of asset and time. Each window ends with a life that has no event.
 
-    lives: window, asset, weight, entry and duration (time up; negative while a repair is still going on),
-           failed, stopped, event (its position in `Histories.events`, or -1), time, and delay, downtime,
+    lives: window, spell, asset, weight, entry and duration (time up; negative while a repair is still going
+           on), failed, stopped, event (its position in `Histories.events`, or -1), time, and delay, downtime,
            queue and failed_after as logged or NaN. `down` is the whole outage, with gaps in the log filled.
     """
 
@@ -118,7 +118,7 @@ def server_log(histories: Histories) -> ServerLog:
     opening = (origin + floats(cycles["start"]))[opens][window] - born
     duration = np.where(np.abs(now - born) > 1e-12 * now, now - born, 0.0)
     asset, weight = (windows[key].to_numpy()[window] for key in ("asset", "weight"))
-    lives = lives.assign(window=window, asset=asset, weight=weight)
+    lives = lives.assign(window=window, spell=cycle, asset=asset, weight=weight)
     lives = lives.assign(opening=opening, entry=np.maximum(opening, 0.0), duration=duration)
     lives = lives.assign(failed=failed, stopped=stopped, event=column(events.index.to_numpy(), -1), down=down)
     return ServerLog(lives.assign(failed_after=logged("failed_after") - age + duration))

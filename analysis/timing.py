@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...estimation.repair.kinds import FEWEST_REPAIRS
+from ..estimation.repair.kinds import FEWEST_REPAIRS
 
 _ENOUGH_FOR_A_PATTERN = 30  # fewer choices that show no pattern by age may be too few to show one
-_CLOSE_IN_COST, _CLOSE_IN_AGE = 0.01, 0.1  # as for the near-best range; and what a crew can aim at
+_CLOSE_IN_COST, CLOSE_IN_AGE = 0.01, 0.1  # as for the near-best range; and what a crew can aim at
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,13 @@ def timing(
     if not switch.lower <= best_switch <= switch.upper:
         timings.insert(0, (switch.age, best_switch))
     for own, best in timings if excess > _CLOSE_IN_COST else []:
-        if not best * (1 - _CLOSE_IN_AGE) <= own <= best * (1 + _CLOSE_IN_AGE):
+        if not best * (1 - CLOSE_IN_AGE) <= own <= best * (1 + CLOSE_IN_AGE):
             return "too early" if own < best else "too late"
     return "about right"
+
+
+def replacement_timing(enough: bool, excess: float, threshold: float, best: float) -> str:
+    """The same where there is no choice of repair. A threshold of NaN is a habit that goes by the clock."""
+    if enough and np.isnan(threshold):
+        return "about right" if excess <= _CLOSE_IN_COST else "ignores damage"
+    return timing(FEWEST_REPAIRS * enough, excess, Switch(), threshold, np.inf, best)
