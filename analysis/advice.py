@@ -179,7 +179,7 @@ def _add_best(tables: Tables, model: str, policy: AnyPolicy, choice: Choice, cau
             "discounted_cost": least / discount_rate,
             "current_discounted_cost": present / discount_rate,
         }
-    # A rate that fades to nothing at infinite age is no figure to budget by, so the rate observed stands for it.
+    # A rate that fades to nothing at infinite age is no figure to budget by, so the observed one stands in.
     faded = (rates["cost_rate"] == 0) & (rates["current_cost_rate"] == 0)
     rates = {
         key: np.where(faded, totals["expected_current"] / totals["exposure"], value)

@@ -59,7 +59,7 @@ class Candidate:
     shown: bool = True
     """Whether it gets rows in `fits` and `estimates`."""
     rivals: list[tuple["Candidate", float]] = field(default_factory=list)
-    """If chosen, the other families that fit about as well, each with its lead in penalised log-likelihood."""
+    """If chosen, the families that fit about as well, each with its lead in penalised log-likelihood."""
 
     @property
     def plain_score(self) -> float:
@@ -143,7 +143,9 @@ def attempts_on(cohorts: Cohorts) -> list[Attempt]:
     firsts = []
     for model, marks in _wanted(cohorts).items():
         families = MODELS[model].fit.families() if asked == "auto" else [asked or "weibull"]
-        firsts += [attempt_all(model, family, np.flatnonzero(marks)) for family in families][0]
+        firsts += attempt_all(model, families[0], np.flatnonzero(marks))
+        for family in families[1:]:
+            attempt_all(model, family, np.flatnonzero(marks))
     # The plain models go first, since the others must beat the best that those can do.
     for first in sorted(firsts, key=lambda attempt: attempt.rows[0].plain_penalty is None):
         for variant, positions in _promising(first, leading):

@@ -106,7 +106,7 @@ class Fit(ABC, Generic[ModelT]):
 
     @property
     def other_evidence(self) -> Numbers:
-        """For a plain model, what speaks for it over the other besides the failure ages, as log-likelihood."""
+        """For a plain model, the log-likelihood that speaks for it besides that of the failure ages."""
         return 0.0
 
     @property
@@ -116,7 +116,7 @@ class Fit(ABC, Generic[ModelT]):
 
     @property
     def amounts_to(self) -> str | None:
-        """A plain model, if this one beats it only by a quirk of the records and would mislead on the cause."""
+        """A plain model, if this one beats it only by a quirk of the records, which would mislead."""
         return None
 
     @property

@@ -52,7 +52,7 @@ class Solution(Generic[RuleT]):
 
 @dataclass(frozen=True)
 class Recorded:
-    """Cost rates that the records show: at some thresholds, then under the advice, then under present practice.
+    """Cost rates that the records show: at some thresholds, under the advice, and under present practice.
 
     NaN where they cannot tell.
     """

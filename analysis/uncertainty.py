@@ -25,7 +25,7 @@ from .tables import each
 Quantity = Callable[[Any, Prices], Array]
 """A number for each cohort, given a model and prices."""
 _FINEST = 1.03
-"""A law made of parts places a threshold no more finely. At a sudden rise, its own interval is far too narrow."""
+"""A law made of parts places a threshold no more finely. At a sudden rise, its interval is too narrow."""
 
 
 class Region:
@@ -105,8 +105,6 @@ class Uncertainty:
     threshold_upper: Array
     chance_better: Array
     """That the advice costs less in the long run than present practice."""
-    mean_saving: Array
-    """The share of the present cost that it saves, averaged over all that the data allow."""
     rules: list[Any]
     """The best rule at each of the region's axis points."""
 
@@ -130,21 +128,19 @@ class Rival:
 
 
 def uncertainty_of(region: Region, rivals: Sequence[Rival] = ()) -> Uncertainty:
-    """The interval spans every family's. Chances and savings are averaged over them with Akaike's weights."""
+    """The interval spans every family's. Chances are averaged over them with Akaike's weights."""
     rule, weight = region.policy.best.rule, np.ones(region.size)
     lower, upper, rules = _threshold_interval(region)
-    odds = _prospects(region, rule)
+    chance = _chance_better(region, rule)
     for rival in rivals:
         with suppress(CannotAdviseError):
-            (least, most, _), own = (
-                _threshold_interval(rival.region),
-                _prospects(rival.region, rival.own_part(rule)),
-            )
+            least, most, _ = _threshold_interval(rival.region)
+            own = _chance_better(rival.region, rival.own_part(rule))
             at, added = rival.positions, np.exp(rival.lead)
             lower[at], upper[at] = np.fmin(lower[at], least), np.fmax(upper[at], most)
             weight[at] += added
-            odds[:, at] += (np.where(np.isnan(own), odds[:, at], own) - odds[:, at]) * added / weight[at]
-    return Uncertainty(lower, upper, odds[0], odds[1], rules)
+            chance[at] += np.where(np.isnan(own), 0.0, own - chance[at]) * added / weight[at]
+    return Uncertainty(lower, upper, chance, rules)
 
 
 def _threshold_interval(region: Region) -> tuple[Array, Array, list[Any]]:
@@ -169,8 +165,8 @@ def _threshold_interval(region: Region) -> tuple[Array, Array, list[Any]]:
     return lower, upper, [other.rule for other in solutions]
 
 
-def _prospects(region: Region, rule: Any) -> Array:
-    """The chance that a rule beats present practice, and the mean of the share that it saves."""
+def _chance_better(region: Region, rule: Any) -> Array:
+    """The chance that a rule beats present practice."""
     policy, reach = region.policy, Z95 * region.radius
 
     def advantage(model: Any, prices: Prices, policy: AnyPolicy = policy) -> Array:
@@ -185,10 +181,7 @@ def _prospects(region: Region, rule: Any) -> Array:
     against = shifts * -np.sign(lead)
     spread = np.linalg.norm(np.maximum(np.maximum(against[0::2], against[1::2]), 0.0), axis=0) / reach
     spread = np.hypot(spread, policy.practice_error(lambda half: advantage(*region.centre, half)))
-    chance = np.where(np.abs(lead) > 1e-9, special.ndtr(lead / spread), np.nan)
-    # Each axis adds its curvature. A loss has no limit, so it is cut off at ninefold.
-    saving, *savings = (2 * value / np.maximum(1 + value, 0.2) for value in (lead, *(lead + shifts)))
-    return np.stack([chance, saving + np.sum(savings - saving, axis=0) / (2 * np.maximum(reach, 1.0) ** 2)])
+    return np.where(np.abs(lead) > 1e-9, special.ndtr(lead / spread), np.nan)
 
 
 def near_best(thresholds: Array, rates: Array, best: Array, threshold: Array) -> tuple[Array, Array]:

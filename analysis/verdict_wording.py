@@ -12,13 +12,13 @@ _TRIAL = "Follow it on a few assets, and compare their costs with the rest."
 _OPENINGS = {"keep": "Keep present practice.", "check_records": "Check the records before changing anything."}
 _WORDS = {
     Finding.NOT_YET_DUE: (
-        "Nothing is shown to pay within the {scale} observed, and the records cannot tell what lies beyond them.",
+        "Nothing is shown to pay within the {scale} observed, and the records cannot tell beyond them.",
         "",
     ),
     Finding.ALREADY_BEST: ("Present practice already costs the same as the best, to within 1%.", ""),
     Finding.NO_RENEWAL: (
-        "The preventive rows come at all ages and failures are not clearly rarer after them, so they look like services "
-        "or repairs of parts, and no saving can be claimed from changing them.",
+        "The preventive rows come at all ages and failures are not clearly rarer after them, so they look "
+        "like services or repairs of parts, and no saving can be claimed from changing them.",
         "Map to preventive only what leaves the whole asset as new.",
     ),
     Finding.RECORDS_FAVOUR_PRESENT: (
@@ -32,7 +32,7 @@ _WORDS = {
         "Check that the cohort's assets are alike, and that its costs are complete.",
     ),
     Finding.BEYOND_THE_RECORDS: (
-        "Most of the gain lies beyond the {scale} observed, which end at {reach}, so the records cannot show it.",
+        "Most of the gain lies beyond the {scale} observed, which end at {reach}, so it cannot be shown.",
         "Watch a few assets for longer than that before changing the rest.",
     ),
     Finding.RECORDS_DISAGREE: (
@@ -52,11 +52,13 @@ _WORDS = {
         "Knowing what a repair does would settle it.",
     ),
     Finding.NOT_SURE: (
-        "By the model this costs {saving} than present practice, but {failures} failures are too few to show it.",
+        "By the model this costs {saving} than present practice, but {failures} failures are too few to "
+        "show it.",
         "About {more} more would settle it.",
     ),
     Finding.PAYS: (
-        "In the long run this costs {saving} than present practice{alone}; the chance that it is better is {chance}.",
+        "In the long run this costs {saving} than present practice{alone}; the chance that it is better "
+        "is {chance}.",
         "",
     ),
 }

@@ -89,7 +89,7 @@ class Exposure:
         return [self._part(*rows) for rows in zip(failures, spans, strict=True)]
 
     def thinned(self, failures: int) -> Self:
-        """Every so many of one cohort's assets, with about this many rows of failures. A few assets stay whole."""
+        """Every so many of one cohort's assets, with about this many rows of failures, if it has many."""
         stride = len(self.failure_age) // failures
         if stride < 2 or self.asset is None or self.failure_asset is None or np.ptp(self.asset) < 20 * stride:
             return self

@@ -50,7 +50,7 @@ def advice(policy: AgePolicy) -> list[str]:
         for age, failure_is_dearer in zip(floats(policy.best.threshold).tolist(), dearer, strict=True)
     ]
     duds = [
-        f"{dead:,.0f} of {dead + sound:,.0f} new parts were dead on arrival, which every renewal is charged for."
+        f"{dead:,.0f} of {dead + sound:,.0f} new parts were dead on arrival. Every renewal runs that risk."
         * bool(dead)
         for dead, sound in zip(*(counts.tolist() for counts in policy.fit.dead_on_arrival), strict=True)
     ]

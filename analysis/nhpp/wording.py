@@ -12,7 +12,7 @@ _BATCHED = 1.1  # less widens an interval by under 5%
 
 def note(fit: FittedNhpp) -> list[str]:
     return [
-        f"Failures come in batches, which makes the threshold's interval {figure(batch**0.5, 2)} times as wide."
+        f"Failures come in batches, so the threshold's interval is {figure(batch**0.5, 2)} times as wide."
         * (batch > _BATCHED)
         for batch in fit.overdispersion.tolist()
     ]

@@ -12,7 +12,7 @@ from ...estimation.shock.checks import failure_table
 from ...estimation.shock.habits import fit_shock_habit
 from ...estimation.shock.paths.records import wear_paths
 from ...estimation.shock.paths.replay import replay
-from ...estimation.shock.records import FAILURE, OPENING, SHOCK, column
+from ...estimation.shock.records import FAILURE, OPENING
 from ...models.arrays import Array, Numbers, floats
 from ...models.shock.process import ShockModel, ShockRule
 from ...policy.shock.grid import ShockChain, on_grid

@@ -21,7 +21,7 @@ _BOUNDS = [(-5.0, 5.0), (-5.0, 8.0), (np.log(0.3), np.log(6.0))]
 
 
 def cost_moves(cohort: Array, age: Array, cost: Array, size: int) -> Array:
-    """For each cohort, a test of slope that scales itself by its own terms, so no few large bills decide it."""
+    """For each cohort, a test of slope scaled by its own terms, so that no few large bills decide it."""
     count = floats(np.bincount(cohort, minlength=size))
     mean_age, mean_cost = (ratio(total(cohort, values, size), count, 0.0) for values in (age, cost))
     offset = age - mean_age[cohort]

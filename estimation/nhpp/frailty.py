@@ -1,4 +1,4 @@
-"""Assets that differ: each has a factor on its rate, gamma with mean 1 and variance v, that outlasts renewals.
+"""Assets that differ: each has a lasting factor on its rate, gamma with mean 1 and variance v.
 
 For an asset with n failures where an average one would have E, the factor integrates out of the likelihood,
 which has this in place of -E:

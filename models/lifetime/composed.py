@@ -21,7 +21,7 @@ LEVEL = (-30.0, 30.0)
 
 
 def _weibull_at(coordinates: Array, unit: float) -> tuple[Array, Array]:
-    """Shape and scale, given the cumulative hazard at one unit. A low shape leaves the scale itself too vague."""
+    """Shape and scale, given the cumulative hazard at one unit. A low shape leaves the scale too vague."""
     shape = np.exp(coordinates[0])
     return shape, unit * np.exp(np.clip(-coordinates[1] / shape, -400, 400))
 
@@ -134,7 +134,7 @@ class Delayed(Lifetime):
 @offered
 @dataclass(frozen=True)
 class Step(Lifetime):
-    """A Weibull hazard, plus a rate `rise` that sets in along a logistic curve of this `width` about `onset`."""
+    """A Weibull hazard, plus a rate `rise` that sets in along a logistic curve of `width` about `onset`."""
 
     early_shape: Numbers
     early_scale: Numbers
@@ -142,7 +142,7 @@ class Step(Lifetime):
     onset: Numbers
     width: Numbers
     family: ClassVar[str] = "step"
-    # A step within 0.4% of its age is as sudden as records can show, and a narrower one has a jagged likelihood.
+    # A step within 0.4% of its age is as sudden as records can show, and narrower ones fit jaggedly.
     search_bounds = (SHAPE, LEVEL, LEVEL, (-12.0, 0.0), (-5.5, 0.0))
     real_bounds = (4,)
     extra_parameters = (

@@ -1,4 +1,4 @@
-"""Fleets made of several populations, each with Weibull lives: two suppliers, early failures, a weak batch."""
+"""Fleets of several populations, each with Weibull lives: two suppliers, early failures, a weak batch."""
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
@@ -18,7 +18,7 @@ _SHARE = (-14.0, 7.0)  # as log odds: a weak batch may be one in a million
 
 @dataclass(frozen=True)
 class _Populations(Lifetime):
-    """Its parameters are each part's shape and scale, by rising scale, then the shares of all but the last."""
+    """Its parameters: each part's shape and scale, by rising scale, then the shares of all but the last."""
 
     @abstractmethod
     def _parts(self) -> list[tuple[Numbers, Weibull]]: ...

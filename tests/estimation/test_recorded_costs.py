@@ -1,4 +1,4 @@
-"""The cost curves that need no model: their values against the truth, and their errors against the scatter."""
+"""Cost curves that need no model: their values against the truth, and their errors against the scatter."""
 
 import numpy as np
 import pandas as pd

@@ -58,7 +58,7 @@ class Lives:
 
 @dataclass
 class Machines:
-    """Minimal repair, with a gamma factor on each rate. All are renewed at `habit`. A first repair costs 1."""
+    """Minimal repair, with a gamma factor on each rate and renewal at `habit`. A first repair costs 1."""
 
     mean_failures: Callable
     planned_cost: float
