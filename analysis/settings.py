@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from .branching.settings import BranchingSettings
 from .fields import NonNegative, Positive, one_of, word
+from .lifetime.settings import LifetimeSettings
 from .registry import MODELS
 from .repair.settings import ImperfectRepairSettings
 from .server.settings import ServerSettings
@@ -45,7 +46,9 @@ def _family(name: str) -> str:
     return one_of(name, [*INTENSITY_FAMILIES, "auto"])
 
 
-class CohortSettings(ServerSettings, ShockSettings, BranchingSettings, ImperfectRepairSettings):
+class CohortSettings(
+    ServerSettings, ShockSettings, BranchingSettings, ImperfectRepairSettings, LifetimeSettings
+):
     """What `[defaults]` and each `[cohorts.NAME]` may hold. docs/settings.md explains every key."""
 
     model: Annotated[str, BeforeValidator(word), AfterValidator(_model)] = "auto"
@@ -54,6 +57,7 @@ class CohortSettings(ServerSettings, ShockSettings, BranchingSettings, Imperfect
     failure_cost: Positive | None = None
     preventive_cost: Positive | None = None
     discount_rate: NonNegative | None = None
+    observed_from: Moment | None = None
     observed_until: Moment | None = None
     fleet_size: Annotated[int, Field(gt=0, le=10_000_000)] | None = None
     forecast_period: Positive | None = None
