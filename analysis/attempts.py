@@ -67,6 +67,10 @@ class Candidate:
         return self.score + self.other_evidence - (self.plain_penalty or 0.0)
 
     @property
+    def uses_modes(self) -> bool:
+        return self.attempt.fit is not None and self.attempt.fit.uses_modes
+
+    @property
     def plain_penalty(self) -> float | None:
         return None if self.attempt.fit is None else self.attempt.fit.plain_penalty
 
@@ -146,6 +150,11 @@ def attempts_on(cohorts: Cohorts) -> list[Attempt]:
         firsts += attempt_all(model, families[0], np.flatnonzero(marks))
         for family in families[1:]:
             attempt_all(model, family, np.flatnonzero(marks))
+    if len({first.model for first in firsts if len(first.positions)}) == 1:
+        # With no model to choose, a law that will give way to one for each mode need not be bettered.
+        for first in firsts:
+            if first.fit is not None and first.fit.curve == "survival":
+                leading[first.positions[[bool(family) for family in first.fit.by_mode()]]] = np.inf
     # The plain models go first, since the others must beat the best that those can do.
     for first in sorted(firsts, key=lambda attempt: attempt.rows[0].plain_penalty is None):
         for variant, positions in _promising(first, leading):
@@ -161,7 +170,32 @@ def _promising(first: Attempt, leading: Array) -> Iterator[tuple[str, Array]]:
         return
     if first.fit.plain_penalty is not None or np.any(scores >= leading[positions]):
         for variant, gain in first.fit.take(fitted).variants().items():
-            yield variant, positions[(gain > 0) & (scores + gain >= leading[positions])]
+            yield variant, positions[(gain > 0) & (scores + np.minimum(gain, 1e300) >= leading[positions])]
+
+
+def attempts_by_mode(finalists: list[Candidate]) -> list[Attempt]:
+    """Each of these fits again, mode by mode, where its cohort's modes can be told apart."""
+    wanted, attempts = set(finalists), []
+    for whole in dict.fromkeys(fit.attempt for fit in finalists):
+        for first, asked in _refits(whole, np.flatnonzero([row in wanted for row in whole.rows])):
+            fitted = np.flatnonzero(~np.isnan(first.scores))
+            better = _refits(first, fitted, asked) if len(fitted) == len(first.rows) else []
+            attempts += [attempt for attempt, _ in better] or [first]
+    return attempts
+
+
+def _refits(attempt: Attempt, places: Array, asked: str = "") -> list[tuple[Attempt, str]]:
+    """Some of an attempt's cohorts with the families of `Fit.by_mode`, unless those are as `asked`."""
+    assert attempt.fit is not None
+    fit = attempt.fit.take(places)
+    families = np.array(fit.by_mode())
+    if np.all(families == asked):
+        return []
+    groups = {str(family): np.flatnonzero(families == family) for family in np.unique(families) if family}
+    return [
+        (_attempt(attempt.model, family, fit.cohorts.take(alike), attempt.positions[places[alike]]), family)
+        for family, alike in groups.items()
+    ]
 
 
 def estimate_rows(attempt: Attempt) -> Iterator[pd.DataFrame]:

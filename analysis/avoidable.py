@@ -4,7 +4,7 @@ The interval is for the advice as given, over the log's own windows. It spans th
 family that fits, and is widened in quadrature by the errors of present practice and of the assets' own rates.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -34,6 +34,8 @@ class Expectation:
     upper: Array
     adjusted: Array
     operators: OperatorCosts | None
+    modes: Mapping[str, Array]
+    """As `Policy.mode_columns`."""
 
 
 @dataclass(frozen=True)
@@ -117,7 +119,8 @@ def expectation(region: Region, rules: list[Any], rivals: Sequence[Rival] = ()) 
     # The region holds the true model whichever rule the data led to, so the interval needs no such shift.
     lower = avoidable - np.maximum(np.hypot(centre - least, margin), allowance)
     upper = avoidable + np.hypot(most - centre, margin)
-    return Expectation(current.cost, optimal.cost, lower, upper, avoidable - allowance, operators)
+    interval = lower, upper, avoidable - allowance
+    return Expectation(current.cost, optimal.cost, *interval, operators, policy.mode_columns)
 
 
 def _by_window(policy: AnyPolicy, rule: Any) -> Totals:

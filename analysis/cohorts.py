@@ -1,13 +1,16 @@
 """Cohorts as a fit receives them: histories, settings and prices."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from ..estimation.exposure import Exposure
 from ..estimation.groups import ratio, total
 from ..estimation.histories import Histories
+from ..estimation.marks import folded
 from ..models.arrays import Array, floats
 from .settings import CohortSettings
 
@@ -25,6 +28,30 @@ class Price:
     logged: Array | bool = False
     """Whether it is such a mean."""
     logged_mean: Array | float = np.nan
+
+
+@dataclass(frozen=True)
+class ModePrices:
+    """What a failure of each mode costs."""
+
+    table: pd.DataFrame
+    """A row for each cohort and mode, in order: cohort, code, mode (its name), failures, cost, error (its
+    standard error) and logged (whether it is a mean of logged costs)."""
+    of_event: Array
+    """Each event's row, or -1."""
+
+    @property
+    def cohort(self) -> Array:
+        return np.asarray(self.table["cohort"])
+
+    def of_events(self, column: str) -> Array:
+        """NaN for an event that has no mode."""
+        return floats(np.append(floats(self.table[column]), np.nan)[self.of_event])
+
+    def rows_of(self, exposure: Exposure) -> Array:
+        """The row of each of an exposure's failures, or -1."""
+        keys = pd.MultiIndex.from_arrays([exposure.failure_cohort, exposure.failure_mode])
+        return np.asarray(pd.MultiIndex.from_frame(self.table[["cohort", "code"]]).get_indexer(keys))
 
 
 @dataclass(frozen=True)
@@ -75,20 +102,93 @@ class Cohorts:
 
         The keys are "failure", "preventive", "repair:ACTION", and, for models that tell them apart,
         "main_failure" and "followup". The key "repair:failure" is for failures with no action logged.
+        Where modes have prices, that of a failure is their mean over the failures in the log.
         """
-        given = floats([_given_price(settings, key) for settings in self.own_settings])
-        events = self.histories.events
+        events, price = self.histories.events, self._plain_price(key)
+        if "mode" not in events or key not in ("failure", "main_failure", REPAIR + "failure"):
+            return price
+        modes = self.modes if key == "failure" else self._modes(key)
+        cohort, (count, cost, error) = modes.cohort, floats(modes.table[["failures", "cost", "error"]]).T
+        failures, spent = (total(cohort, values, self.size) for values in (count, count * cost))
+        error = ratio(np.sqrt(total(cohort, (count * error) ** 2, self.size)), spent, 0.0)
+        logged = total(cohort, ~modes.table["logged"].to_numpy(), self.size) == 0
+        own = (spent / np.where(failures > 0, failures, np.nan), error, logged)
+        plain = price.value, price.relative_error, price.logged
+        value, error, logged = (np.where(failures > 0, *pair) for pair in zip(own, plain, strict=True))
+        return Price(value, error, logged, price.logged_mean)
+
+    def _plain_price(self, key: str) -> Price:
+        given, events = (
+            floats([_given_price(settings, key) for settings in self.own_settings]),
+            self.histories.events,
+        )
         if "cost" not in events:
             return Price(given, np.zeros(self.size))
-        rows = events[charged_as(events, key) & events["cost"].notna() & (events["count"] > 0)]
-        cohort, count, cost = rows["cohort"].to_numpy(), floats(rows["count"]), floats(rows["cost"])
-        events_priced = total(cohort, count, self.size)
-        mean = ratio(total(cohort, cost, self.size), events_priced)
-        scatter = total(cohort, (cost - count * mean[cohort]) ** 2, self.size)
-        priced_rows = floats(np.bincount(cohort, minlength=self.size))
-        error = ratio(np.sqrt(scatter * ratio(priced_rows, priced_rows - 1, 0.0)), events_priced * mean, 0.0)
+        rows = events[charged_as(events, key)]
+        mean, error = _mean_cost(rows, rows["cohort"].to_numpy(), self.size)
         logged = np.isnan(given)
         return Price(np.where(logged, mean, given), np.where(logged, error, 0.0), logged, mean)
+
+    @cached_property
+    def modes(self) -> ModePrices:
+        return self._modes("failure")
+
+    def _modes(self, key: str) -> ModePrices:
+        """Its own setting, else `failure_cost`, else its mean logged cost, else that of all failures."""
+        events, usual = self.histories.events, self._plain_price(key)
+        modes = (
+            events["mode"].array
+            if "mode" in events
+            else pd.Categorical.from_codes(np.full(len(events), -1), [])
+        )
+        marks, width = charged_as(events, key) & (modes.codes >= 0), max(len(modes.categories), 1)
+        rows, of_event = events[marks], np.full(len(events), -1)
+        keys, of_event[marks] = np.unique(
+            rows["cohort"].to_numpy() * width + modes.codes[marks], return_inverse=True
+        )
+        cohort, code = np.divmod(keys, width)
+        costs = {folded(name): mode.cost for name, mode in self.settings.modes.items()}
+        given = floats([costs.get(folded(name)) for name in modes.categories])[code]
+        logged = np.isnan(given) & np.broadcast_to(usual.logged, self.size)[cohort]
+        mean, error = _mean_cost(rows, of_event[marks], len(keys))
+        own = logged & ~np.isnan(mean)
+        cost = np.select([~np.isnan(given), own], [given, mean], usual.value[cohort])
+        failures = total(of_event[marks], floats(rows["count"]), len(keys))
+        # A mode billed once or twice scatters as much as the cohort's others, for all that its bills show.
+        spread = ratio(
+            total(cohort, error**2 * failures * (failures - 1), self.size),
+            total(cohort, failures - 1, self.size),
+            0.0,
+        )
+        error = np.where(
+            own,
+            np.maximum(error, np.sqrt(spread[cohort] / failures) * (failures < 3)),
+            usual.relative_error[cohort],
+        )
+        table = {
+            "cohort": cohort,
+            "code": code,
+            "mode": modes.categories.to_numpy(object)[code],
+            "failures": failures,
+        }
+        return ModePrices(
+            pd.DataFrame(table | {"cost": cost, "error": cost * error * logged, "logged": logged}), of_event
+        )
+
+
+def _mean_cost(rows: pd.DataFrame, group: Array, size: int) -> tuple[Array, Array]:
+    """The mean logged cost of each group of events, and its relative standard error."""
+    cost, count = (
+        floats(rows["cost"]) if "cost" in rows else np.full(len(rows), np.nan),
+        floats(rows["count"]),
+    )
+    known = ~np.isnan(cost) & (count > 0)
+    group, count, cost = group[known], count[known], cost[known]
+    events_priced = total(group, count, size)
+    mean = ratio(total(group, cost, size), events_priced)
+    scatter = total(group, (cost - count * mean[group]) ** 2, size)
+    priced_rows = floats(np.bincount(group, minlength=size))
+    return mean, ratio(np.sqrt(scatter * ratio(priced_rows, priced_rows - 1, 0.0)), events_priced * mean, 0.0)
 
 
 def _given_price(settings: CohortSettings, key: str) -> float | None:
@@ -102,7 +202,7 @@ def _given_price(settings: CohortSettings, key: str) -> float | None:
 
 
 def same_action(first: str, second: str) -> bool:
-    return first.strip().casefold() == second.strip().casefold()
+    return folded(first) == folded(second)
 
 
 def charged_as(events: pd.DataFrame, key: str) -> Array:

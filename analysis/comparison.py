@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..estimation.groups import largest, ratio, total
 from ..models.arrays import Array, floats
@@ -40,7 +41,10 @@ def paid(cohorts: Cohorts, usual: Array | None = None) -> Paid:
             keys += [REPAIR + action for action in named]
         usual = np.where(billable, np.nan, 0.0)
         for key in keys:
-            priced = cohorts.price(key).value[cohort] * events["count"].to_numpy()
+            priced = cohorts.price(key).value[cohort]
+            if key == "failure" and "mode" in events:
+                priced = np.where(cohorts.modes.of_event < 0, priced, cohorts.modes.of_events("cost"))
+            priced = priced * events["count"].to_numpy()
             usual = np.where(charged_as(events, key) & ~np.isnan(priced), priced, usual)
     cost = np.where(np.isnan(logged), usual, logged)
     some_logged, some_assumed, some_unknown = (
@@ -80,6 +84,8 @@ def add_costs(
         histories.cohorts,
         {"cohort": owner, "asset": histories.assets["name"], **amounts, **own},
     )
+    if "mode" in histories.events:
+        tables.add("failure_modes", histories.cohorts, _failure_modes(cohorts, bill, expected))
     columns: dict[str, Any] = {key: total(owner, value, cohorts.size) for key, value in amounts.items()}
     if expected is not None:
         columns |= {
@@ -89,6 +95,15 @@ def add_costs(
             "avoidable_adjusted": expected.adjusted,
         }
     return columns | {"actual_cost_basis": bill.basis, "cost_unit": "money"}
+
+
+def _failure_modes(cohorts: Cohorts, bill: Paid, expected: Expectation | None) -> pd.DataFrame:
+    modes, failed = cohorts.modes, cohorts.modes.of_event >= 0
+    spent = total(modes.of_event[failed], bill.cost[failed], len(modes.table))
+    spent[~bill.known[modes.cohort]] = np.nan
+    share = ratio(spent, total(modes.cohort, spent, cohorts.size)[modes.cohort])
+    rows = modes.table[["cohort", "mode", "failures", "cost"]].assign(actual_cost=spent, paid_share=share)
+    return rows if expected is None else rows.assign(**expected.modes)
 
 
 def timeline(region: Region, bill: Paid, totals: dict[str, Any]) -> dict[str, Array]:

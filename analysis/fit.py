@@ -56,6 +56,7 @@ class Fit(ABC, Generic[ModelT]):
     batched: ClassVar[bool] = False
     needs_event_log: ClassVar[bool] = True
     uses_covariates: ClassVar[bool] = False
+    uses_modes: ClassVar[bool] = False
     plain_penalty: ClassVar[float | None] = None
     """Only for the plain models, which the rest must beat: its selection penalty among those."""
     decisive: ClassVar[bool] = False
@@ -89,6 +90,13 @@ class Fit(ABC, Generic[ModelT]):
     def shares_rules_with(self, other: Self) -> bool:
         """Whether a rule for a cohort under one fit can be costed under the other."""
         return True
+
+    def by_mode(self) -> Sequence[str]:
+        """For each cohort, the family for `of` that fits its modes apart; empty where there is none.
+
+        Asked of such a fit, it gives the families that the records favour.
+        """
+        return [""] * self.cohorts.size
 
     @property
     def histories(self) -> Histories:

@@ -246,6 +246,11 @@ class Policy(ABC, Generic[FitT, ModelT, RuleT]):
         failure_probability (within `horizon`, if left alone).
         """
 
+    @cached_property
+    def mode_columns(self) -> Mapping[str, Array]:
+        """What the model adds to `failure_modes`, for each row of `cohorts.modes.table`."""
+        return {}
+
     def fit_tables(self) -> Mapping[str, pd.DataFrame]:
         """Rows for further tables in the schema `store` that need no advice. The cohort is added."""
         return {}

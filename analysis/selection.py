@@ -1,36 +1,80 @@
 """Chooses among each cohort's models and families, and says why."""
 
+import itertools
+
+import numpy as np
+
 from ..estimation.likelihood import Z95
-from ..estimation.selection import CLEAR_EVIDENCE, EVIDENCE_PER_PARAMETER, preferred
-from .attempts import Attempt, Candidate, attempts_on
+from ..estimation.selection import CLEAR_EVIDENCE, family_penalty, preferred
+from .attempts import Attempt, Candidate, attempts_by_mode, attempts_on
 from .cohorts import Cohorts
 from .phrases import sentences
 
-_UNASKED = 3.0
-"""The gain that displaces a Weibull law unasked: more than the usual, since it has many challengers."""
+_MODES_UNUSED = (
+    "This fit does not tell the modes of failure apart: every failure is costed at their mean price, "
+    "whatever the age. Only the models lifetime and nhpp fit each mode."
+)
 
 
 def fit_and_choose(cohorts: Cohorts) -> tuple[list[Attempt], list[list[Candidate]]]:
-    """Every attempt, and each cohort's candidates with at most one of them chosen."""
-    attempts = attempts_on(cohorts)
-    candidates: list[list[Candidate]] = [[] for _ in range(cohorts.size)]
+    """Every attempt, and each cohort's candidates with at most one of them chosen.
+
+    The richer models know nothing of modes, so all are first compared on the failure ages alone. Where a
+    plain model wins, the plain models are fitted mode by mode, and compared again on ages and modes.
+    """
+    attempts, asked_for_all = attempts_on(cohorts), cohorts.settings.family == "auto"
+    candidates = _by_cohort(attempts, cohorts.size)
+    finalists = [_choose(rivals, asked_for_all) for rivals in candidates]
+    if "mode" not in cohorts.histories.events:
+        return attempts, candidates
+    several = np.bincount(cohorts.modes.table["cohort"], minlength=cohorts.size) > 1
+    plain = []
+    for rivals in itertools.compress(finalists, several):
+        for best in (fit for fit in rivals if fit.chosen):
+            if best.uses_modes:
+                plain += [fit for fit in rivals if fit.uses_modes]
+            else:
+                best.caution = sentences(best.caution, _MODES_UNUSED)
+    refits = attempts_by_mode(plain)
+    for rivals, split, before in zip(candidates, _by_cohort(refits, cohorts.size), finalists, strict=True):
+        _prefer_by_mode(rivals, split, before)
+    return attempts + refits, candidates
+
+
+def _by_cohort(attempts: list[Attempt], size: int) -> list[list[Candidate]]:
+    candidates: list[list[Candidate]] = [[] for _ in range(size)]
     for attempt in attempts:
         for position, candidate in zip(attempt.positions.tolist(), attempt.rows, strict=True):
             candidates[position].append(candidate)
-    for rivals in candidates:
-        _choose(rivals, cohorts.settings.family == "auto")
-    return attempts, candidates
+    return candidates
+
+
+def _prefer_by_mode(candidates: list[Candidate], split: list[Candidate], finalists: list[Candidate]) -> None:
+    """Fits by mode take the place of their models' others, provided that the chosen model has one."""
+    models = {fit.attempt.model for fit in split if fit.status == "ok"}
+    if any(fit.chosen and fit.attempt.model in models for fit in finalists):
+        for fit in candidates:
+            if fit.attempt.model in models:
+                fit.chosen, fit.shown = False, fit.status == "error"
+        _choose(split, False)
+    else:
+        for fit in split:
+            fit.shown = fit.status != "ok"
+        for best in (fit for fit in finalists if fit.chosen and split):
+            best.caution = sentences(best.caution, _MODES_UNUSED)
+    candidates += split
 
 
 def _best_family(fits: list[Candidate], asked_for_all: bool) -> Candidate:
     """One model's best, with its rivals. It takes the model's best score, which other models must beat."""
     if len(fits) == 1:
         return fits[0]
-    first, bar = fits[0], CLEAR_EVIDENCE if asked_for_all else _UNASKED
+    first = fits[0]
+    challenges = (
+        fit.attempt.family != first.attempt.family and fit.parameters >= first.parameters for fit in fits
+    )
     penalties = [
-        (EVIDENCE_PER_PARAMETER - 1) * fit.parameters
-        + bar * (fit.attempt.family != first.attempt.family and fit.parameters >= first.parameters)
-        for fit in fits
+        family_penalty(fit.parameters, own, asked_for_all) for fit, own in zip(fits, challenges, strict=True)
     ]
     gains = [(fit.log_likelihood - first.log_likelihood) / first.overdispersion for fit in fits]
     winner = preferred(gains, [fit.parameters for fit in fits], penalties)
@@ -76,13 +120,14 @@ def _hide_also_rans(candidates: list[Candidate], finalists: list[Candidate], ask
         fit.shown = fit in shown.values() or fit.status == "error"
 
 
-def _choose(candidates: list[Candidate], asked_for_all: bool) -> None:
+def _choose(candidates: list[Candidate], asked_for_all: bool) -> list[Candidate]:
+    """Mark the chosen one, and give each model's best."""
     by_model: dict[str, list[Candidate]] = {}
     for candidate in candidates:
         if candidate.status == "ok":
             by_model.setdefault(candidate.attempt.model, []).append(candidate)
     if not by_model:
-        return
+        return []
     finalists = [_best_family(fits, asked_for_all) for fits in by_model.values()]
     best = max(finalists, key=lambda finalist: (finalist.score, finalist.log_likelihood))
     if best.plain_penalty is not None:  # no richer model beat the better of the plain ones
@@ -95,6 +140,7 @@ def _choose(candidates: list[Candidate], asked_for_all: bool) -> None:
     if len(candidates) > len(by_model):
         _hide_also_rans(candidates, finalists, asked_for_all)
     _explain(best, finalists, by_model[best.attempt.model])
+    return finalists
 
 
 def _explain(best: Candidate, finalists: list[Candidate], own: list[Candidate]) -> None:

@@ -34,6 +34,12 @@ class Exposure:
     The span at risk of such a life stops at that age."""
     failure_asset: Array | None = field(default=None, repr=False)
     asset: Array | None = field(default=None, repr=False)
+    failure_mode: Array | None = field(default=None, repr=False)
+    """A number for each failure's mode."""
+    failure_span: Array | None = field(default=None, repr=False)
+    """The position of the span in which each failure came, before any part of the exposure was taken."""
+    span: Array | None = field(default=None, repr=False)
+    """Each span's own position. Where it is given, covariates belong to spans and not to assets."""
 
     @classmethod
     def from_lives(
@@ -66,7 +72,8 @@ class Exposure:
                 after, stop = seen[which], np.where(np.isnan(seen), stop, seen)
         size = int(group.max(initial=0)) + 1 if size is None else size
         owners = None if asset is None else asset[which]
-        return cls(ages, weight[which], group[which], start, stop, weight, group, size, after, owners, asset)
+        failures, spans = (ages, weight[which], group[which]), (start, stop, weight, group)
+        return cls(*failures, *spans, size, after, owners, asset, failure_span=which)
 
     @property
     def failures(self) -> Array:
@@ -96,12 +103,29 @@ class Exposure:
         failing = self.failure_asset % stride == 0
         return self._part(failing, self.asset % stride == 0) if failing.sum() > failures / 2 else self
 
-    def _part(self, failures: slice | Array, spans: slice | Array) -> Self:
+    def only(self, failures: slice | Array, spans: slice | Array = slice(None)) -> Self:
+        """With the other failures as suspensions."""
         arrays = {name: rows for name, rows in vars(self).items() if isinstance(rows, np.ndarray)}
         own: dict[str, Any] = {
             name: rows[failures if name.startswith("fail") else spans] for name, rows in arrays.items()
         }
-        return replace(self, **own | {key: 0 * own[key] for key in ("cohort", "failure_cohort")}, size=1)
+        return replace(self, **own)
+
+    def _part(self, failures: slice | Array, spans: slice | Array) -> Self:
+        own = self.only(failures, spans)
+        return replace(own, cohort=0 * own.cohort, failure_cohort=0 * own.failure_cohort, size=1)
+
+    def at_midpoints(self) -> Self:
+        """Roughly, with each failure that is known only within an interval put at its middle."""
+        if self.failed_after is None:
+            return self
+        seen = np.where(np.isnan(self.failed_after), self.failure_age, self.failed_after)
+        ages = (seen + self.failure_age) / 2
+        more = {"start": seen, "stop": ages, "weight": self.failure_count, "cohort": self.failure_cohort}
+        start, stop, weight, cohort = (np.append(getattr(self, name), own) for name, own in more.items())
+        return type(self)(
+            ages, self.failure_count, self.failure_cohort, start, stop, weight, cohort, self.size
+        )
 
     def rescaled(self, law: Lifetime, failing: Lifetime) -> Self:
         """With ages in units of cumulative hazard, under the law of each span and that of each failure."""

@@ -10,6 +10,7 @@ import pandas as pd
 from ..models.arrays import Array, floats
 from .exposure import Exposure
 from .groups import firsts, largest, latest, ranks, representatives, total
+from .marks import COVARIATE, LABEL
 
 _ENOUGH_EVENTS = 1_000_000  # curves and tests of a cohort gain nothing from more, and would need much memory
 
@@ -21,7 +22,7 @@ class Histories:
     The columns `cohort`, `asset`, `window` and `spell` hold row positions. Age is the time since the
     last install or planned renewal; failures do not restart it here, since that is for a model to say.
 
-    assets:  cohort, name, weight (how many it stands for), and any `covariate:NAME`.
+    assets:  cohort, name, weight (how many it stands for), and its last value of each mark.
     windows: one unbroken stretch of observation. cohort, asset, start (the age at which it opens),
              length, weight, is_life (a row of a lifetime table).
     spells:  renewal cycles: the parts of a window between planned renewals, which may have no length.
@@ -32,7 +33,8 @@ class Histories:
              logged), elapsed (since the window opened), event, count, fitted (false for a failure or shock
              that only starts the clock), and the optional columns that the log has.
 
-    Weights are 1 except in lifetime tables.
+    A mark is a column `covariate:NAME` or `label:NAME`. Cycles and events have the value that held until
+    they ended or happened. Weights are 1 except in lifetime tables.
     """
 
     cohorts: Array
@@ -66,6 +68,12 @@ class Histories:
         """The failures that a model should account for. The index holds positions in `events`."""
         failing = (self.events["event"] == "failure") & self.events["fitted"]
         return self.events if failing.all() else self.events[failing]
+
+    @cached_property
+    def dead_on_arrival(self) -> Array:
+        """Marks the events that are failures at age zero in a lifetime table."""
+        events, is_life = self.events, self.windows["is_life"].to_numpy()
+        return np.asarray((events["event"] == "failure") & (events["age"] == 0) & is_life[events["window"]])
 
     @cached_property
     def sampled(self) -> tuple[Self, Array | slice]:
@@ -139,14 +147,17 @@ class Histories:
         """Failures by age when a repair leaves the age as it was."""
         columns = {key: self.spells[key] for key in ("start", "stop", "weight", "cohort", "asset")}
         columns |= {f"failure_{key}": self.failures[key] for key in ("age", "count", "cohort", "asset")}
+        columns["failure_span"] = self.failures["spell"]
+        if "mode" in self.events:
+            columns["failure_mode"] = self.failures["mode"].cat.codes
         return Exposure(size=self.size, **{name: column.to_numpy() for name, column in columns.items()})
 
     @cached_property
     def lives(self) -> pd.DataFrame:
         """Lives when every failure renews, in order of time.
 
-        Columns: cohort, asset, spell, entry, duration, weight, failed, replaced, in_service, and
-        failed_after if the table has it. Each cycle ends with a life that did not fail, unless it is a
+        Columns: cohort, asset, spell, entry, duration, weight, failed, replaced, in_service, and any
+        failed_after, mode and marks. Each cycle ends with a life that did not fail, unless it is a
         failed row of a lifetime table. A failure at the same age as the one before is left out.
         An asset first seen in mid-life is taken not to have failed while nobody watched.
         """
@@ -171,6 +182,10 @@ class Histories:
         if "failed_after" in failures:
             after = np.concatenate([floats(failures["failed_after"]), np.full(len(open_ended), np.nan)])
             lives["failed_after"] = after[order]
+        if "mode" in failures:
+            lives["mode"] = failures["mode"].array.take(np.where(failed, order, -1), allow_fill=True)
+        for name in cycles.columns[cycles.columns.str.startswith((COVARIATE, LABEL))]:
+            lives[name] = pd.concat([failures[name], cycles[name].take(open_ended)]).array.take(order)
         return lives
 
     @cached_property
@@ -232,7 +247,10 @@ def lives_exposure(lives: pd.DataFrame, size: int = 1) -> Exposure:
     """From a frame laid out like `Histories.lives`. Without the column `cohort`, all are of one."""
     given = {"entry": lives["entry"], "count": lives["weight"], "failed_after": lives.get("failed_after")}
     given |= {"cohort": lives.get("cohort", 0), "asset": lives["asset"].to_numpy()}
-    return Exposure.from_lives(lives["duration"], lives["failed"], size=size, **given)
+    exposure = Exposure.from_lives(lives["duration"], lives["failed"], size=size, **given)
+    if "mode" not in lives:
+        return exposure
+    return replace(exposure, failure_mode=lives["mode"].cat.codes.to_numpy()[lives["failed"].to_numpy()])
 
 
 def _rounding_step(times: Array) -> float:

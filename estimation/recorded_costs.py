@@ -65,9 +65,18 @@ def _half_a_failure(price: Array, exposure: Exposure, rules: int) -> Array:
 
 
 def renewal_cycles(
-    lives: Exposure, ages: Array, failure_cost: Array, preventive_cost: Array, discount_rate: float = 0.0
+    lives: Exposure,
+    ages: Array,
+    failure_cost: Array,
+    preventive_cost: Array,
+    discount_rate: float = 0.0,
+    surcharge: Array | None = None,
 ) -> Cycles:
-    """Replacing at each of `ages`, a row for each cohort, or on failure. The errors are Greenwood's."""
+    """Replacing at each of `ages`, a row for each cohort, or on failure. The errors are Greenwood's.
+
+    `surcharge` is what each failure costs beyond `failure_cost`, by its mode. It is summed as Aalen and
+    Johansen's estimate sums the failures of one mode.
+    """
     sets, cohort, edges = RiskSets.of(lives), np.arange(lives.size)[:, None], np.sort(ages, axis=1)
     share = np.minimum(sets.amount / sets.at_risk, 1.0)
     # If all at risk fail and yet others come to be watched later, survival did not really fall to zero.
@@ -94,6 +103,25 @@ def renewal_cycles(
     shorter = moves * (length[:, None] - ratio(served, variance, 0.0)[:, :, None])
     dearer = moves * ((failure - planned) * reaching)[:, None] + discount_rate * failure[:, None] * shorter
     unseen = _half_a_failure(failure_cost - preventive_cost, lives, ages.shape[1])
+    if surcharge is not None:
+        at = sets.last_by(lives.failure_cohort, lives.failure_age)
+        own = surcharge * np.exp(-discount_rate * lives.failure_age)
+        mean = total(at, lives.failure_count * own, len(lost)) / sets.amount
+        among_ties = (
+            total(at, lives.failure_count * (own - mean[at]) ** 2, len(lost)) * (lost / sets.amount) ** 2
+        )
+        # One more failure at an age costs its own surcharge, and forestalls a share of all later ones.
+        by_then = running_total(sets.cohort, lost * mean) + survival * mean
+        moments = np.stack([terms[:, 2] * by_then, terms[:, 2] * by_then**2 + among_ties], axis=1)
+        first, second = np.moveaxis(
+            np.diff(_sums_by(sets, moments, cohort, edges), axis=1, prepend=0.0), -1, 0
+        )
+        extra, middle = _sums_by(sets, lost * mean, cohort, ages), ratio(first, variance, 0.0)
+        cost, dearer = cost + extra, dearer + moves * (middle[:, :, None] - extra[:, None])
+        mix = np.sqrt(np.maximum(second - first * middle, 0.0))[:, :, None] * (
+            edges[:, :, None] <= ages[:, None]
+        )
+        unseen = np.hstack([unseen, mix])
     return Cycles(cost, length, np.hstack([dearer, unseen]), np.hstack([-shorter, 0 * unseen]))
 
 

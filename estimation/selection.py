@@ -1,11 +1,13 @@
 """The one rule for choosing among families fitted to the same data."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 CLEAR_EVIDENCE = 2.0
 """The gain in log-likelihood that displaces the first family: odds of seven to one."""
 EVIDENCE_PER_PARAMETER = 2.5
 """A needless parameter gains this much 2.5% of the time."""
+_UNASKED = 3.0
+"""The gain that displaces a Weibull law unasked: more than the usual, since it has many challengers."""
 
 
 def preferred(
@@ -26,3 +28,20 @@ def preferred(
         if saved > 0 and log_likelihoods[best] - log_likelihoods[family] < EVIDENCE_PER_PARAMETER * saved:
             return family
     return best
+
+
+def family_penalty(parameters: int, challenges: bool, asked_for_all: bool) -> float:
+    """A law's selection penalty. It `challenges` the first family unless it is that one, or is simpler."""
+    return (EVIDENCE_PER_PARAMETER - 1) * parameters + challenges * (
+        CLEAR_EVIDENCE if asked_for_all else _UNASKED
+    )
+
+
+def best_family(fits: Mapping[str, tuple[float, int]], asked_for_all: bool) -> str:
+    """Given each one's log-likelihood and number of parameters, the first family first."""
+    likelihoods, counts = zip(*fits.values(), strict=True)
+    penalties = [
+        family_penalty(count, place > 0 and count >= counts[0], asked_for_all)
+        for place, count in enumerate(counts)
+    ]
+    return list(fits)[preferred(likelihoods, counts, penalties)]

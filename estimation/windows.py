@@ -6,6 +6,7 @@ import pandas as pd
 from ..models.arrays import Array, floats
 from .groups import firsts, largest, lasts, latest
 from .histories import Histories
+from .marks import COVARIATE, LABEL, failure_modes, held_until
 
 EVENTS = ("install", "start", "shock", "failure", "preventive", "reading", "end")
 """Every kind of event, in the order in which those of one instant are taken."""
@@ -138,8 +139,15 @@ def histories_from_sorted(rows: pd.DataFrame) -> Histories:
     weights = largest(windows["asset"].to_numpy(), floats(windows["weight"]), len(first))
     names = rows["asset"].array.take(first)
     assets = pd.DataFrame({"cohort": cohort[first], "name": names, "weight": weights})
-    for name in rows.columns[rows.columns.str.startswith("covariate:")]:
-        values = rows[name].groupby(asset, sort=False)
-        # An asset has one value: the mean of a number, the latest of a word.
-        assets[name] = (values.mean() if pd.api.types.is_float_dtype(rows[name]) else values.last()).array
+    if "mode" in rows:
+        events["mode"] = failure_modes(rows["mode"].take(kept), kind[kept] == _FAILURE, cohort[kept])
+    if len(marks := rows.columns[rows.columns.str.startswith((COVARIATE, LABEL))]):
+        roles = {"cohort": cohort, "asset": asset, "is_life": is_life, "failed": kind == _FAILURE}
+        roles |= {"opens": kind == _INSTALL, "ends": kind == _END}
+        closer = np.where(closes, tail[of_window], np.roll(opener, -1))
+        for name in marks:
+            values = rows[name].array if name.startswith(COVARIATE) else pd.Categorical(rows[name])
+            source = held_until(pd.Series(values), pd.DataFrame(roles, copy=False), name.startswith(LABEL))
+            for frame, at in ((events, kept), (cycles, closer), (assets, lasts(asset))):
+                frame[name] = values.take(source[at], allow_fill=True)
     return Histories(np.asarray(cohorts, dtype=object), assets, windows, cycles, events)

@@ -6,6 +6,8 @@ With planned cost a, failure cost b and survival S, replacing at age T costs
 
 per unit of time (Barlow and Proschan, "Mathematical Theory of Reliability"). With a discount rate, costs
 and time in service are both discounted, and the ratio is the discounted cost times the rate.
+
+Where modes differ in price, b (1 - S(T)) becomes the sum over modes of b_k times the integral of h_k S.
 """
 
 from dataclasses import dataclass
@@ -14,6 +16,7 @@ import numpy as np
 
 from ..models.arrays import Array, Numbers, floats
 from ..models.lifetime.laws import Lifetime
+from ..models.lifetime.modes import priced_failures, spending
 from .practice import ReplacementAges
 from .threshold_search import best_threshold, check_costs
 
@@ -40,6 +43,7 @@ def age_replacement_cycle(
     exponent = law.cumulative_hazard(age) + (discount_rate * floats(age) if discount_rate else 0.0)
     length = law.restricted_mean(age, discount_rate)
     failed = -np.expm1(-exponent) - (discount_rate * length if discount_rate else 0.0)
+    failed = priced_failures(law, age, failed, discount_rate)
     return floats(preventive_cost * np.exp(-exponent) + failure_cost * failed), length
 
 
@@ -59,6 +63,10 @@ def solve_age_replacement(
     return AgeReplacement(age[()], np.divide(*cycle(age, 0.0)), discounted, converged[()])
 
 
+def _failed(law: Lifetime, age: Array) -> Array:
+    return priced_failures(law, age, law.failure_probability(age))
+
+
 def life_totals(
     law: Lifetime, planned: ReplacementAges, cohort: Array, entry: Array, exit_age: Array, renewed: Array
 ) -> tuple[Array, Array]:
@@ -70,7 +78,8 @@ def life_totals(
         count - long-run rate * length - (w(entry) - w(exit))
 
     has mean zero, where w(x) is what a life of age x has yet to cost beyond the long-run rate, and is zero
-    for a new one. A young life is still charged only for its small risk.
+    for a new one. A young life is still charged only for its small risk. Where the law prices its modes, each
+    failure counts as its price.
     """
     every = law.take((slice(None), None))
     chances = np.pad(planned.chances, ((0, 0), (0, 1)))
@@ -78,21 +87,25 @@ def life_totals(
     # Sums over the planned ages from each one on: chance, survival to it, time in service until it.
     later = [
         np.cumsum(np.where(chances > 0, value, 0.0)[:, ::-1] * chances[:, ::-1], axis=1)[:, ::-1]
-        for value in (1.0, every.survival(ages), every.restricted_mean(ages))
+        for value in (1.0, every.survival(ages), every.restricted_mean(ages), _failed(every, ages))
     ]
-    rates = np.stack([1 - later[1][:, 0], later[1][:, 0]]) / later[2][:, 0]
+    rates = np.stack([later[3][:, 0], later[1][:, 0]]) / later[2][:, 0]
 
     @np.errstate(divide="ignore", invalid="ignore")
     def excess(rows: Array, age: Array) -> Array:
         own = law.take(rows)
         passed = np.sum(planned.ages[rows] < age[:, None], axis=1)
-        chance, replaced, served = (sums[rows, passed] for sums in later)
+        chance, replaced, served, failed = (sums[rows, passed] for sums in later)
         survival, overdue = own.survival(age), chance < 1e-12
         replacing = np.where(overdue, 1.0, replaced / chance / survival)
         remaining = np.where(overdue, 0.0, (served / chance - own.restricted_mean(age)) / survival)
         far = (survival < 1e-9) & ~overdue  # the difference above has no digits left
         replacing[far], remaining[far] = 0.0, 1 / own.take(far).hazard(age[far])
-        return floats(np.stack([1 - replacing, replacing]) - np.nan_to_num(rates[:, rows] * remaining))
+        failing = 1 - replacing
+        if (spent := spending(own)) is not None:
+            failing = np.where(overdue, 0.0, (failed / chance - _failed(own, age)) / survival)
+            failing = np.where(far, spent.hazard(age) * remaining, failing)
+        return floats(np.stack([failing, replacing]) - np.nan_to_num(rates[:, rows] * remaining))
 
     totals = rates[:, cohort, None] * (exit_age - entry[:, None])
     late = np.flatnonzero(entry > 0)

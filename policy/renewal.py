@@ -11,6 +11,7 @@ import numpy as np
 
 from ..models.arrays import Array, floats
 from ..models.lifetime.laws import Lifetime
+from ..models.lifetime.modes import priced_failures, spending
 from .practice import ReplacementAges
 from .windows import RenewalTable, locate, read, renewal_grid
 
@@ -30,7 +31,8 @@ def renewal_totals(
 ) -> tuple[Array, Array]:
     """Expected failures and replacements when a failure renews, shaped like `lengths`.
 
-    Row i is an asset of `cohort[i]` that is `start[i]` old, and its lengths of time ascend.
+    Row i is an asset of `cohort[i]` that is `start[i]` old, and its lengths of time ascend. Where the law
+    prices its modes, each failure counts as its price.
     """
 
     def hazard(ages: Array, rows: Array) -> Array:
@@ -38,8 +40,9 @@ def renewal_totals(
 
     every = law.take((slice(None), None))
     cycle = planned.mean(every.restricted_mean(planned.ages))
-    failing = planned.mean(every.failure_probability(planned.ages))
-    return _totals(hazard, law, planned, (cycle, failing), (cohort, start, lengths))
+    failed = every.failure_probability(planned.ages)
+    means = cycle, planned.mean(priced_failures(every, planned.ages, failed)), 1 - planned.mean(failed)
+    return _totals(hazard, law, planned, means, (cohort, start, lengths))
 
 
 def minimal_repair_totals(
@@ -51,7 +54,7 @@ def minimal_repair_totals(
     """
     finite = np.where(np.isinf(planned.ages), 0.0, planned.ages)
     failing = planned.mean(expected_failures(finite, np.arange(len(finite))))
-    means = planned.mean(planned.ages), failing
+    means = planned.mean(planned.ages), failing, np.ones(len(failing))
     return _totals(expected_failures, None, planned, means, (cohort, start, lengths))
 
 
@@ -59,28 +62,37 @@ def minimal_repair_totals(
 def _totals(
     hazard: MeanFunction, law: Lifetime | None, planned: ReplacementAges, means: _Arrays, assets: _Arrays
 ) -> tuple[Array, Array]:
-    (cycle, failing), (cohort, start, lengths) = means, assets
+    cohort, start, lengths = assets
     used, row = np.unique(cohort, return_inverse=True)
-    planned, cycle, failing = planned.take(used), cycle[used], failing[used]
+    planned, (cycle, failing, replacing) = planned.take(used), (mean[used] for mean in means)
+    spent = None if law is None else spending(law)
+
+    def by_cell(ages: Array, rows: Array) -> tuple[Array, Array]:
+        """The cumulative hazard at each age, and the price of a failure in each cell, if prices differ."""
+        hazards = hazard(ages, rows)
+        if spent is None:
+            return hazards, np.empty((0, 0))
+        worth = np.diff(spent.take((rows, None)).cumulative_hazard(ages)) / np.diff(hazards)
+        return hazards, np.ascontiguousarray(np.nan_to_num(worth, posinf=0.0))
+
     longest = np.zeros(len(used))
     np.maximum.at(longest, row, lengths[:, -1])
     finite = np.isfinite(planned.ages)
     likeliest = planned.ages[np.arange(len(used)), np.argmax(planned.chances * finite, axis=1)]
     grid = points, step, _ = renewal_grid(longest, cycle, likeliest, _CYCLES, _LEAST_POINTS)
-    hazards = hazard(step[:, None] * np.arange(points.max() + 1), used)
+    hazards, worth = by_cell(step[:, None] * np.arange(points.max() + 1), used)
     at_ages = np.where(finite, hazard(np.where(finite, planned.ages, 0.0), used), np.inf)
     ages, chances = np.ascontiguousarray(planned.ages), np.ascontiguousarray(planned.chances)
 
     # Where in the first cell a failure falls on average. It matters when the hazard is infinite at zero.
-    place, replacing = np.full(len(used), 0.5), np.ones(len(used))
+    place = np.full(len(used), 0.5)
     if law is not None:
         own = law.take(used)
         failed = -np.expm1(-hazards[:, 1])
         place = np.where(failed > 1e-4, (own.restricted_mean(step) / step - 1 + failed) / failed, 0.5)
-        replacing = 1 - failing
     rates = np.stack([failing, replacing], axis=1) / cycle[:, None]
     plan = ages, chances, at_ages, planned.overdue_at_once
-    table = _from_new(hazards, points, plan, step, place, law is not None)
+    table = _from_new(hazards, worth, points, plan, step, place, law is not None)
 
     result = np.empty((2, *lengths.shape))
     for begin in range(0, len(row), _BLOCK):
@@ -92,8 +104,8 @@ def _totals(
         if law is not None:
             own = law.take(used[rows])
             span = np.minimum(span, np.maximum(own.age_at(own.cumulative_hazard(first) + 12) - first, 0.0))
-        nodes = hazard(first[:, None] + span[:, None] * np.linspace(0, 1, _CELLS + 1), used[rows])
-        assets = np.ascontiguousarray(rows), first.copy(), span, nodes, floats(lengths[block]).copy()
+        nodes = by_cell(first[:, None] + span[:, None] * np.linspace(0, 1, _CELLS + 1), used[rows])
+        assets = np.ascontiguousarray(rows), first.copy(), span, *nodes, floats(lengths[block]).copy()
         result[:, block] = _from_age((table, rates, grid), plan, assets, law is not None)
     return result[0], result[1]
 
@@ -108,7 +120,7 @@ def _accrued(begin: float, end: float, renews: bool) -> float:
 
 @numba.njit(cache=True, nogil=True)
 def _from_new(
-    hazards: Array, points: Array, plan: _Planned, step: Array, place: Array, renews: bool
+    hazards: Array, worth: Array, points: Array, plan: _Planned, step: Array, place: Array, renews: bool
 ) -> Array:
     """V by cohort, grid point, side of the jump (before, after) and count (failures, replacements)."""
     ages, chances, at_ages, _ = plan
@@ -135,7 +147,7 @@ def _from_new(
         own, first_cycle = table[cohort], np.zeros(2)
         stay = failed[1] * (1 - place[cohort]) if renews else 0.0
         for point in range(1, points[cohort] + 1):
-            first_cycle[0] += failed[point]
+            first_cycle[0] += failed[point] * (worth[cohort, point - 1] if len(worth) else 1.0)
             first_cycle[1] += replaced[point - 1]
             for count in range(2):
                 value, jump = first_cycle[count], replaced[point] * count
@@ -158,11 +170,11 @@ def _from_age(table: RenewalTable, planned: _Planned, assets: _Arrays, renews: b
     """Each asset's own first cycle, cell by cell, followed by V from wherever that cycle ends."""
     values, rates, (points, step, period) = table
     ages, chances, at_ages, overdue_at_once = planned
-    rows, start, span, nodes, lengths = assets
+    rows, start, span, nodes, worth, lengths = assets
     result = np.zeros((2, lengths.shape[0], lengths.shape[1]))
     # The ways in which a first cycle can go: when, over how long (0 for a replacement), with what chance.
     most = _CELLS + ages.shape[1]
-    begins, widths, masses = np.empty(most), np.empty(most), np.empty(most)
+    begins, widths, masses, prices = np.empty(most), np.empty(most), np.empty(most), np.ones(most)
     for asset in range(len(rows)):
         cohort, base, width, ways = rows[asset], nodes[asset, 0], span[asset] / _CELLS, 0
         atom, possible, alive, survival = 0, 1.0, 1.0, 1.0
@@ -191,6 +203,7 @@ def _from_age(table: RenewalTable, planned: _Planned, assets: _Arrays, renews: b
                 mass, survival = mass + alive * failing, survival - failing
             if mass > 0 and width > 0:
                 begins[ways], widths[ways], masses[ways] = width * cell, width, mass
+                prices[ways] = worth[asset, cell] if len(worth) else 1.0
                 ways += 1
 
         grid = points[cohort], step[cohort], period[cohort]
@@ -203,7 +216,7 @@ def _from_age(table: RenewalTable, planned: _Planned, assets: _Arrays, renews: b
                 elif widths[way] > 0 and remaining > 0:
                     mass *= remaining / width if remaining < width else 1.0
                     remaining -= min(remaining, width) / 2
-                    failures += mass
+                    failures += mass * prices[way]
                     if not renews:
                         continue
                 else:

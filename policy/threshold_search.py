@@ -14,6 +14,7 @@ import numpy as np
 
 from ..models.arrays import Array, Numbers, floats, limits
 from ..models.lifetime.laws import Lifetime
+from ..models.lifetime.modes import spending
 from ..models.roots import bracketed_root
 
 FORGOTTEN = 50.0  # a discount rate times an age past which nothing counts: exp(-50) is 2e-22
@@ -74,14 +75,20 @@ def best_threshold(
     """The same for a `cycle`'s cost over its length, whatever the shape of the hazard of `law`.
 
     A failure that `renews` saves the planned cost. The search ends at the cumulative hazard `furthest`.
+    Where the law prices its modes, what turns is the hazard with each mode weighted by what it would lose.
     """
+    spent = spending(law)
+
+    def marginal(age: Array) -> Array:
+        if spent is None:
+            return floats((failure_cost - renews * preventive_cost) * law.hazard(age))
+        return floats(failure_cost * spent.hazard(age) - renews * preventive_cost * law.hazard(age))
 
     def slope(age: Array) -> Array:
         cost, length = cycle(age)
-        marginal = (failure_cost - renews * preventive_cost) * law.hazard(age)
-        return floats((marginal - discount_rate * preventive_cost) * length / cost - 1)
+        return floats((marginal(age) - discount_rate * preventive_cost) * length / cost - 1)
 
-    rises = law.hazard_rises
+    rises = law.hazard_rises & (spent is None)
     # Halved, because the cost can have its minimum at the very end of a failure-free period.
     lower, upper = np.maximum(law.age_at(1e-40) / 2, 1e-290), law.age_at(furthest)
     wears = law.log_hazard(upper) > law.log_hazard(lower) + 1e-13
@@ -89,7 +96,7 @@ def best_threshold(
     if not rises.all():
         cost_ratio = floats(preventive_cost) / failure_cost
         ages, log_hazard = _scan(law, np.broadcast_to(furthest, upper.shape), cost_ratio)
-        climbs = np.diff(log_hazard, axis=0) > 0
+        climbs = np.diff(log_hazard if spent is None else marginal(ages), axis=0) > 0
         cells, turns = _marked(climbs != np.concatenate([np.ones_like(climbs[:1]), climbs[:-1]]))
         turning = np.where(turns, np.take_along_axis(ages, cells, axis=0), ages[-1])
         later = np.where(rises, grid[1], np.concatenate([turning, ages[-1:]]))

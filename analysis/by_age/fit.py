@@ -1,9 +1,9 @@
 """One law of any family for each of many cohorts."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
-from functools import partial
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -13,20 +13,23 @@ from scipy import special
 from ...estimation.exposure import Exposure
 from ...estimation.groups import largest
 from ...estimation.histories import Histories
-from ...estimation.lifetime.covariates import PREFIX
 from ...estimation.lifetime.laws import fit_law
+from ...estimation.lifetime.modes import ModeLaws, Parts, for_mode
+from ...estimation.lifetime.regression import Regression
 from ...estimation.lifetime.screen import FREEDOM, smooth_misfit
-from ...estimation.lifetime.stack import LawStack
+from ...estimation.lifetime.stack import Laws, LawStack
 from ...estimation.lifetime.weibull import WeibullFit, fit_weibull
-from ...estimation.likelihood import NoEstimateError
+from ...estimation.marks import COVARIATE
 from ...estimation.selection import EVIDENCE_PER_PARAMETER
 from ...models.arrays import Array, Numbers, floats
 from ...models.lifetime.laws import INTENSITY_FAMILIES, Lifetime, Weibull
 from ..cohorts import Cohorts
 from ..fit import MATERIAL_MISFIT, Fit
 from ..phrases import figure
-from .profiles import Profiles, fit_with_covariates
+from .modes import AND, better_families, first_families, fit_modes
+from .profiles import Profiles
 
+FRAILTY = " with frailty"
 _SCREEN = 0.05  # the share of true Weibull cohorts on which other families are tried in vain
 _AGES_EACH = 4  # distinct failure ages for each parameter; with fewer, a family fits their accidents
 
@@ -41,70 +44,99 @@ class FittedByAge(Fit[Lifetime]):
     """While any cohort has no estimate, `model` is a placeholder: `take` the others first."""
 
     exposure: Exposure
-    laws: WeibullFit | LawStack
+    laws: Laws
     profiles: Profiles
 
     batched = True
     needs_event_log = False
     uses_covariates = True
+    uses_modes = True
 
     @staticmethod
     @abstractmethod
     def exposure_of(histories: Histories) -> Exposure: ...
 
+    @staticmethod
+    @abstractmethod
+    def spans_of(histories: Histories) -> pd.DataFrame:
+        """The spell, in_service and marks of each span of that exposure."""
+
     @classmethod
     def can_batch(cls, cohorts: Cohorts) -> bool:
-        return not cohorts.histories.assets.columns.str.startswith(PREFIX).any()
+        return not cohorts.histories.assets.columns.str.startswith(COVARIATE).any()
 
     @classmethod
     def of(cls, cohorts: Cohorts, family: str, frailty: bool = False) -> Self:
         histories = cohorts.histories
-        exposure, profiles = cls.exposure_of(histories), Profiles.plain(histories)
-        laws: WeibullFit | LawStack
-        if not cls.can_batch(cohorts):
-            try:
-                fit, profiles = fit_with_covariates(histories, exposure, family, frailty)
-                laws = LawStack((fit,))
-            except NoEstimateError as error:
-                laws = LawStack((str(error),))
-        elif family == "weibull" and not frailty and exposure.failed_after is None:
-            laws = fit_weibull(exposure)
+        exposure = cls.exposure_of(histories)
+        if cls.can_batch(cohorts):
+            profiles = Profiles.plain(histories, exposure)
         else:
-            laws = LawStack.of(partial(fit_law, own, family, None, frailty) for own in exposure.by_cohort())
-        return cls._from_laws(cohorts, family, exposure, laws, profiles)
+            profiles = Profiles.of(histories, exposure, cls.spans_of(histories), cls.curve == "survival")
+        if AND not in family:
+            return cls._from_laws(
+                cohorts, family, exposure, cls.laws_of(exposure, profiles, family, frailty), profiles
+            )
+        names = histories.events["mode"].cat.categories.to_numpy(object)
+        laws = fit_modes(cls.laws_of, exposure, profiles, names, family, frailty)
+        shapes = laws.families[: -1 if laws.families[-1] == "exponential" else None]
+        return cls._from_laws(cohorts, AND.join(dict.fromkeys(shapes)), exposure, laws, profiles)
+
+    @staticmethod
+    def laws_of(
+        exposure: Exposure, profiles: Profiles, family: str, frailty: bool = False, cause: str = ""
+    ) -> Laws:
+        if profiles.covariates:
+            return profiles.covariates.regress(exposure, family, frailty, cause)
+        if family == "weibull" and not frailty and exposure.failed_after is None:
+            return fit_weibull(exposure)
+        return LawStack.of(partial(fit_law, own, family, None, frailty) for own in exposure.by_cohort())
+
+    @staticmethod
+    def count_parameters(laws: Laws, family: str) -> int:
+        return laws.dimension + sum(INTENSITY_FAMILIES[name].extra_parameters for name in family.split(AND))
 
     @classmethod
     def _from_laws(
-        cls,
-        cohorts: Cohorts,
-        family: str,
-        exposure: Exposure,
-        laws: WeibullFit | LawStack,
-        profiles: Profiles,
+        cls, cohorts: Cohorts, family: str, exposure: Exposure, laws: Laws, profiles: Profiles
     ) -> Self:
-        fits = laws.fitted.values() if isinstance(laws, LawStack) else ()
-        size = next((len(fit.maximum.parameters) for fit in fits), 2)
-        outcome = (
-            laws.log_likelihood,
-            laws.converged,
-            size + INTENSITY_FAMILIES[family].extra_parameters,
-            size,
-        )
+        outcome = laws.log_likelihood, laws.converged, cls.count_parameters(laws, family), laws.dimension
         fit = cls(cohorts, family, Weibull(1.0, 1.0), *outcome, exposure, laws, profiles)
         if not laws.converged.all():
             return fit
-        centre = laws.law if isinstance(laws, WeibullFit) else fit.model_at(np.zeros((cohorts.size, size)))
+        centre = (
+            laws.law if isinstance(laws, WeibullFit) else laws.law_at(np.zeros((cohorts.size, fit.dimension)))
+        )
         return replace(fit, model=centre)
 
     def take(self, positions: Array) -> Self:
         if len(positions) == self.cohorts.size:
             return self
         cohorts = self.cohorts.take(positions)
-        exposure, profiles = self.exposure_of(cohorts.histories), Profiles.plain(cohorts.histories)
+        exposure = self.exposure_of(cohorts.histories)
+        profiles = Profiles.plain(cohorts.histories, exposure)
         return self._from_laws(cohorts, self.family, exposure, self.laws.take(positions), profiles)
 
-    def shares_rules_with(self, other: Self) -> bool:
-        return len(self.profiles.effects) == len(other.profiles.effects)
+    @property
+    def parts(self) -> tuple[Laws, ...]:
+        """The laws of each mode that has its own, or else the one law of all failures."""
+        return self.laws.parts if isinstance(self.laws, ModeLaws) else (self.laws,)
+
+    @cached_property
+    def part_of_failure(self) -> Array:
+        """For each failure of the exposure."""
+        if len(self.parts) == 1:
+            return np.zeros(len(self.exposure.failure_age), dtype=int)
+        return Parts.of(self.exposure).of_failure
+
+    def by_mode(self) -> Sequence[str]:
+        if isinstance(self.laws, ModeLaws):
+            families = better_families(self)
+        elif self.exposure.failure_mode is not None:
+            families = first_families(self.exposure)
+        else:
+            return super().by_mode()
+        return [name and name + FRAILTY * bool(self.laws.frailty_variance.any()) for name in families]
 
     @property
     def refusal(self) -> list[str]:
@@ -120,16 +152,20 @@ class FittedByAge(Fit[Lifetime]):
 
     @property
     def penalty(self) -> float:
-        return float(len(self.profiles.effects))
+        """Each effect pays, and so does each parameter of a fit by mode, whose rival may have fewer."""
+        if isinstance(self.laws, ModeLaws):
+            return float(self.parameter_count)
+        return float(len(self.laws.design.names)) if isinstance(self.laws, Regression) else 0.0
 
     @property
     def observed(self) -> Exposure:
         return self.exposure
 
     def variants(self) -> Mapping[str, Numbers]:
+        return {} if self.cohorts.settings.family else self.screened()
+
+    def screened(self) -> dict[str, Array]:
         """Other families are fitted only where a quick test of the residuals fires."""
-        if self.cohorts.settings.family:
-            return {}
         exposure = self.exposure
         if exposure.failed_after is None:
             statistic, ages = smooth_misfit(self.in_hazard_units(exposure))
@@ -162,31 +198,36 @@ class FittedByAge(Fit[Lifetime]):
 
     @property
     def is_textbook(self) -> bool:
-        return self.model.is_textbook()
+        return all(INTENSITY_FAMILIES[name].is_textbook() for name in self.family.split(AND))
 
     def estimates(self) -> pd.DataFrame:
-        effects = pd.DataFrame(map(asdict, self.profiles.effects)).assign(cohort=0)
-        return pd.concat([self.laws.summary(), *[effects] * bool(len(effects))])
+        """Where a cohort has only one mode, its parameters are also given under that mode's name."""
+        estimates = self.laws.summary()
+        if self.exposure.failure_mode is None or len(self.parts) > 1:
+            return estimates
+        modes = self.cohorts.modes.table
+        sole = modes.drop_duplicates("cohort", keep=False).set_index("cohort")["mode"]
+        names = sole.reindex(range(self.cohorts.size)).to_numpy(object)
+        return pd.concat([estimates, for_mode(estimates[estimates["cohort"].isin(sole.index)], names)])
 
     def model_at(self, direction: Array) -> Lifetime:
-        if isinstance(self.laws, WeibullFit) or not self.profiles.effects:
-            return self.laws.law_at(direction)
-        fit = self.laws.fitted[0]
-        parameters = fit.maximum.boundary(direction[0])
-        stretch = np.exp(
-            self.profiles.covariates @ parameters[fit.coordinates.size :][: len(self.profiles.effects)]
-        )
-        return fit.coordinates.law(parameters).stretched(stretch)
+        return self.laws.law_at(direction)
+
+    @property
+    def remarks(self) -> list[str]:
+        """What must be said of the covariates."""
+        fitted = (remark for part in self.parts if isinstance(part, Regression) for remark in part.remarks)
+        return list(dict.fromkeys([*self.profiles.remarks, *fitted]))
 
     def in_hazard_units(self, exposure: Exposure) -> Exposure:
-        assert exposure.asset is not None and exposure.failure_asset is not None
-        law = self.model.take(self.profiles.of_asset[exposure.asset])
-        return exposure.rescaled(law, self.model.take(self.profiles.of_asset[exposure.failure_asset]))
+        """For any exposure that has the same spans as the fit's."""
+        profile = self.profiles.of_span
+        return exposure.rescaled(self.model.take(profile), self.model.take(profile[exposure.failure_span]))
 
     def fitted_curve(self, ages: Array, cohort: Array) -> Array:
         def curve(law: Lifetime) -> Array:
             return law.survival(ages) if self.curve == "survival" else law.cumulative_hazard(ages)
 
-        if not self.profiles.effects:
+        if not self.profiles.covariates:
             return curve(self.model.take(cohort))
         return floats(self.profiles.share @ curve(self.model.take((slice(None), None))))

@@ -1,20 +1,36 @@
 """Replacement at one age, for each profile of many cohorts."""
 
 from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ...estimation.groups import total
+from ...estimation.lifetime.regression import Regression
 from ...models.arrays import Array, Numbers, floats
 from ...models.lifetime.laws import Lifetime
+from ...models.lifetime.modes import Modes
 from ...policy.practice import ReplacementAges
 from ...policy.windows import Totals
 from ..policy import Policy, Prices, Solution, priced, replacement_due
+from ..uncertainty import Region
 from .fit import FittedByAge
+from .mode_costs import BY_MODE, ModeCosts
 
 _CURVE = 2.0 ** (np.array([-12, -9, -7, *range(-5, 6), 7, 9, 12]) / 5)
 """Multiples of the best age: close together near it, where the near-best range is read off."""
+
+
+class Starts(NamedTuple):
+    """Some of `histories.assets`, each with a profile and an age."""
+
+    asset: Array
+    profile: Array
+    age: Array
 
 
 class ByAgePolicy(Policy[FittedByAge, Lifetime, Array]):
@@ -49,17 +65,69 @@ class ByAgePolicy(Policy[FittedByAge, Lifetime, Array]):
 
     @abstractmethod
     def _totals(
-        self, law: Lifetime, prices: Prices, rule: Array | None, assets: Array, start: Array, lengths: Array
+        self, law: Lifetime, prices: Prices, rule: Array | None, starts: Starts, lengths: Array
+    ) -> Totals: ...
+
+    @abstractmethod
+    def _window_totals(
+        self, law: Lifetime, prices: Prices, rule: Array | None, rows: Array, profile: Array, lengths: Array
     ) -> Totals:
-        """For some of `histories.assets`, each from its starting age."""
+        """As `expected_totals`, with each window at one profile throughout."""
+
+    @cached_property
+    def mode_costs(self) -> ModeCosts:
+        return ModeCosts(self.fit, self.unit_costs["failure"].value)
+
+    @cached_property
+    def prices(self) -> Prices:
+        return {
+            **super().prices,
+            **self.mode_costs.at(np.zeros((self.cohorts.size, self.mode_costs.dimension))),
+        }
+
+    @cached_property
+    def _averaged_prices(self) -> list[str]:
+        """The errors of the modes' prices make up that of a failure's."""
+        return [key for key in super()._averaged_prices if key != "failure" or not self.mode_costs.differ]
+
+    @property
+    def price_dimension(self) -> int:
+        return super().price_dimension + self.mode_costs.dimension
+
+    def prices_at(self, direction: Array) -> Prices:
+        own = direction[:, super().price_dimension :][:, : self.mode_costs.dimension]
+        return {**super().prices_at(direction), **self.mode_costs.at(own)}
+
+    def _with_prices(self, law: Lifetime, prices: Prices) -> Lifetime:
+        """The law with each mode's multiple of the price of a failure, where those differ."""
+        if BY_MODE not in prices or not isinstance(law, Modes):
+            return law
+        return replace(law, prices=tuple(prices[BY_MODE][:, self.fit.profiles.cohort]))
+
+    @cached_property
+    def mode_columns(self) -> Mapping[str, Array]:
+        if "mode" not in self.histories.events:
+            return {}
+        # Only an intensity that is never cut short has no long-run rate to divide.
+        endless = np.isinf(self.horizon) & (self.fit.curve == "failures")
+        oldest = self.fit.exposure.oldest[self.fit.profiles.cohort]
+        bounded = self._copy(horizon=np.where(endless, oldest, self.horizon))
+
+        def rates(changes: Prices) -> Array:
+            prices = {**self.prices, "preventive": np.zeros(self.cohorts.size), **changes}
+            return floats([bounded.cost_rate(self.model, prices, rule) for rule in (None, self.best.rule)])
+
+        return self.mode_costs.columns(rates)
 
     def _costs(self, prices: Prices, profile: Array | slice = slice(None)) -> tuple[Array, Array]:
         """The failure and planned costs of these profiles."""
         cohort = self.fit.profiles.cohort[profile]
         return prices["failure"][cohort], prices["preventive"][cohort]
 
-    def _priced(self, prices: Prices, profile: Array, failures: Array, replacements: Array) -> Totals:
-        return priced(failures, replacements, *self._costs(prices, profile[:, None]))
+    def _priced(self, prices: Prices, profile: Array, counts: Sequence[Array], charged: Array) -> Totals:
+        """`charged` is the failures again, each counted at its multiple of the price of a failure."""
+        cost = priced(charged, counts[1], *self._costs(prices, profile[:, None])).cost
+        return Totals(counts[0], counts[1], cost)
 
     def _own_rates(self, law: Lifetime, assets: Array) -> Array:
         """The rate of some of `histories.assets`, over that of an average one."""
@@ -106,7 +174,44 @@ class ByAgePolicy(Policy[FittedByAge, Lifetime, Array]):
     def forecast(
         self, model: Lifetime, prices: Prices, rule: Array | None, rows: Array, lengths: Array
     ) -> Totals:
-        return self._totals(model, prices, rule, self._serving[rows], self.present_ages[rows], lengths)
+        """Each asset's later lives are taken to have the covariates of its present one."""
+        assets = self._serving[rows]
+        starts = Starts(assets, self.fit.profiles.of_asset[assets], self.present_ages[rows])
+        return self._totals(model, prices, rule, starts, lengths)
+
+    def expected_totals(
+        self, model: Lifetime, prices: Prices, rule: Array | None, rows: Array, lengths: Array
+    ) -> Totals:
+        """A window whose lives differ in their covariates counts at each, by its share of the time."""
+        if not self.fit.profiles.covariates:
+            cohort = self.histories.windows["cohort"].to_numpy()[rows]
+            return self._window_totals(model, prices, rule, rows, cohort, lengths)
+        place, profile, share = self.fit.profiles.within(rows)
+        totals = self._window_totals(model, prices, rule, rows[place], profile, lengths[place])
+        return Totals(*(total(place, part * share[:, None], len(rows)) for part in totals))
+
+    @cached_property
+    def levels(self) -> pd.DataFrame:
+        """The threshold at each level of each covariate, with its interval. Empty without covariates."""
+        levels = self.fit.profiles.levels
+        if not len(levels):
+            return levels
+        rows, region = slice(1, len(levels) + 1), Region(self)
+        best = self.best.rule[rows]
+        on_axes = floats([self.solve(*point).rule[rows] for point in region.axis_points])
+        shifts = np.nan_to_num(np.log(on_axes / best), nan=0.0, posinf=np.inf, neginf=0.0)
+        down, up = (
+            np.linalg.norm(np.maximum(sign * shifts, 0).reshape(-1, 2, len(best)).max(1), axis=0)
+            for sign in (-1, 1)
+        )
+        lower = np.where(np.isinf(best), on_axes.min(axis=0), best / np.exp(down))
+        bound = (levels["failures"] == 0).to_numpy()
+        ends = {"threshold_lower": lower, "threshold_upper": np.where(bound, np.inf, best * np.exp(up))}
+        used = [name for part in self.fit.parts if isinstance(part, Regression) for name in part.used]
+        return levels.assign(threshold=best, **ends, never_failed=bound)[levels["covariate"].isin(used)]
+
+    def rule_tables(self) -> Mapping[str, pd.DataFrame]:
+        return {"covariate_levels": self.levels} if len(self.levels) else {}
 
     def next_actions(self, horizon: Numbers) -> pd.DataFrame:
         profile, age = self.fit.profiles.of_asset[self._serving], self.present_ages

@@ -1,74 +1,123 @@
-"""Assets with the same covariates share a *profile*, which has its own law and threshold.
+"""Lives with the same covariates share a *profile*, which has its own law and threshold.
 
 Without covariates each cohort is one profile. Laws and rules hold arrays with an entry for each profile.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from ...estimation.exposure import Exposure
-from ...estimation.groups import total
+from ...estimation.groups import lasts, ranks, ratio, total
 from ...estimation.histories import Histories
-from ...estimation.lifetime.covariates import design
-from ...estimation.lifetime.laws import LawFit, fit_law
-from ...estimation.likelihood import Estimate, NoEstimateError
+from ...estimation.lifetime.covariates import is_number, level_name
+from ...estimation.lifetime.regression import Covariates
+from ...estimation.marks import COVARIATE
 from ...models.arrays import Array, floats
+
+_MOST_LEVELS = 30
+_LISTED_NUMBERS = 6  # a number with more values than this is shown at its quantiles
+_QUANTILES = (0.1, 0.5, 0.9)
 
 
 @dataclass(frozen=True)
 class Profiles:
-    """The first profiles are the cohorts' average assets, whose thresholds are the headlines."""
+    """The first are the cohorts' averages, whose thresholds are the headlines; then come the `levels`."""
 
     of_asset: Array
+    """That of its present life."""
+    of_span: Array
+    """For the spans of the fit's exposure."""
     cohort: Array
     share: Array
-    """Of its cohort's assets."""
-    covariates: Array
-    effects: tuple[Estimate, ...] = ()
+    """Of its cohort's assets. One that has had several profiles is divided among them by its time in each."""
+    covariates: Covariates | None = None
+    levels: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Each level of each covariate, with the others at their average: covariate, level, lives, failures."""
+    in_windows: pd.Series | None = None
+    """The share of each window's time, by window and profile."""
     remarks: tuple[str, ...] = ()
 
     @classmethod
-    def plain(cls, histories: Histories, *remarks: str) -> Self:
+    def plain(cls, histories: Histories, exposure: Exposure, *remarks: str) -> Self:
         size, cohort = histories.size, histories.assets["cohort"].to_numpy()
-        return cls(cohort, np.arange(size), np.ones(size), np.zeros((size, 0)), (), remarks)
+        return cls(cohort, exposure.cohort, np.arange(size), np.ones(size), remarks=remarks)
+
+    @classmethod
+    def of(cls, histories: Histories, exposure: Exposure, spans: pd.DataFrame, are_lives: bool) -> Self:
+        """For one cohort. `spans` has the spell, in_service and covariates of each span of the exposure."""
+        values, remarks = _varying(spans, exposure.weight * (exposure.stop > exposure.start))
+        if values.columns.empty:
+            return cls.plain(histories, exposure, *remarks)
+        assert exposure.asset is not None and exposure.failure_span is not None
+        failures = total(exposure.failure_span, exposure.failure_count, len(values))
+        listed = [_levels(own, exposure.weight, failures) for _, own in values.items()]
+        distinct = values.groupby(list(values), dropna=False, sort=False).ngroup().to_numpy()
+        rows = [values.iloc[:0].reindex([0]), *(own for own, _ in listed)]
+        of_span = distinct + sum(map(len, rows))
+        table = pd.concat([*rows, values.take(np.unique(distinct, return_index=True)[1])], ignore_index=True)
+
+        asset, window = exposure.asset, histories.spells["window"].to_numpy()[spans["spell"].to_numpy()]
+        time = exposure.weight * (exposure.stop - exposure.start) + 1e-300
+        weight = time / np.bincount(asset, time)[asset] * floats(histories.assets["weight"])[asset]
+        share = total(of_span, weight / weight.sum(), len(table))
+        present = np.lexsort((spans["in_service"].to_numpy(), asset))
+        return cls(
+            of_asset=of_span[present[lasts(asset[present])]],
+            of_span=of_span,
+            cohort=np.zeros(len(table), dtype=int),
+            share=share,
+            covariates=Covariates(table, share, of_span, are_lives),
+            levels=pd.concat([levels for _, levels in listed], ignore_index=True),
+            in_windows=pd.Series(ratio(time, np.bincount(window, time)[window]))
+            .groupby([window, of_span])
+            .sum(),
+            remarks=tuple(remarks),
+        )
 
     def pooled(self, values: Array) -> Array:
         """The mean over each cohort's assets of a value for each profile."""
         present = self.share > 0
         return total(self.cohort[present], (values[present].T * self.share[present]).T, self.cohort[-1] + 1)
 
+    def within(self, windows: Array) -> tuple[Array, Array, Array]:
+        """Each profile that these windows had: the place of its window among them, itself, and its share."""
+        assert self.in_windows is not None
+        window, profile = (self.in_windows.index.get_level_values(level).to_numpy() for level in (0, 1))
+        begin, end = np.searchsorted(window, [windows, windows + 1])
+        place = np.repeat(np.arange(len(windows)), end - begin)
+        rows = begin[place] + ranks(place)
+        return place, profile[rows], floats(self.in_windows)[rows]
 
-def fit_with_covariates(
-    histories: Histories, exposure: Exposure, family: str, frailty: bool
-) -> tuple[LawFit, Profiles]:
-    """Fit one cohort, with those of its covariates that the log can support."""
-    assets, failures = histories.assets, histories.failures
-    covariates = design(assets, total(failures["asset"].to_numpy(), floats(failures["count"]), len(assets)))
-    if not covariates.names:
-        return fit_law(exposure, family, None, frailty), Profiles.plain(histories, *covariates.remarks)
-    try:
-        fit = fit_law(exposure, family, covariates.matrix, frailty)
-    except NoEstimateError:
-        remark = "The log cannot tell the covariates' effects apart, so they are left out."
-        return fit_law(exposure, family, None, frailty), Profiles.plain(
-            histories, *covariates.remarks, remark
-        )
-    values, profile = np.unique(covariates.matrix, axis=0, return_inverse=True)
-    weights, effects = total(profile + 1, floats(assets["weight"]), len(values) + 1), []
-    for index, (name, unit) in enumerate(zip(covariates.names, covariates.units, strict=True)):
-        index += fit.coordinates.size
-        ends, error = fit.maximum.wald_interval(index), np.sqrt(fit.maximum.covariance[index, index])
-        effects.append(
-            Estimate(f"effect[{name}]", *floats([fit.maximum.parameters[index], *ends, error]) / unit)
-        )
-    remark = "Each asset has its own threshold, in asset_costs; this one is the average asset's."
-    return fit, Profiles(
-        of_asset=profile + 1,
-        cohort=np.zeros(len(weights), dtype=int),
-        share=weights / weights.sum(),
-        covariates=np.pad(values, ((1, 0), (0, 0))),
-        effects=tuple(effects),
-        remarks=(*covariates.remarks, remark),
-    )
+
+def _varying(spans: pd.DataFrame, weight: Array) -> tuple[pd.DataFrame, list[str]]:
+    """The covariates that can be used, and what must be said of them and the rest."""
+    values, remarks = {}, []
+    for header in spans.columns[spans.columns.str.startswith(COVARIATE)]:
+        name, own = header.removeprefix(COVARIATE), spans[header].reset_index(drop=True)
+        distinct, missing = own[weight > 0].nunique(), weight @ own.isna().to_numpy()
+        if distinct < 2:
+            remarks.append(
+                f"{name} is {'constant' if distinct else 'empty'} in this cohort, and is left out."
+            )
+        elif distinct > _MOST_LEVELS and not is_number(own):
+            remarks.append(
+                f"{name} has over {_MOST_LEVELS} values and is left out; make them cohorts instead."
+            )
+        else:
+            values[name] = own
+            remarks.append(
+                f"{missing:,.0f} lives have no {name}, and are taken as average in it." * bool(missing)
+            )
+    return pd.DataFrame(values), remarks
+
+
+def _levels(values: pd.Series, lives: Array, failures: Array) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The profiles that show one covariate's effect, and their rows of `Profiles.levels`."""
+    counts = pd.DataFrame({"lives": lives, "failures": failures}).groupby(values).sum()
+    if is_number(values) and len(counts) > _LISTED_NUMBERS:
+        counts = counts.iloc[:0].reindex(values.quantile(_QUANTILES, interpolation="nearest").unique())
+    labels = {"covariate": values.name, "level": list(map(level_name, counts.index))}
+    return pd.DataFrame({values.name: counts.index.array}), counts.reset_index(drop=True).assign(**labels)

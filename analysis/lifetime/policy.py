@@ -1,6 +1,7 @@
 """Age replacement."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
@@ -12,11 +13,13 @@ from ...estimation.product_limit import planned_ages, reweighted
 from ...estimation.recorded_costs import renewal_cycles
 from ...models.arrays import Array, Numbers, floats
 from ...models.lifetime.laws import Lifetime
+from ...models.lifetime.modes import Modes, spending
 from ...policy.lifetime import age_replacement_cycle, life_totals, solve_age_replacement
 from ...policy.practice import TRUSTED, ReplacementAges
 from ...policy.renewal import renewal_totals
 from ...policy.windows import Totals
-from ..by_age.policy import ByAgePolicy
+from ..by_age.mode_costs import BY_MODE, DUD_PRICE
+from ..by_age.policy import ByAgePolicy, Starts
 from ..policy import Prices, Recorded
 from ..recorded import recorded_by_age
 from .fit import FittedLives
@@ -55,7 +58,8 @@ class AgePolicy(ByAgePolicy):
     @cached_property
     def prices(self) -> Prices:
         """With the parts that are dead on arrival for each that works, which every renewal must get past."""
-        return {**super().prices, "duds": ratio(*self.fit.dead_on_arrival, 0.0)}
+        duds = {"duds": ratio(*self.fit.dead_on_arrival, 0.0), DUD_PRICE: self.mode_costs.dud_price}
+        return {**super().prices, **duds}
 
     @property
     def price_dimension(self) -> int:
@@ -67,49 +71,63 @@ class AgePolicy(ByAgePolicy):
         factor = np.exp(Z95 * along * np.sqrt(ratio(dead + sound, dead * sound, 0.0)))
         return {**super().prices_at(direction), "duds": self.prices["duds"] * factor}
 
-    def _renewal_costs(self, prices: Prices) -> tuple[Array, Array]:
-        failure, planned = self._costs(prices)
-        duds = failure * prices["duds"][self.fit.profiles.cohort]
-        return failure + duds, planned + duds
+    def _renewal_costs(self, law: Lifetime, prices: Prices) -> tuple[Lifetime, Array, Array]:
+        """The law with its modes' prices, and the costs of a failure and a replacement, duds included."""
+        cohort, (failure, planned) = self.fit.profiles.cohort, self._costs(prices)
+        duds = (prices["duds"] * prices[DUD_PRICE])[cohort]
+        if BY_MODE in prices and isinstance(law, Modes):
+            law = replace(law, prices=tuple((prices[BY_MODE][:, cohort] + duds) / (1 + duds)))
+        return law, failure * (1 + duds), planned + failure * duds
 
     def _with_duds(
-        self, prices: Prices, profile: Array, counts: Sequence[Array], fitted: Numbers = 0.0
+        self,
+        law: Lifetime,
+        prices: Prices,
+        profile: Array,
+        totals: Callable[[Lifetime], Sequence[Array]],
+        fitted: Numbers = 0.0,
     ) -> Totals:
-        """`fitted` counts the new parts that no failure or replacement among the counts accounts for."""
-        duds = prices["duds"][self.fit.profiles.cohort[profile], None] * (counts[0] + counts[1] + fitted)
-        return self._priced(prices, profile, counts[0] + duds, counts[1])
+        """`fitted` counts the new parts that no failure or replacement among the totals accounts for."""
+        (failures, replacements), cohort = totals(law), self.fit.profiles.cohort[profile, None]
+        charged = totals(self._with_prices(law, prices))[0] if BY_MODE in prices else failures
+        duds = prices["duds"][cohort] * (failures + replacements + fitted)
+        return self._priced(
+            prices, profile, (failures + duds, replacements), charged + duds * prices[DUD_PRICE][cohort]
+        )
 
     def recorded(self, thresholds: Array) -> Recorded | None:
         lives = self.fit.exposure
-        if lives.failed_after is not None or self.fit.profiles.effects:
+        if lives.failed_after is not None or self.fit.profiles.covariates:
             return None
-        failure, planned = self._renewal_costs(self.prices)
+        _, failure, planned = self._renewal_costs(self.model, self.prices)
+        surcharge = self.mode_costs.surcharge if BY_MODE in self.prices else None
         outliving = self.model.survival(lives.oldest) > _FEW
         return recorded_by_age(
             self,
             thresholds,
             lives,
             self.practice,
-            lambda ages: renewal_cycles(lives, ages, failure, planned, self.discount_rate),
+            lambda ages: renewal_cycles(lives, ages, failure, planned, self.discount_rate, surcharge),
             outliving,
         )
 
     def _best_ages(self, law: Lifetime, prices: Prices) -> tuple[Numbers, bool | Array]:
-        best = solve_age_replacement(law, *self._renewal_costs(prices), self.discount_rate)
+        best = solve_age_replacement(*self._renewal_costs(law, prices), self.discount_rate)
         return best.replace_age, best.converged
 
     def _cycles(
         self, law: Lifetime, prices: Prices, ages: Array, discount_rate: float
     ) -> tuple[Array, Array]:
-        cost, length = age_replacement_cycle(law, ages.T, *self._renewal_costs(prices), discount_rate)
+        law, failure, planned = self._renewal_costs(law, prices)
+        cost, length = age_replacement_cycle(law, ages.T, failure, planned, discount_rate)
         return cost.T, length.T
 
     def _totals(
-        self, law: Lifetime, prices: Prices, rule: Array | None, assets: Array, start: Array, lengths: Array
+        self, law: Lifetime, prices: Prices, rule: Array | None, starts: Starts, lengths: Array
     ) -> Totals:
-        profile = self.fit.profiles.of_asset[assets]
+        planned, (_, profile, age) = self._planned(rule), starts
         return self._with_duds(
-            prices, profile, renewal_totals(law, self._planned(rule), profile, start, lengths)
+            law, prices, profile, lambda own: renewal_totals(own, planned, profile, age, lengths)
         )
 
     @cached_property
@@ -119,38 +137,37 @@ class AgePolicy(ByAgePolicy):
         window = self.histories.spells["window"].to_numpy()[lives["spell"].to_numpy()]
         return floats(lives["entry"].to_numpy()[firsts(window)])
 
-    def expected_totals(
-        self, model: Lifetime, prices: Prices, rule: Array | None, rows: Array, lengths: Array
+    def _window_totals(
+        self, law: Lifetime, prices: Prices, rule: Array | None, rows: Array, profile: Array, lengths: Array
     ) -> Totals:
         windows, planned = self.histories.windows, self._planned(rule)
-        profile = self.fit.profiles.of_asset[windows["asset"].to_numpy()[rows]]
         start, is_life = self._opening_ages[rows], windows["is_life"].to_numpy()[rows]
-        counts = np.zeros((2, *lengths.shape))
-        if not is_life.all():
-            logged = ~is_life
-            counts[:, logged] = renewal_totals(
-                model, planned, profile[logged], start[logged], lengths[logged]
-            )
-        if is_life.any():
-            lives, entry, watched = rows[is_life], start[is_life], lengths[is_life]
-            ended = ~self.histories.running[lives]
-            renewed = ended[:, None] & (watched >= windows["length"].to_numpy()[lives, None])
-            counts[:, is_life] = life_totals(
-                model,
-                planned.ending_by(self.horizon),
-                profile[is_life],
-                entry,
-                entry[:, None] + watched,
-                renewed,
-            )
+        logged, lives, entry, watched = ~is_life, rows[is_life], start[is_life], lengths[is_life]
+        ended = ~self.histories.running[lives]
+        renewed = ended[:, None] & (watched >= windows["length"].to_numpy()[lives, None])
+
+        def totals(own: Lifetime) -> list[Array]:
+            counts = np.zeros((2, *lengths.shape))
+            if logged.any():
+                counts[:, logged] = renewal_totals(
+                    own, planned, profile[logged], start[logged], lengths[logged]
+                )
+            if is_life.any():
+                ending, exit_age = planned.ending_by(self.horizon), entry[:, None] + watched
+                counts[:, is_life] = life_totals(own, ending, profile[is_life], entry, exit_age, renewed)
+            return list(counts)
+
         in_place = is_life & self.histories.running[rows] & (start == 0)
-        return self._with_duds(prices, profile, list(counts), in_place[:, None] * 1.0)
+        return self._with_duds(law, prices, profile, totals, in_place[:, None] * 1.0)
 
     def backtest(self, model: Lifetime, prices: Prices, rows: Array, lengths: Array) -> Totals:
         """A life in a table is watched only until it ends, so what it predicts is its cumulative hazard."""
         if not self.histories.has_lives.all():
             return super().backtest(model, prices, rows, lengths)
         profile, age = self.fit.profiles.of_asset[self._serving[rows]], self.present_ages[rows, None]
-        law = model.take((profile, None))
-        failures = law.cumulative_hazard(age + lengths) - law.cumulative_hazard(age)
-        return self._priced(prices, profile, failures, np.zeros_like(failures))
+        law = self._with_prices(model, prices).take((profile, None))
+        failures, charged = (
+            own.cumulative_hazard(age + lengths) - own.cumulative_hazard(age)
+            for own in (law, spending(law) or law)
+        )
+        return self._priced(prices, profile, (failures, np.zeros_like(failures)), charged)

@@ -3,9 +3,13 @@
 import numpy as np
 
 from ...models.arrays import floats
+from ..by_age.mode_costs import BY_MODE
+from ..by_age.wording import cautions, findings, threshold_words
 from ..phrases import figure, percent, sentences
 from .fit import FittedLives
 from .policy import AgePolicy
+
+__all__ = ["advice", "cautions", "note"]
 
 _CAUSES = {
     "mixture": "The lives are of two kinds: {early_share} last about {early_scale} {unit}, and the rest "
@@ -35,14 +39,11 @@ def note(fit: FittedLives) -> list[str]:
     ]
 
 
-def cautions(policy: AgePolicy) -> str:
-    return sentences(*policy.fit.profiles.remarks)
-
-
 def advice(policy: AgePolicy) -> list[str]:
-    dearer = (policy.prices["failure"] > policy.prices["preventive"]).tolist()
+    dearest = policy.prices["failure"] * np.max(policy.prices.get(BY_MODE, 1.0), axis=0)
+    dearer = (dearest > policy.prices["preventive"]).tolist()
     rules = [
-        f"Replace at an age of {figure(age)} {policy.cohorts.time_unit}, or on failure if that comes first."
+        f"Replace at an age of {threshold_words(policy, age)}, or on failure if that comes first."
         if age < np.inf
         else "Run to failure: the risk does not rise enough with age for planned replacement to pay."
         if failure_is_dearer
@@ -55,12 +56,12 @@ def advice(policy: AgePolicy) -> list[str]:
         for dead, sound in zip(*(counts.tolist() for counts in policy.fit.dead_on_arrival), strict=True)
     ]
     causes = [_cause(policy, at) for at in range(len(rules))]
-    return [sentences(*parts) for parts in zip(rules, causes, duds, strict=True)]
+    return [sentences(*parts) for parts in zip(rules, findings(policy), causes, duds, strict=True)]
 
 
 def _cause(policy: AgePolicy, at: int) -> str:
     """What a law made of parts says of the fleet."""
-    if policy.fit.family not in _CAUSES:
+    if policy.fit.family not in _CAUSES or len(policy.fit.parts) > 1:
         return ""
     figures = {
         name: percent(float(value)) if name in policy.model.shares else figure(float(value), 2)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...estimation.histories import Histories
 from ...estimation.nhpp.costs import CostFit, cost_moves, fit_cost_by_age
-from ...models.arrays import Array, floats
+from ...models.arrays import Array, Numbers, floats
 from ...models.spending import CostByAge
 from ..cohorts import Price
 from ..policy import Prices
@@ -23,6 +23,8 @@ class RepairCosts:
 
     histories: Histories
     price: Price
+    multiple: Numbers = 1.0
+    """Of that price, that each failure is expected to cost."""
 
     @cached_property
     def _bills(self) -> tuple[Array, Array, Array]:
@@ -31,7 +33,8 @@ class RepairCosts:
         cost = floats(
             failures["cost"] / failures["count"] if "cost" in failures else failures["age"] * np.nan
         )
-        known = ~np.isnan(cost)
+        cost = cost / self.multiple
+        known = np.isfinite(cost)
         return failures["cohort"].to_numpy()[known], floats(failures["age"])[known], cost[known]
 
     @cached_property

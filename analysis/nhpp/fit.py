@@ -12,17 +12,14 @@ from scipy import special
 from ...estimation.exposure import Exposure
 from ...estimation.groups import firsts, ratio, total
 from ...estimation.histories import Histories
-from ...estimation.lifetime.stack import LawStack
 from ...estimation.nhpp.frailty import AssetRates, failures_by_asset, overdispersion
 from ...estimation.selection import CLEAR_EVIDENCE
 from ...models.arrays import Array, Numbers, floats
 from ...models.lifetime.laws import Lifetime
-from ..by_age.fit import FittedByAge, most_gain
+from ..by_age.fit import FRAILTY, FittedByAge, most_gain
 from ..cohorts import Cohorts
 from ..fit import FALSE_PICKS
 from .costs import RepairCosts
-
-_FRAILTY = " with frailty"
 
 
 class FittedNhpp(FittedByAge):
@@ -41,10 +38,19 @@ class FittedNhpp(FittedByAge):
     def exposure_of(histories: Histories) -> Exposure:
         return histories.exposure
 
+    @staticmethod
+    def spans_of(histories: Histories) -> pd.DataFrame:
+        """A number that is logged several times in a renewal cycle counts as its mean."""
+        cycles, events = histories.spells.assign(spell=histories.spells.index), histories.failures
+        for name in cycles.select_dtypes(float).columns.intersection(histories.assets.columns).drop("weight"):
+            by_cycle = pd.concat([cycles[["spell", name]], events[["spell", name]]]).groupby("spell")[name]
+            cycles[name] = by_cycle.mean().where(by_cycle.nunique() > 1, by_cycle.first())
+        return cycles
+
     @classmethod
     def of(cls, cohorts: Cohorts, family: str, frailty: bool = False) -> Self:
-        frailty = family.endswith(_FRAILTY) or bool(cohorts.settings.frailty)
-        return super().of(cohorts, family.removesuffix(_FRAILTY), frailty)
+        frailty = family.endswith(FRAILTY) or bool(cohorts.settings.frailty)
+        return super().of(cohorts, family.removesuffix(FRAILTY), frailty)
 
     def variants(self) -> Mapping[str, Numbers]:
         """Each family also with frailty, where the assets' counts scatter too widely."""
@@ -57,19 +63,23 @@ class FittedNhpp(FittedByAge):
         unequal = np.where(score > -special.ndtri(FALSE_PICKS), most_gain(score**2), 0.0)
         gains = others or dict.fromkeys(self.other_families() * (settings.family == "auto"), np.inf)
         both = {
-            name + _FRAILTY: np.where(unequal * gain > 0, unequal + gain, 0.0) for name, gain in gains.items()
+            name + FRAILTY: np.where(unequal * gain > 0, unequal + gain, 0.0) for name, gain in gains.items()
         }
-        return others | {self.family + _FRAILTY: unequal} | both
+        return others | {self.family + FRAILTY: unequal} | both
 
     @cached_property
     def frailty_variance(self) -> Array:
         """For each cohort; zero where its assets are taken to be alike."""
-        fits = self.laws.fits if isinstance(self.laws, LawStack) else [""] * self.cohorts.size
-        return floats([0.0 if isinstance(fit, str) else fit.frailty_variance for fit in fits])
+        return self.laws.frailty_variance
 
     @cached_property
     def repair_costs(self) -> RepairCosts:
-        return RepairCosts(self.histories, self.cohorts.price("failure"))
+        """By mode, a bill counts against its own mode's price, so that a changing mix is not counted twice."""
+        price, modes = self.cohorts.price("failure"), self.cohorts.modes
+        if len(self.parts) == 1:
+            return RepairCosts(self.histories, price)
+        usual = modes.of_events("cost")[self.histories.failures.index]
+        return RepairCosts(self.histories, price, usual / price.value[self.exposure.failure_cohort])
 
     @property
     def other_evidence(self) -> Numbers:
@@ -98,7 +108,7 @@ class FittedNhpp(FittedByAge):
     def asset_rates(self, law: Lifetime) -> AssetRates:
         """What each asset's record says of its rate, if an average asset follows `law`."""
         exposure, cohort = self.exposure, self.histories.assets["cohort"].to_numpy()
-        own = law.take(self.profiles.of_asset[exposure.asset])
+        own = law.take(self.profiles.of_span)
         hazard = own.cumulative_hazard(exposure.stop) - own.cumulative_hazard(exposure.start)
         return AssetRates(*failures_by_asset(exposure, hazard), self.frailty_variance[cohort])
 

@@ -11,12 +11,13 @@ from ...estimation.histories import Histories
 from ...estimation.product_limit import planned_ages, reweighted
 from ...models.arrays import Array, Numbers, floats
 from ...models.lifetime.laws import Lifetime
+from ...models.lifetime.modes import spending
 from ...models.spending import Spending
 from ...policy.nhpp import periodic_replacement_cycle, solve_periodic_replacement
 from ...policy.practice import TRUSTED, ReplacementAges
 from ...policy.renewal import minimal_repair_totals
 from ...policy.windows import Totals
-from ..by_age.policy import ByAgePolicy
+from ..by_age.policy import ByAgePolicy, Starts
 from ..forecasts import gamma_bounds
 from ..policy import Prices, Recorded
 from ..recorded import recorded_periodic
@@ -91,6 +92,7 @@ class PeriodicPolicy(ByAgePolicy):
     def _priced_law(self, law: Lifetime, prices: Prices) -> tuple[Lifetime, Array, Array]:
         """An intensity, the cost of each of its events, and that of a replacement."""
         failure, planned = self._costs(prices)
+        law = spending(self._with_prices(law, prices)) or law
         if BY_AGE not in prices:
             return law, failure, planned
         return Spending(law, prices[BY_AGE].take(self.fit.profiles.cohort)), failure, planned
@@ -113,12 +115,12 @@ class PeriodicPolicy(ByAgePolicy):
         return cost.T, length.T
 
     def recorded(self, thresholds: Array) -> Recorded | None:
-        return None if self.fit.profiles.effects else recorded_periodic(self, thresholds, self.practice)
+        return None if self.fit.profiles.covariates else recorded_periodic(self, thresholds, self.practice)
 
     def _totals(
-        self, law: Lifetime, prices: Prices, rule: Array | None, assets: Array, start: Array, lengths: Array
+        self, law: Lifetime, prices: Prices, rule: Array | None, starts: Starts, lengths: Array
     ) -> Totals:
-        profile, own = self.fit.profiles.of_asset[assets], self._own_rates(law, assets)[:, None]
+        own, (_, profile, start) = self._own_rates(law, starts.asset)[:, None], starts
 
         def accrued(rate: Lifetime) -> tuple[Array, Array]:
             def by(ages: Array, rows: Array) -> Array:
@@ -127,15 +129,14 @@ class PeriodicPolicy(ByAgePolicy):
             amount, replacements = minimal_repair_totals(by, self._planned(rule), profile, start, lengths)
             return own * amount, replacements
 
-        counts = accrued(law)
-        charged = accrued(self._priced_law(law, prices)[0]) if BY_AGE in prices else counts
-        return Totals(*counts, self._priced(prices, profile, *charged).cost)
+        counts, spent = accrued(law), self._priced_law(law, prices)[0]
+        return self._priced(prices, profile, counts, (counts if spent is law else accrued(spent))[0])
 
-    def expected_totals(
-        self, model: Lifetime, prices: Prices, rule: Array | None, rows: Array, lengths: Array
+    def _window_totals(
+        self, law: Lifetime, prices: Prices, rule: Array | None, rows: Array, profile: Array, lengths: Array
     ) -> Totals:
         assets, start = (self.histories.windows[key].to_numpy()[rows] for key in ("asset", "start"))
-        return self._totals(model, prices, rule, assets, start, lengths)
+        return self._totals(law, prices, rule, Starts(assets, profile, start), lengths)
 
     def fit_tables(self) -> dict[str, pd.DataFrame]:
         return {"bad_actors": bad_actors(self.fit)} if self.fit.frailty_variance.any() else {}

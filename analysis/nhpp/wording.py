@@ -3,9 +3,12 @@
 import numpy as np
 
 from ...models.arrays import floats
+from ..by_age.wording import cautions, findings, threshold_words
 from ..phrases import figure, percent, sentences
 from .fit import FittedNhpp
 from .policy import PeriodicPolicy
+
+__all__ = ["advice", "cautions", "note", "periodic_advice"]
 
 _BATCHED = 1.1  # less widens an interval by under 5%
 
@@ -18,13 +21,9 @@ def note(fit: FittedNhpp) -> list[str]:
     ]
 
 
-def cautions(policy: PeriodicPolicy) -> str:
-    return sentences(*policy.fit.profiles.remarks)
-
-
-def periodic_advice(interval: float, unit: str, fades: bool) -> str:
+def periodic_advice(interval: float, unit: str, fades: bool, words: str = "") -> str:
     if interval < np.inf:
-        return f"Replace every {figure(interval)} {unit}, and repair failures in between."
+        return f"Replace every {words or f'{figure(interval)} {unit}'}, and repair failures in between."
     return sentences(
         "Never replace by plan: failures do not grow frequent enough with age for it to pay.",
         "The fitted rate falls with age, so budget from the forecasts." * fades,
@@ -34,9 +33,9 @@ def periodic_advice(interval: float, unit: str, fades: bool) -> str:
 def advice(policy: PeriodicPolicy) -> list[str]:
     fit, unit = policy.fit, policy.cohorts.time_unit
     fades = np.broadcast_to(policy.model.limiting_hazard == 0, policy.best.rule.shape).tolist()
-    texts = []
+    texts, found = [], findings(policy)
     for at, interval in enumerate(floats(policy.best.threshold).tolist()):
-        causes = []
+        causes = [found[at]]
         if at in fit.repair_costs.fits:
             cost = fit.repair_costs.fits[at].cost_at(np.zeros(3))
             new, old, oldest = (figure(float(value), 2) for value in (cost.new, cost.old, cost.oldest))
@@ -46,7 +45,6 @@ def advice(policy: PeriodicPolicy) -> list[str]:
             causes.append(
                 f"Assets differ: their rates scatter by {spread} about the mean, and bad_actors ranks them."
             )
-        texts.append(
-            sentences(periodic_advice(interval, unit, fades[at] and at not in fit.repair_costs.fits), *causes)
-        )
+        fading, words = fades[at] and at not in fit.repair_costs.fits, threshold_words(policy, interval)
+        texts.append(sentences(periodic_advice(interval, unit, fading, words), *causes))
     return texts

@@ -94,12 +94,13 @@ class LawFit(LikelihoodFit):
 def log_likelihood(
     law: Lifetime, exposure: Exposure, stretch: Array | None = None, frailty_variance: Numbers | None = None
 ) -> Array:
-    """The log-likelihood of one cohort. `stretch` multiplies the life of each asset, along its last axis.
+    """The log-likelihood of one cohort. `stretch` multiplies life by asset or span, along its last axis.
 
     Parameters that are columns give a value for each of their rows.
     """
-    failing: Numbers = 1.0 if stretch is None else stretch[..., exposure.failure_asset]
-    watched: Numbers = 1.0 if stretch is None else stretch[..., exposure.asset]
+    rows = exposure.failure_asset, exposure.asset
+    rows = rows if exposure.span is None else (exposure.failure_span, exposure.span)
+    failing, watched = (1.0 if stretch is None else stretch[..., own] for own in rows)
     ages = exposure.failure_age / failing
     terms = law.log_hazard(ages) - np.log(failing)
     if exposure.failed_after is not None:
@@ -146,12 +147,18 @@ class _Surface:
 
 
 def fit_law(
-    exposure: Exposure, family: str = "weibull", covariates: Array | None = None, frailty: bool = False
+    exposure: Exposure,
+    family: str = "weibull",
+    covariates: Array | None = None,
+    frailty: bool = False,
+    start: Array | None = None,
 ) -> LawFit:
     """Fit one cohort, or raise `NoEstimateError`.
 
-    `covariates` has a row for each asset, with values of order one; their effects follow the law's
-    coordinates in the fit's `maximum`. With `frailty`, each asset has a gamma factor on its rate.
+    `covariates` has a row for each asset, or each `span` if those are given, with values of order one; their
+    effects follow the law's coordinates in the fit's `maximum`. With `frailty`, each asset has a gamma factor
+    on its rate. `start` is an answer found elsewhere, with its scale in units of age: it stands if it is a
+    maximum, and is searched on from if it is at least better than a guess.
     """
     if family not in INTENSITY_FAMILIES:
         raise ValueError(f"unknown family {family!r}: choose from {', '.join(INTENSITY_FAMILIES)}")
@@ -171,6 +178,9 @@ def fit_law(
     for group in kind.starting_points(quantiles - np.log(coordinates.unit), log_gap):
         points = np.pad(np.clip(group, *floats(coordinates.bounds).T), ((0, 0), (0, len(extra))))
         starts.append(points[np.argmax(np.nan_to_num(rough.at(points), nan=-np.inf))])
+    if start is not None:
+        start = start - np.log(coordinates.unit) * (np.arange(len(start)) == 1)
+        starts = [start] if rough(start) >= max(map(rough, starts)) else starts
     maximum = maximise(rough, starts, coordinates.bounds + extra, rough.score)
     if rough.exposure is not exposure:
         pilot = maximum.information * failures / rough.exposure.failures

@@ -1,8 +1,8 @@
 """Laws of any family, fitted one cohort at a time and stacked so that policies can take them all at once."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,35 @@ from ..likelihood import NoEstimateError
 from .laws import LawFit
 
 
+class Laws(Protocol):
+    """Laws fitted to some cohorts, with an entry for each."""
+
+    @property
+    def dimension(self) -> int:
+        """The length of a direction for `law_at`."""
+
+    @property
+    def refusal(self) -> Sequence[str] | Array: ...
+
+    @property
+    def converged(self) -> Array: ...
+
+    @property
+    def log_likelihood(self) -> Array: ...
+
+    @property
+    def frailty_variance(self) -> Array: ...
+
+    def take(self, positions: Array) -> Self: ...
+
+    def summary(self) -> pd.DataFrame: ...
+
+    def law_at(self, direction: Array) -> Lifetime: ...
+
+
 @dataclass(frozen=True)
 class LawStack:
-    """Each cohort's fit, or why it has none. It answers as `WeibullFit` does."""
+    """Each cohort's fit, or why it has none."""
 
     fits: tuple[LawFit | str, ...]
 
@@ -43,6 +69,14 @@ class LawStack:
     @property
     def log_likelihood(self) -> Array:
         return floats([np.nan if isinstance(fit, str) else fit.log_likelihood for fit in self.fits])
+
+    @property
+    def frailty_variance(self) -> Array:
+        return floats([0.0 if isinstance(fit, str) else fit.frailty_variance for fit in self.fits])
+
+    @property
+    def dimension(self) -> int:
+        return next((len(fit.maximum.parameters) for fit in self.fitted.values()), 2)
 
     @property
     def fitted(self) -> dict[int, LawFit]:

@@ -11,7 +11,7 @@ depends on the unit of time.
 
 from copy import copy
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -92,6 +92,12 @@ class WeibullFit:
     converged: Array
     refusal: Array
     _profile: _Profile
+
+    dimension: ClassVar[int] = 2
+
+    @property
+    def frailty_variance(self) -> Array:
+        return np.zeros(len(self.shape))
 
     @property
     def law(self) -> Weibull:

@@ -154,10 +154,13 @@ class Lifetime(ABC):
     def _last_age(self) -> Array:
         return self.age_at(_NEGLIGIBLE)
 
-    def _integrated_survival(self, age: Array, discount_rate: float) -> Array:
+    def last_age_by(self, age: Array, discount_rate: float) -> Array:
+        """Where an integral of survival up to `age` may stop."""
         upper = np.minimum(age, self._last_age)
-        if discount_rate:
-            upper = np.minimum(upper, _NEGLIGIBLE / discount_rate)
+        return floats(np.minimum(upper, _NEGLIGIBLE / discount_rate) if discount_rate else upper)
+
+    def _integrated_survival(self, age: Array, discount_rate: float) -> Array:
+        upper = self.last_age_by(age, discount_rate)
         return integrate(lambda x: np.exp(-self.cumulative_hazard(x) - discount_rate * x), upper)
 
     @property

@@ -1,0 +1,93 @@
+"""What is said of modes and covariates, under either model."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...estimation.marks import NO_MODE
+from ..phrases import figure, percent, sentences
+from .policy import ByAgePolicy
+
+_NAMED = 4  # modes in one sentence; the views have the rest
+_LISTED = 6  # levels of a covariate, likewise
+
+
+def _listed(names: Sequence[str], most: int = _NAMED) -> str:
+    shown = [*names[: most - 1], f"{len(names) - most + 1} more"] if len(names) > most else list(names)
+    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+
+
+def _modes(policy: ByAgePolicy, order: str) -> list[list[Any]]:
+    """Each cohort's rows of `failure_modes`, from the greatest in that column down."""
+    modes: list[list[Any]] = [[] for _ in range(policy.cohorts.size)]
+    if policy.mode_columns:
+        table = policy.cohorts.modes.table.assign(**policy.mode_columns)
+        for row in table.sort_values(order, ascending=False, kind="stable").itertuples():
+            modes[row.cohort].append(row)
+    return modes
+
+
+def _by_level(levels: pd.DataFrame, unit: str) -> str:
+    ages = [
+        f"{'at least ' * row.never_failed}{figure(row.threshold)} {unit}"
+        if row.threshold < np.inf
+        else "never"
+        for row in levels.itertuples()
+    ]
+    names = levels["covariate"] + " " + levels["level"]
+    return _listed([f"{age} for {name}" for age, name in zip(ages, names, strict=True)], _LISTED)
+
+
+def _leads(levels: pd.DataFrame) -> bool:
+    """Whether a few levels of one covariate are all that there is, so that no life is the average one."""
+    few = 0 < len(levels) <= _LISTED and levels["covariate"].nunique() == 1
+    return bool(few and np.isfinite(levels[["lives", "threshold"]]).all(axis=None))
+
+
+def threshold_words(policy: ByAgePolicy, threshold: float) -> str:
+    unit = policy.cohorts.time_unit
+    return _by_level(policy.levels, unit) if _leads(policy.levels) else f"{figure(threshold)} {unit}"
+
+
+def findings(policy: ByAgePolicy) -> list[str]:
+    """For each cohort, the threshold of each level, and what planned replacement cannot prevent."""
+    levels, unit, text = policy.levels, policy.cohorts.time_unit, ""
+    if _leads(levels):
+        text = f"The cohort's threshold, {figure(float(policy.best.rule[0]))}, is that of an average life."
+    elif len(levels):
+        each = [_by_level(rows, unit) for _, rows in levels.groupby("covariate", sort=False)]
+        text = (
+            f"That is for an average life. Each has its own threshold: {'; '.join(each[:_NAMED])}"
+            f"{', each with the other covariates at their average' * (len(each) > 1)}."
+        )
+    return [sentences(text, _unprevented(modes)) for modes in _modes(policy, "current_share")]
+
+
+def _unprevented(modes: list[Any]) -> str:
+    steady = [row for row in modes if row.preventable is False]
+    if not steady or len(modes) < 2:
+        return ""
+    names = _listed(["failures with no mode" if row.mode == NO_MODE else row.mode for row in steady])
+    share = sum(row.current_share for row in steady)
+    part = f" ({percent(share)} of what failures cost now)" if share > 0 else ""
+    return f"Planned replacement cannot prevent {names}{part}, whose risk is not shown to rise with age."
+
+
+def cautions(policy: ByAgePolicy) -> list[str]:
+    return [sentences(*policy.fit.remarks, _vague(modes)) for modes in _modes(policy, "failures")]
+
+
+def _vague(modes: list[Any]) -> str:
+    thin = [row.mode for row in modes if row.preventable is None]
+    unnamed = sum(row.failures for row in modes if row.mode == NO_MODE)
+    said = [
+        f"{unnamed:,.0f} of the failures have no mode, and count as a mode of their own, {NO_MODE}; the "
+        "others may be commoner than they look." * (unnamed > 0)
+    ]
+    if len(thin) > 1:
+        said.append(f"The failures of {_listed(thin)} are too few to fix a law for each, so they share one.")
+    elif thin:
+        said.append(f"The failures of {thin[0]} cannot fix a shape, so its risk is taken as constant.")
+    return sentences(*said)
