@@ -16,8 +16,12 @@ from .numbers import parse_numbers, settles
 from .table import Column, Floats, Mask, map_distinct, map_where, mask, matches
 
 DAY = 86_400e6
-# Systems write 1900-01-01 and 9999-12-31 for "no date".
-_EARLIEST, _LATEST = np.array(["1900-03-01", "2262-01-01"], "datetime64[us]").astype(np.int64)
+# What pandas can hold. Dates beyond, such as 0001-01-01 and 9999-12-31, are how systems write "no date".
+_EARLIEST, _LATEST = np.array(["1678-01-01", "2262-01-01"], "datetime64[us]").astype(np.int64)
+# So are the first days of SQL Server's and spreadsheets' calendars, except among other dates of their time.
+_PLACEHOLDERS = np.array([["1753-01-01", "1753-01-02"], ["1899-12-29", "1900-03-01"]], "datetime64[us]")
+_OF_THEIR_TIME = 15 * 365 * DAY
+LATER_IN_1904 = 1_462  # days by which a day number is later, in a workbook that counts from 1904
 _COUNTS = {"excel": (DAY, -25_569 * DAY), "unix": (1e6, 0.0), "unix_ms": (1e3, 0.0)}  # unit, origin
 _PATTERNS = {"dmy": "%d/%m/%Y", "mdy": "%m/%d/%Y", "ymd": "%y/%m/%d"}
 
@@ -44,8 +48,8 @@ _MONTH_NAMES = (
 )
 _MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 _NOT_DATE = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? | ?\([月火水木金土日]\)|\[[a-z_/]+\]$")
-_RUN_TOGETHER = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:\.0+|[t ]?(\d\d):?(\d\d):?(\d\d)?(\D.*)?)?")
-_COMPACT = r"^(?:19[5-9]|20[0-6])\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:\d{4}|\d{6}|\.0)?$"
+_RUN_TOGETHER = re.compile(r"((?:1[7-9]|20)\d\d)(\d\d)(\d\d)(?:\.0+|[t ]?(\d\d):?(\d\d):?(\d\d)?(\D.*)?)?")
+_COMPACT = r"^(?:1[89]\d|20[0-6])\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:\d{4}|\d{6}|\.0)?$"
 _WORD = r"(?P<month>[^\W\d_]+)\.?"
 _NAMED_DAYS = (
     rf"(?P<year>\d{{4}})[-/ ]{_WORD}[-/ ](?P<day>\d\d?)",
@@ -75,8 +79,8 @@ def _respell(cell: str) -> str:
     for pattern in _NAMED:
         if (found := pattern.fullmatch(text)) and found["month"] in _MONTHS:
             year = int(found["year"])
-            year += 0 if year > 99 else 2000 if year < 69 else 1900
-            text = f"{year}-{_MONTHS[found['month']]}-{found['day']} {found['rest'] or ''}".strip()
+            year += 0 if len(found["year"]) == 4 else 2000 if year < 69 else 1900
+            text = f"{year:04}-{_MONTHS[found['month']]}-{found['day']} {found['rest'] or ''}".strip()
     return text.upper()
 
 
@@ -117,14 +121,15 @@ def parse_dates(column: Column, date_format: str | None = None, timezone: str | 
     local, has_clock, offset = _parse_iso(text, date_format) or _parse_any(text, column.header, date_format)
     if date_format in _COUNTS:
         unit, origin = _COUNTS[date_format]
+        origin += LATER_IN_1904 * DAY if date_format == "excel" and column.from_1904 else 0.0
         counts = parse_numbers(column).values
-        counted = np.isnan(local) & (counts > 0) & (counts < 1e15)
+        counted = np.isnan(local) & ((counts > 0) | (counts < -1)) & (np.abs(counts) < 1e15)  # -1 is "none"
         # A spreadsheet's fraction of a day is seldom written finer than the second.
         step = 1e6 if date_format == "excel" else 1.0
         local[counted] = np.round(counts[counted] * unit / step) * step + origin
         has_clock = has_clock | (counted & (local % DAY != 0))
         offset[counted] = np.nan if date_format == "excel" else 0.0
-    local[(local < _EARLIEST) | (local >= _LATEST)] = np.nan
+    _drop_placeholders(local)
     zoned, naive = ~np.isnan(offset) & ~np.isnan(local), np.isnan(offset) & ~np.isnan(local)
     values = np.where(zoned, local - offset, local)
     if timezone is not None:
@@ -136,6 +141,14 @@ def parse_dates(column: Column, date_format: str | None = None, timezone: str | 
             f'without ({quoted(text.filter(naive & has_clock)[0])}). Set timezone, such as "Europe/Berlin".'
         )
     return Instants(values, has_clock)
+
+
+def _drop_placeholders(local: Floats) -> None:
+    local[(local < _EARLIEST) | (local >= _LATEST)] = np.nan
+    for first, last in _PLACEHOLDERS.astype(np.int64):
+        doubtful = (local >= first) & (local < last)
+        if doubtful.any() and not (np.abs(local[~doubtful] - first) < _OF_THEIR_TIME).any():
+            local[doubtful] = np.nan
 
 
 def shown_format(column: Column) -> str | None:

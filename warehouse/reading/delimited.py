@@ -194,14 +194,20 @@ def _find_layout(
     """The separator that gives the best header, the first records under it, and the header's place."""
     declared = re.fullmatch(r'"?sep=([ -~\t])"?[,;\t]*', lines.read(0), re.IGNORECASE)
     separators = declared[1] if declared else dict.fromkeys((options.separator or "") + SEPARATORS)
-    layouts = []
+    if options.header and not declared:
+        separators = dict.fromkeys([*separators, " "])
+    layouts: list[tuple[tuple[float, bool, int, int], _Dialect, list[_Record], int]] = []
     for separator in separators:
         dialect = _Dialect(lines, separator)
         head = []
         for record in islice(dialect.records(1 if declared else 0), HEADER_WITHIN):
             check_width(filled(record.cells), options.limits)
             head.append(record)
-        if head:
+        if head and options.header:
+            alike = sum(not _width_fault(record.cells, len(options.header)) for record in head)
+            stated = _Record(head[0].first, 0, options.header)
+            layouts.append(((alike, False, len(head[0].cells), 0), dialect, [stated, *head], 0))
+        elif head:
             position, points = find_header([record.cells for record in head], score)
             width = len(head[position].cells)
             alike = sum(len(record.cells) == width for record in head) if width > 1 else 0
@@ -209,7 +215,12 @@ def _find_layout(
             layouts.append((merit, dialect, head, position))
     if not layouts:
         raise InputError("the file is empty. Export it again, or leave it out.")
-    return max(layouts, key=lambda layout: layout[0])[1:]
+    merit, dialect, head, position = max(layouts, key=lambda layout: layout[0])
+    if options.header and not merit[0]:
+        raise InputError(
+            f"`header` has {len(options.header)} names, but the rows have {merit[2]} fields. Name each one."
+        )
+    return dialect, head, position
 
 
 def _parse_regular(

@@ -1,10 +1,13 @@
 """Tell a file's format from its bytes, since exports are often misnamed."""
 
+import bz2
 import gzip
 import io
+import lzma
 import re
 import zipfile
 import zlib
+from collections.abc import Callable
 
 from ..errors import InputError
 from ..options import Limits, ReadOptions
@@ -13,10 +16,16 @@ from .decoding import decode
 from .delimited import read_delimited
 from .layout import HeaderScore
 from .table import Table
-from .typed import check_size, read_json, read_parquet, read_workbook
+from .typed import check_size, read_json, read_parquet
+from .workbooks import read_workbook
 
 _STEP_BYTES = 2**24
 _GREATEST_RATIO = 200  # logs pack to a fifth or a twentieth; padding packs to a thousandth
+_PACKED: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
+    rb"\x1f\x8b": lambda packed: gzip.GzipFile(fileobj=packed),
+    rb"\xfd7zXZ\x00": lzma.LZMAFile,
+    rb"BZh[1-9]1AY&SY": bz2.BZ2File,
+}
 _JSON_START = re.compile(rb'\s*(?:(?://|```)[^\n]*\s*)*+(?:\{\s*["}]|\[\s*(?:\{|\]\s*\Z|//))')
 
 
@@ -38,15 +47,18 @@ def read_tables(data: bytes, options: ReadOptions, score: HeaderScore) -> list[T
             raise InputError("it holds HTML or XML. Open it in a spreadsheet, and save it as xlsx or CSV.")
         is_json = _JSON_START.match(start)
         tables = [read_json(decoded, options.limits) if is_json else read_delimited(decoded, options, score)]
+    if options.header and tables[0].sheet is None and tables[0].separator is None:
+        raise InputError("its columns have names of their own. Give `header` only for text files and sheets.")
     return [table.without_blank_rows() for table in tables]
 
 
 def _unpack(data: bytes, limits: Limits) -> bytes:
-    """The contents of a gzip file, or of a zip archive of one file."""
+    """The contents of a gzip, xz or bzip2 file, or of a zip archive of one file."""
     try:
-        if data.startswith(b"\x1f\x8b"):
-            with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
-                return _read_within(stream, len(data), limits)
+        for start, unpacking in _PACKED.items():
+            if re.match(start, data):
+                with unpacking(io.BytesIO(data)) as stream:
+                    return _read_within(stream, len(data), limits)
         if data.startswith(b"PK\x03\x04"):
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
                 names = [name for name in archive.namelist() if not re.search(r"^__MACOSX/|/$", name)]
@@ -55,7 +67,7 @@ def _unpack(data: bytes, limits: Limits) -> bytes:
                         return _read_within(member, len(data), limits)
                 if not {"[Content_Types].xml", "mimetype"} & set(names):
                     raise InputError("the archive holds several files. Unpack it, and name those to read.")
-    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError) as error:
+    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError) as error:
         raise InputError(f"it is damaged or cut short ({printable(error)}). Export it again.") from error
     return data
 

@@ -1,12 +1,10 @@
-"""Files whose cells have types: workbooks, JSON, Parquet and data frames. All are turned into text."""
+"""Files whose cells have types: JSON, Parquet and data frames. All are turned into text."""
 
 import io
 import json
 import math
 import numbers
 import re
-import zipfile
-import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date, datetime, timedelta
@@ -18,16 +16,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..errors import InputError
-from ..options import Limits, ReadOptions
-from ..text import header_key, listed, printable
+from ..options import Limits
+from ..text import listed, printable
 from .decoding import Decoded
-from .layout import HEADER_WITHIN, HeaderScore, filled, find_header, skipped_rows_warning
 from .table import Column, Table, check_width, tidy, whole
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_MOST_CELLS = 100_000_000  # of a sheet, counting the empty ones, for all of which memory is taken
 
 
 def check_size(size: int, limits: Limits) -> None:
@@ -42,7 +37,7 @@ class _Numeral(str):
     """A JSON number as it was written, so that the asset 1.10 stays apart from 1.1."""
 
 
-def _spell(value: object) -> str:
+def spell(value: object) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e18:
@@ -60,62 +55,16 @@ def _spell(value: object) -> str:
     return text if text.isascii() else re.sub("[\ud800-\udfff]", "\ufffd", text)
 
 
-def _column(header: str, values: Sequence[object]) -> Column:
+def typed_column(header: str, values: Sequence[object]) -> Column:
     native = np.array([isinstance(value, numbers.Real | Decimal | _Numeral) for value in values], dtype=bool)
-    return Column(tidy(_spell(header)), pa.array([_spell(value) for value in values], pa.string()), native)
-
-
-def read_workbook(data: bytes, options: ReadOptions, score: HeaderScore) -> list[Table]:
-    """The sheets named in the settings, or else all that hold anything."""
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        if data.startswith(b"PK"):
-            _check_sheets(data, options.limits)
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        wanted = {header_key(name) for name in options.sheet}
-        names = [name for name in workbook.sheet_names if not wanted or header_key(name) in wanted]
-        if not names:
-            raise InputError(f"`sheet` names none of its sheets, which are {listed(workbook.sheet_names)}.")
-        sheets = {name: workbook.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError) as error:
-        raise InputError(
-            f"it is not a workbook that can be read ({printable(error)}). Save it again, with no password."
-        ) from error
-    tables = [_sheet_table(name, rows, options.limits, score) for name, rows in sheets.items() if rows]
-    if not tables:
-        raise InputError("the workbook is empty. Export it again, or leave it out.")
-    return tables
-
-
-def _check_sheets(data: bytes, limits: Limits) -> None:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        check_size(sum(member.file_size for member in archive.infolist()), limits)
-        for name in archive.namelist():
-            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
-                cells = re.findall(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>]*(?<!/)>', archive.read(name))
-                letters = max((cell[0] for cell in cells), key=lambda text: (len(text), text), default=b"A")
-                width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
-                check_width(width, limits)
-                if width * max((int(cell[1]) for cell in cells), default=0) > _MOST_CELLS:
-                    raise InputError(f"a sheet spans over {_MOST_CELLS:,} cells. Save it as CSV.")
-
-
-def _sheet_table(name: str, rows: Sequence[Sequence[object]], limits: Limits, score: HeaderScore) -> Table:
-    check_width(len(rows[0]), limits)
-    head = [[_spell(cell) for cell in row] for row in rows[:HEADER_WITHIN]]
-    position, _ = find_header(head, score)
-    body = rows[position + 1 :]
-    columns = [_column(header, [row[index] for row in body]) for index, header in enumerate(head[position])]
-    warnings = skipped_rows_warning([row for row in head[:position] if filled(row)], head[position])
-    return Table(columns, np.arange(len(body)) + position + 2, sheet=name, warnings=warnings)
+    return Column(tidy(spell(header)), pa.array([spell(value) for value in values], pa.string()), native)
 
 
 def read_parquet(data: bytes, limits: Limits) -> Table:
     import pyarrow.parquet as pq
 
     try:
-        file = pq.ParquetFile(pa.BufferReader(data))
+        file = pq.ParquetFile(pa.BufferReader(data), coerce_int96_timestamp_unit="us")
         check_width(file.metadata.num_columns, limits)
         groups = [file.metadata.row_group(index) for index in range(file.num_row_groups)]
         cells = file.metadata.num_rows * file.metadata.num_columns
@@ -142,7 +91,7 @@ def _arrow_column(header: str, values: pa.Array) -> Column:
         if kind.tz is None and pc.all(pc.equal(pc.floor_temporal(values, unit="day"), values)).as_py():
             values = values.cast(pa.date32())
     elif pa.types.is_nested(kind) or pa.types.is_duration(kind) or re.search("binary|extension", str(kind)):
-        return _column(header, values.to_pylist())
+        return typed_column(header, values.to_pylist())
     is_number = pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind)
     return Column(tidy(header), pc.fill_null(values.cast(pa.string()), ""), np.full(len(values), is_number))
 
@@ -162,7 +111,7 @@ def frame_bytes(frame: "pd.DataFrame") -> bytes:
         # Mixed objects are spelt one by one: Arrow would give them all the first one's type or zone.
         if array is None or (series.dtype == object and not pa.types.is_string(array.type)):
             values = series.astype(object).where(series.notna(), None)
-            array = pa.array([_spell(value) for value in values], pa.string())
+            array = pa.array([spell(value) for value in values], pa.string())
         arrays.append(array)
     sink = io.BytesIO()
     pq.write_table(pa.table(arrays, names=[str(name) for name in frame.columns]), sink)
@@ -195,7 +144,7 @@ def read_json(decoded: Decoded, limits: Limits) -> Table:
     parsed = zip(lines, rows, entries, strict=True)
     faults = {line: "not a JSON object" for line, row, entry in parsed if not row and entry[1] != {}}
     written = {line: entry[2] for line, entry in zip(lines, entries, strict=True)}
-    columns = [_column(header, [row.get(header) for row in rows]) for header in headers]
+    columns = [typed_column(header, [row.get(header) for row in rows]) for header in headers]
     table = Table(columns, np.array(lines, dtype=np.int64), faults, written.__getitem__)
     return replace(table, encoding=decoded.encoding, ambiguity=decoded.ambiguity)
 
