@@ -33,7 +33,17 @@ def _as_records(events: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     needed = ["duration", "failed"] if is_life else ["asset", "time", "event"]
     if missing := [name for name in [*needed, *settings.covariates] if name not in events]:
         raise ValueError(f"the frame lacks the columns {missing}; use hozen.flows.run to map other names")
-    rows = events.assign(cohort=events.get("cohort", "all"), is_life=is_life, count=events.get("count", 1.0))
+    rows = events.drop(columns=["component", "mode", "meter"], errors="ignore")
+    for name in ("mode", "meter"):  # read only when mapped, as from a file
+        if wanted := settings.columns.get(name):
+            if wanted[0] not in events:
+                raise ValueError(f"the frame lacks the column {wanted[0]!r}, which is mapped to {name}")
+            rows[name] = events[wanted[0]]
+    if settings.columns.get("component") or settings.keywords or settings.clock == "meter":
+        raise ValueError(
+            "components, keywords and the meter clock need hozen.flows.run, which takes frames too"
+        )
+    rows = rows.assign(cohort=events.get("cohort", "all"), is_life=is_life, count=events.get("count", 1.0))
     if is_life:
         if not events["failed"].isin([0, 1]).all():
             raise ValueError("failed must be true or false; use hozen.flows.run to map other words")
@@ -52,10 +62,12 @@ def _as_records(events: pd.DataFrame, settings: Settings) -> pd.DataFrame:
         raise ValueError(
             "the frame has times or events that cannot be used; hozen.flows.run sets such rows aside"
         )
+    if "mode" in rows:
+        rows["mode"] = rows["mode"].astype("string[pyarrow]").where(rows["event"] == "failure")
+    rows = rows.assign(load_id=0, line=np.arange(1, len(rows) + 1))  # as for a frame given to `run`
     text = {name: "string[pyarrow]" for name in ("cohort", "asset", "action", "operator") if name in rows}
-    flags = {
-        name: float for name in ("time", "count", "renewed", "followup", "parts", "queue") if name in rows
-    }
+    numbers = ("time", "count", "renewed", "followup", "parts", "queue", "meter")
+    flags = {name: float for name in numbers if name in rows}
     rows = rows.astype(text | flags).assign(event=pd.Categorical(rows["event"], EVENTS))
     for name in settings.covariates:
         numeric = pd.api.types.is_numeric_dtype(events[name])

@@ -92,6 +92,7 @@ def _rebuild(connection: Connection, pool: Pool, run_id: int, fingerprint: str) 
     warnings = [f"{each.name}: {text}" for each in sources for text in dict.fromkeys(each.rows.warnings)]
     warnings += rejections.unknown_words(sources) + pool.warnings
     columns = [name for name in OPTIONAL_COLUMNS if pool.has(name)]
+    columns += ["sheet"] * any(source.sheet for source in sources)
     rows_read = sum(source.rows_read for source in sources)
     connection.execute("DELETE FROM store.reading")
     row = [fingerprint, run_id, rows_read, len(rejected), added]

@@ -12,7 +12,7 @@ from .text import counted, quoted
 
 def unify_case(pool: Pool) -> None:
     """`Pump 1` and `PUMP 1` are one asset, under the spelling that most rows have."""
-    for name in ("cohort", "asset", "action", "operator"):
+    for name in ("cohort", "asset", "action", "operator", "component", "mode"):
         if pool.options.match_case or not pool.has(name):
             continue
         text = pool.column(name)
@@ -43,8 +43,8 @@ def fill_cohorts(pool: Pool) -> None:
     expected &= pool.has("cohort")  # a column that is blank throughout is as good as none
     blank = mask(pc.is_null(cohorts)) & expected[pool.column("source").to_numpy()]
     blank &= ~is_in(pool.column("event"), "ignore")
-    pool.set("cohort", pc.fill_null(cohorts, pa.scalar("all")))
     pool.reject(np.flatnonzero(blank).tolist(), ["cohort is missing"] * int(blank.sum()))
+    pool.set("cohort", pc.fill_null(cohorts, pa.scalar("all")))
     pool.drop(blank)
 
 

@@ -2,12 +2,22 @@
 
 import codecs
 import json
+import re
 import zoneinfo
 from collections.abc import Collection
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Annotated, Literal, Self, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SerializerFunctionWrapHandler,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from .text import quoted, suggestion, word_key
 
@@ -16,7 +26,9 @@ COLUMN_NAMES = (
     *("followup", "damage", "wear", "delay", "downtime", "queue", "gap", "restored"),
     *("installed", "observed_from", "retired"),
     *("duration", "failed", "entry", "failed_after", "arrival", "service"),
+    *("component", "mode", "meter"),
 )
+CONSTANT_NAMES = ("asset", "cohort", "event", "failed", "action", "operator", "component", "mode")
 EVENT_WORDS = ("failure", "preventive", "shock", "install", "start", "end", "reading", "restored", "ignore")
 LENGTHS_OF_TIME = (
     *("time", "gap", "duration", "entry", "failed_after"),
@@ -103,8 +115,42 @@ class Limits(BaseModel):
     unpacked_bytes: int = Field(default=2_000_000_000, gt=0)
 
 
-class ReadOptions(BaseModel):
-    """How to turn exports into records. `docs/inputs.md` describes each setting."""
+class Keywords(BaseModel):
+    """Gives an event, component or mode to the rows whose text has one of `words` and none of `unless`."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    column: Text = Field(min_length=1)
+    words: Texts = Field(min_length=1)
+    unless: Texts = []
+    event: str | None = None
+    component: Text | None = None
+    mode: Text | None = None
+
+    @property
+    def assigns(self) -> dict[str, str]:
+        given = {"event": self.event, "component": self.component, "mode": self.mode}
+        return {name: value.strip() for name, value in given.items() if value is not None}
+
+    @field_validator("event")
+    @classmethod
+    def _known_event(cls, event: str | None) -> str | None:
+        if event is not None and word_key(event) not in EVENT_WORDS:
+            hint = suggestion(event, EVENT_WORDS)
+            raise ValueError(f"unknown event {quoted(event)}.{hint} Known events: {', '.join(EVENT_WORDS)}")
+        return event and word_key(event)
+
+    @model_validator(mode="after")
+    def _says_something(self) -> Self:
+        if not self.assigns or not all(self.assigns.values()):
+            raise ValueError("give the `event`, `component` or `mode` that these words stand for")
+        if not all(word.strip() for word in (*self.words, *self.unless)):
+            raise ValueError("a word is empty. Remove it")
+        return self
+
+
+class _Reading(BaseModel):
+    """The settings that may differ from file to file."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
@@ -115,6 +161,8 @@ class ReadOptions(BaseModel):
     decimal: Literal[".", ","] | None = None
     separator: str | None = None
     sheet: Texts = []
+    header: Texts = []
+    clock: Literal["time", "meter"] = "time"
     columns: dict[str, Texts] = {}
     renamed: dict[str, Text] = {}
     constants: dict[str, Text] = {}
@@ -124,7 +172,7 @@ class ReadOptions(BaseModel):
     joins: list[Join] = []
     keep: dict[str, Texts] = {}
     drop: dict[str, Texts] = {}
-    match_case: bool = False
+    keywords: list[Keywords] = []
     merge_same_day: bool = False
     overlapping: bool = True
     rewritten: Literal["auto", "add", "replace"] = "auto"
@@ -134,11 +182,7 @@ class ReadOptions(BaseModel):
     def anchored(self, folder: Path) -> Self:
         """These options with their relative paths taken from `folder`."""
         joins = [join.model_copy(update={"file": folder / join.file.expanduser()}) for join in self.joins]
-        return self.model_copy(update={"joins": joins})
-
-    def reading_key(self) -> str:
-        """A text that changes whenever a reading setting does, whatever a subclass adds."""
-        return json.dumps(self.model_dump(mode="json", include=set(ReadOptions.model_fields)), sort_keys=True)
+        return self.model_copy(update={"joins": joins}) if joins else self
 
     @field_validator("columns")
     @classmethod
@@ -147,14 +191,18 @@ class ReadOptions(BaseModel):
         for name, headers in columns.items():
             if not all(header.strip() for header in headers):
                 raise ValueError(f"{name} is empty. Name a column, or put {name} = [] to read none")
-            if len(headers) > 1 and name in set(LENGTHS_OF_TIME) - {"time", "arrival"} | {"cost", "count"}:
+            if len(headers) > 1 and name in set(LENGTHS_OF_TIME) - {"time", "arrival"} | {
+                "cost",
+                "count",
+                "meter",
+            }:
                 raise ValueError(f"{name} takes one column")
         return columns
 
     @field_validator("constants")
     @classmethod
     def _known_constants(cls, constants: dict[str, str]) -> dict[str, str]:
-        return _with_known_keys(constants, ("asset", "cohort", "event", "failed", "action", "operator"))
+        return _with_known_keys(constants, CONSTANT_NAMES)
 
     @field_validator("units")
     @classmethod
@@ -216,3 +264,41 @@ class ReadOptions(BaseModel):
         if len(fields) < str(date_format).count("%"):
             raise ValueError("the pattern repeats a field; the month is %m and the minute is %M")
         return date_format
+
+
+class FileOptions(_Reading):
+    """One entry of `files`: settings for the inputs that match `pattern`."""
+
+    pattern: str = Field(min_length=1)
+
+    @model_serializer(mode="wrap")
+    def _only_what_is_set(self, dump: SerializerFunctionWrapHandler) -> dict[str, object]:
+        """A default written out would override the top level when it was read back."""
+        return {key: value for key, value in dump(self).items() if key in self.model_fields_set}
+
+    def matches(self, path: str) -> bool:
+        """Whether the path ends as the pattern does, in any letter case. `**/` is any depth of folders."""
+        pattern, path = (text.replace("\\", "/").casefold() for text in (self.pattern, path))
+        pattern = re.sub(r"^(?:\.\.?/|~/)+", "", pattern)
+        folder, _, name = pattern.rpartition("**/")
+        file = PurePosixPath(path)
+        if f"/{path}".endswith(f"/{pattern}"):  # brackets in a name are not always a pattern
+            return True
+        is_within = not folder.strip("./") or any(parent.match(folder) for parent in file.parents)
+        return bool(name.strip("./")) and file.match(name) and is_within
+
+
+class ReadOptions(_Reading):
+    """How to turn exports into records. `docs/inputs.md` describes each setting."""
+
+    match_case: bool = False
+    files: list[FileOptions] = []
+
+    def anchored(self, folder: Path) -> Self:
+        """These options with their relative paths taken from `folder`."""
+        files = [entry.anchored(folder) for entry in self.files]
+        return super().anchored(folder).model_copy(update={"files": files})
+
+    def reading_key(self) -> str:
+        """A text that changes whenever a reading setting does, whatever a subclass adds."""
+        return json.dumps(self.model_dump(mode="json", include=set(ReadOptions.model_fields)), sort_keys=True)

@@ -8,20 +8,22 @@ import pyarrow as pa
 
 from .options import ReadOptions, seconds_per_unit
 from .reading.layout import EVENT_LOG, JOB_LOG, LIFETIME_TABLE
-from .reading.set_aside import Rejection
+from .reading.set_aside import Rejection, legible
 from .reading.table import Floats, Integers, Mask, whole
 from .schema import Connection, statement
 from .sources import Source
 
 KINDS = (EVENT_LOG, LIFETIME_TABLE, JOB_LOG)  # the view shows them as 'event', 'life' and 'job'
 DETAILS = {
-    **dict.fromkeys(("action", "operator"), pa.string()),
+    **dict.fromkeys(("action", "operator", "component", "mode"), pa.string()),
     **dict.fromkeys(("renewed", "followup"), pa.bool_()),
     **dict.fromkeys(("cost", "count", "entry", "failed_after", "parts", "damage", "wear"), pa.float64()),
-    **dict.fromkeys(("delay", "downtime", "queue", "back", "service"), pa.float64()),
+    **dict.fromkeys(("delay", "downtime", "queue", "back", "service", "meter"), pa.float64()),
 }
 _COLUMNS = DETAILS | {
     **dict.fromkeys(("cohort", "asset", "event", "id"), pa.string()),
+    "whole_cohort": pa.string(),  # of a part: the cohort of its asset
+    "read_at": pa.float64(),  # the date, where `t` is the meter reading beside it
     **dict.fromkeys(("dated", "has_clock"), pa.bool_()),
     "t": pa.float64(),
     "print": pa.uint64(),  # a hash of what makes two rows the same record
@@ -123,9 +125,10 @@ class Pool:
 
     def reject(self, rows: Sequence[int], reasons: Sequence[str], *, counts: bool = True) -> None:
         """Note these rows as set aside. The caller drops them, since that moves the others."""
-        places = self.table.select(["source", "line"]).take(pa.array(rows, pa.int64())).to_pydict()
-        for source, line, reason in zip(places["source"], places["line"], reasons, strict=True):
-            self.sources[source].rows.rejections.append(Rejection(line, reason, counts))
+        sources = self.table["source"].take(pa.array(rows, pa.int64())).to_pylist()
+        for source, row, reason in zip(sources, legible(self.table, rows), reasons, strict=True):
+            row |= {"id": None}  # a later row with its id has already had its say
+            self.sources[source].rows.rejections.append(Rejection(reason=reason, counts=counts, **row))
 
     def show(self, connection: Connection) -> None:
         """Make the views `pool` and `sources` show the rows as they are now."""

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import duckdb
 import pandas as pd
@@ -15,32 +15,24 @@ from .reading.table import whole
 from .schema import literal, statement
 
 OPTIONAL_COLUMNS = (
-    *(
-        "entry",
-        "failed_after",
-        "action",
-        "operator",
-        "cost",
-        "renewed",
-        "followup",
-        "parts",
-        "damage",
-        "wear",
-    ),
-    *("delay", "downtime", "queue"),
+    *("entry", "failed_after", "action", "operator", "cost", "renewed", "followup", "parts", "damage"),
+    *("wear", "delay", "downtime", "queue", "component", "mode", "meter", "read_at"),
 )
 _LARGE = 2_000_000
+_REJECTED = "SELECT reason, raw, load_id, sheet, line FROM new_rejections"
 
 
 @dataclass(frozen=True)
 class Records:
     """Events and lives in one frame, by cohort, asset and time; and the jobs, by cohort and arrival.
 
-    A life of length 0 is a part that was dead on arrival.
+    A life of length 0 is a part that was dead on arrival. `set_aside` holds what could be read of the lost
+    records of these cohorts, and of those whose cohort is not known.
     """
 
     events: pd.DataFrame
     jobs: pd.DataFrame
+    set_aside: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def store(
@@ -61,10 +53,22 @@ def store(
     ).fetchall()
     added -= int(dead_on_arrival)  # they are counted among the rows set aside
     added += _synchronise(connection, run_id, "jobs", statement("new_jobs").format(unit=unit))
-    _synchronise(connection, run_id, "rejected_rows", "FROM new_rejections")
+    _synchronise(connection, run_id, "rejected_rows", _REJECTED)
+    _store_lost(connection, pool, rejected.filter(rejected["counts"]))
     connection.execute("DELETE FROM store.cohorts")
     connection.execute(statement("digests"), [covariate_kinds])
     return added
+
+
+def _store_lost(connection: duckdb.DuckDBPyConnection, pool: Pool, lost: pa.Table) -> None:
+    connection.execute("DELETE FROM store.set_aside")
+    if not len(lost):
+        return
+    if not any("cohort" in source.fields for source in pool.sources):
+        lost = lost.drop_columns("cohort").append_column("cohort", pc.fill_null(lost["cohort"], "all"))
+    connection.register("lost", lost)
+    key = "" if pool.options.match_case else "lower"
+    connection.execute(statement("set_aside").format(key=key, unit=repr(pool.microseconds_per_unit)))
 
 
 def _cluster(connection: duckdb.DuckDBPyConnection, pool: Pool) -> None:
@@ -112,7 +116,9 @@ def fetch(connection: duckdb.DuckDBPyConnection, cohorts: Sequence[str]) -> Reco
         pointer = literal("/" + name.replace("~", "~0").replace("/", "~1"))
         optional[f"covariate:{name}"] = f"(covariates ->> {pointer})" + ("::DOUBLE" if is_number else "")
     names = ["cohort", "asset", "is_life", "time", "occurred_at", "event", "count"]
-    values = ", ".join([*names, *optional.values()])
+    places = {"load_id": "load_id", "line": "line::INTEGER"}
+    places |= {"sheet": optional.pop("sheet")} if "sheet" in optional else {}
+    values = ", ".join([*names, *optional.values(), *places.values()])
     # Ties are broken by the rows' contents, so that the order of the file does not matter.
     ties = "".join(f", {number}" for number in range(len(names), len(names) + len(optional) + 1))
     connection.register("wanted", pa.table({"cohort": pa.array(list(cohorts), pa.string())}))
@@ -129,10 +135,14 @@ def fetch(connection: duckdb.DuckDBPyConnection, cohorts: Sequence[str]) -> Reco
         f"SELECT cohort, asset, arrival, service, arrived_at FROM store.jobs {chosen} "
         "ORDER BY cohort, arrival, asset, service"
     ).to_arrow_table()
+    set_aside = connection.sql(
+        "FROM store.set_aside WHERE cohort IS NULL OR cohort IN (FROM wanted) "
+        "ORDER BY cohort, load_id, sheet, line"
+    ).to_arrow_table()
     if len(events) > _LARGE:
         _release_buffers(connection)
-    events = events.rename_columns([*names, *optional])
-    return Records(_frame(events), _frame(jobs))
+    events = events.rename_columns([*names, *optional, *places])
+    return Records(_frame(events), _frame(jobs), _frame(set_aside))
 
 
 def _release_buffers(connection: duckdb.DuckDBPyConnection) -> None:

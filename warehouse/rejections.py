@@ -22,6 +22,9 @@ _SCHEMA = pa.schema(
         "load_id": pa.int32(),
         "sheet": pa.string(),
         "line": pa.int64(),
+        **dict.fromkeys(("cohort", "asset", "component", "event"), pa.string()),
+        "t": pa.float64(),
+        **dict.fromkeys(("dated", "counts", "is_damaged"), pa.bool_()),
     }
 )
 
@@ -97,6 +100,7 @@ def rejected_rows(sources: Sequence[Source]) -> pa.Table:
             key = (rejection.reason, source.raw(line)[:_RAW_CHARACTERS].encode(errors="replace").decode())
             here[key] += 1
             if here[key] > seen[key]:
-                rows.append((*key, source.load.load_id, source.sheet, line))
+                place = {"raw": key[1], "load_id": source.load.load_id, "sheet": source.sheet}
+                rows.append(vars(rejection) | place)
         seen |= here
-    return pa.table(list(zip(*rows, strict=True)) or [()] * len(_SCHEMA), schema=_SCHEMA)
+    return pa.Table.from_pylist(rows, schema=_SCHEMA)

@@ -56,7 +56,7 @@ def test_events_outside_the_stated_windows_are_set_aside(bench):
     assert list(bench.rejected) == [2, 4, 5, 9]
 
 
-def test_order_and_digest_do_not_depend_on_the_file(new_bench):
+def test_the_order_does_not_depend_on_the_file_but_moved_lines_are_refitted(new_bench):
     rows = ["0,install,", "0,start,", "5,shock,", "5,failure,1", "5,failure,2", "5,preventive,", "5,reading,"]
     rows += ["5,end,", "5,start,", "7,failure,", "7,install,", "9,end,"]
     digests = set()
@@ -67,7 +67,7 @@ def test_order_and_digest_do_not_depend_on_the_file(new_bench):
             f"{t:g},{event},{int(cost) if cost else ''}" for t, event, cost in bench.rows("time event cost")
         ] == rows
         digests |= set(bench.sql("SELECT digest FROM store.cohorts"))
-    assert len(digests) == 1
+    assert len(digests) == 3
 
 
 def test_only_a_changed_cohort_gets_a_new_digest(bench):

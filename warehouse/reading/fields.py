@@ -20,7 +20,7 @@ from .table import Column, Floats, Mask, Table, map_distinct, mask, matches, tal
 TRUTH = dict.fromkeys(("1", "true", "t", "yes", "y", "ja", "oui", "wahr", "vrai", "はい"), True)
 TRUTH |= dict.fromkeys(("0", "false", "f", "no", "n", "nein", "non", "falsch", "faux", "いいえ"), False)
 
-_NUMERIC = (*LENGTHS_OF_TIME, "cost", "count", "parts", "damage", "wear", "queue")
+_NUMERIC = (*LENGTHS_OF_TIME, "cost", "count", "parts", "damage", "wear", "queue", "meter")
 _CLOCKS = ("time", "gap", "duration", "arrival")
 _TIME_OF_DAY = r"^(?:[01]?\d|2[0-4]):"
 _DATE_HEADER = re.compile(r"date|datum|fecha|timestamp|日付|日時|年月日")

@@ -17,6 +17,8 @@ HEADER_WITHIN = 200  # rows
 
 EVENT_LOG, LIFETIME_TABLE, JOB_LOG = "event log", "lifetime table", "job log"
 MILESTONES = {"installed": "install", "observed_from": "start", "retired": "end"}
+# Columns of these names too often mean something else.
+ONLY_WHEN_MAPPED = (*MILESTONES, "component", "mode", "meter")
 
 # Each kind needs one name of each group.
 REQUIRED = {
@@ -27,9 +29,12 @@ REQUIRED = {
 OPTIONAL = {
     EVENT_LOG: (
         *("cohort", "id", "action", "operator", "cost", "renewed", "count", "parts", "followup", "damage"),
-        *("delay", "downtime", "queue", "restored", *MILESTONES),
+        *("delay", "downtime", "queue", "restored", *ONLY_WHEN_MAPPED),
     ),
-    LIFETIME_TABLE: ("asset", "cohort", "id", "entry", "failed_after", "count", "cost", "action", "operator"),
+    LIFETIME_TABLE: (
+        *("asset", "cohort", "id", "entry", "failed_after", "count", "cost", "action", "operator"),
+        *("component", "mode"),
+    ),
     JOB_LOG: ("asset", "cohort", "id"),
 }
 _COMPLETE = 1000.0
@@ -104,7 +109,7 @@ def _sources(headers: Headers, options: ReadOptions) -> dict[str, list[str]]:
         for name in COLUMN_NAMES
         if headers.matching(name)
         and options.columns.get(name) != []
-        and name not in MILESTONES  # too often a yes or no, so these are read only when mapped
+        and (name not in ONLY_WHEN_MAPPED or (name in options.columns and name not in MILESTONES))
         and (name in required or header_key(name) not in taken)
     }
     return own | mapped
@@ -203,7 +208,8 @@ def _what_is_missing(headers: Headers, options: ReadOptions) -> str:
 
 def near_misses(headers: Headers, layout: Layout, options: ReadOptions) -> list[str]:
     """Warnings of columns that were not read, though their names are nearly ours."""
-    free = [name for name in OPTIONAL[layout.kind] if name not in {*layout.columns, *options.columns}]
+    settled = {*layout.columns, *options.columns, "component", "mode", "meter"}
+    free = [name for name in OPTIONAL[layout.kind] if name not in settled]
     return [
         f"column {quoted(header)} was not read. To use it, put {near[0]} = {quoted(header)} under [columns]."
         for index, header in enumerate(headers.names)

@@ -19,6 +19,10 @@ from .set_aside import COUNT_OF_ZERO, Rejection, dead_on_arrival, list_rejection
 from .table import TOO_FEW_FIELDS, Floats, Mask, is_in, map_distinct, mask, matches
 
 _OCCURRENCES = ("failure", "preventive", "shock")
+_AMOUNTS = (
+    *("cost", "count", "parts", "damage", "wear", "delay", "downtime", "queue"),
+    *("entry", "failed_after", "meter"),
+)
 
 Values = dict[str, pa.Array | Floats | Mask]
 
@@ -83,13 +87,14 @@ def read_rows(joined: Joined, layout: Layout, options: ReadOptions, *, is_regist
             for name, column in values.items()
         }
     )
+    whole_table = records
     parts = [] if is_register else [records if fields.good.all() else records.filter(fields.good)]
     if "id" in values and layout.kind == EVENT_LOG and not is_register:
         # A work order that is now cancelled or ignored must still replace its earlier form.
         cancelled = records.select(["line", "id"]).filter(left_out & mask(pc.is_valid(values["id"])))
         parts.append(cancelled.append_column("event", pa.repeat("ignore", len(cancelled))))
     records = pa.concat_tables([*parts, *milestones], promote_options="default")
-    rejections = list_rejections(fields, totals, values.get("id"))
+    rejections = list_rejections(fields, totals, whole_table)
     if layout.kind == LIFETIME_TABLE:
         rejections += dead_on_arrival(records)
     return Rows(
@@ -140,29 +145,20 @@ def _events(fields: Fields) -> tuple[pa.Array, Counter[str]]:
 
 
 def _read_names(fields: Fields, values: Values) -> None:
-    for name in ("asset", "cohort", "action", "operator", "id"):
+    for name in ("asset", "cohort", "action", "operator", "id", "component", "mode"):
         if fields.has(name) or name in fields.options.constants:
             values[name] = fields.text(name)
-    if "id" in values:
-        ids = values["id"]
-        values["id"] = pc.if_else(is_in(pc.utf8_lower(ids), *NOT_GIVEN, "nan"), None, ids)
+    for name in {"id", "component", "mode"} & set(values):
+        values[name] = pc.if_else(is_in(pc.utf8_lower(values[name]), *NOT_GIVEN, "nan"), None, values[name])
+    if "mode" in values:
+        failed = is_in(values["event"], "failure") if "event" in values else np.zeros(fields.size, bool)
+        values["mode"] = pc.if_else(failed, values["mode"], None)
     if fields.layout.kind == EVENT_LOG:
         fields.reject(mask(pc.is_null(values["asset"])), "asset is missing")
 
 
 def _read_amounts(fields: Fields, values: Values) -> None:
-    for name in (
-        "cost",
-        "count",
-        "parts",
-        "damage",
-        "wear",
-        "delay",
-        "downtime",
-        "queue",
-        "entry",
-        "failed_after",
-    ):
+    for name in _AMOUNTS:
         if fields.has(name):
             values[name] = fields.numbers(name, signed=name in ("cost", "wear"))
 

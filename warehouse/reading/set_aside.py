@@ -1,6 +1,8 @@
 """The rows of one table that are set aside, and which of them were never records."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -9,7 +11,7 @@ import pyarrow.compute as pc
 from ..errors import InputError
 from ..text import header_key
 from .fields import Fields
-from .table import Mask, Table, is_in, map_distinct, mask, matches
+from .table import Integers, Mask, Table, is_in, map_distinct, mask, matches
 
 COUNT_OF_ZERO = "count is 0, so the row stands for nothing"
 DEAD_ON_ARRIVAL = "a life of zero length that failed: it is not fitted, but counts as dead on arrival"
@@ -28,6 +30,21 @@ class Rejection:
     reason: str
     counts: bool = True  # towards the share that stops a run; a total row is no lost record
     id: str | None = None
+    # As much as could be read:
+    cohort: str | None = None
+    asset: str | None = None
+    component: str | None = None
+    event: str | None = None
+    t: float | None = None
+    dated: bool | None = None
+    is_damaged: bool = False  # its cells may be in the wrong columns
+
+
+def legible(records: pa.Table, positions: Sequence[int] | Integers) -> list[dict[str, Any]]:
+    """What a `Rejection` keeps of each of these rows."""
+    names = {"line", "id", "cohort", "asset", "component", "event", "t", "dated"} & set(records.column_names)
+    rows: list[dict[str, Any]] = records.select(list(names)).take(pa.array(positions, pa.int64())).to_pylist()
+    return rows
 
 
 def reject_totals(fields: Fields) -> Mask:
@@ -55,7 +72,7 @@ def dead_on_arrival(lives: pa.Table) -> list[Rejection]:
     ]
 
 
-def list_rejections(fields: Fields, totals: Mask, ids: pa.Array | None) -> list[Rejection]:
+def list_rejections(fields: Fields, totals: Mask, records: pa.Table) -> list[Rejection]:
     """Tell the rows that were never records (totals, comments, repeated headers) from those that are lost."""
     positions = np.array(sorted(fields.reasons), dtype=np.int64)
     if not len(positions):
@@ -76,15 +93,14 @@ def list_rejections(fields: Fields, totals: Mask, ids: pa.Array | None) -> list[
                 "Save each table as a file of its own."
             )
     kinds = np.select([is_total, is_header, is_comment], ["a total row", "the header again", "a comment"], "")
-    row_ids = [None] * len(positions) if ids is None else ids.take(positions).to_pylist()
     return [
         Rejection(
-            line,
-            kind or fields.reasons[position],
-            not kind and fields.reasons[position] != COUNT_OF_ZERO,
-            row_id,
+            reason=kind or fields.reasons[position],
+            counts=not kind and fields.reasons[position] != COUNT_OF_ZERO,
+            is_damaged=row["line"] in table.faults,
+            **row,
         )
-        for position, line, kind, row_id in zip(
-            positions.tolist(), table.lines.tolist(), kinds.tolist(), row_ids, strict=True
+        for position, kind, row in zip(
+            positions.tolist(), kinds.tolist(), legible(records, positions), strict=True
         )
     ]

@@ -47,7 +47,7 @@ SELECT
     e.asset,  -- The asset. A life that names none is labelled with its file and line.
     e.cohort,  -- The group of like assets that it is fitted with.
     e.time,  -- In the time unit: the meter reading, the length of a life, or for dates the time since the asset's earliest row.
-    e.occurred_at,  -- The date and time in UTC; NULL for meter readings and lives.
+    coalesce(e.occurred_at, e.read_at) AS occurred_at,  -- The date and time in UTC; NULL for lives, and for readings with no date.
     e.event,  -- failure, preventive, shock, install, start, end or reading. A life still in service is an end.
     e.action,  -- The kind of repair.
     e.cost,  -- What was paid.
@@ -69,7 +69,10 @@ SELECT
     l.source_file,  -- The file that first brought the row.
     e.sheet AS source_sheet,  -- Its sheet, for a workbook.
     e.line AS source_line,  -- Its line, sheet row or record number there, from 1.
-    e.load_id  -- Its load; see loads.
+    e.load_id,  -- Its load; see loads.
+    e.component,  -- The part, which has its own clock and cohort.
+    e.mode,  -- The cause of a failure.
+    e.meter  -- The meter reading beside a date, as it was written.
 FROM store.events AS e
 JOIN store.loads AS l ON l.load_id = e.load_id
 JOIN store.runs AS r ON r.run_id >= e.from_run AND r.run_id < coalesce(e.until_run, 2147483647)
@@ -77,9 +80,9 @@ WHERE NOT (e.is_life AND e.time = 0);
 
 CREATE OR REPLACE VIEW main.events AS
 SELECT
-    asset, cohort, time, occurred_at, event, action, cost, count, id, operator, renewed, followup, parts,
-    damage, wear, delay, downtime, queue, is_life, entry, failed_after, covariates,
-    source_file, sheet AS source_sheet, line AS source_line, e.load_id
+    asset, cohort, time, coalesce(occurred_at, read_at) AS occurred_at, event, action, cost, count, id, operator,
+    renewed, followup, parts, damage, wear, delay, downtime, queue, is_life, entry, failed_after, covariates,
+    source_file, sheet AS source_sheet, line AS source_line, e.load_id, component, mode, meter
 FROM store.events AS e
 JOIN store.loads AS l ON l.load_id = e.load_id
 WHERE e.until_run IS NULL AND NOT (is_life AND time = 0);

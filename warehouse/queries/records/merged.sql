@@ -9,6 +9,7 @@ SELECT
     max(wear) AS wear,
     max(downtime) AS downtime,
     bool_or(renewed) AS renewed,
+    first(mode ORDER BY cost DESC NULLS LAST, t, mode) FILTER (WHERE mode IS NOT NULL) AS mode,
     first(action ORDER BY cost DESC NULLS LAST, t, action) FILTER (WHERE action IS NOT NULL) AS action
 FROM pool
 JOIN members AS m USING (row)

@@ -12,7 +12,8 @@ SELECT
     p.turn,
     coalesce(p.count, 1) AS count,
     p.id, p.entry, p.failed_after, p.action, p.operator, p.cost, p.renewed, p.followup,
-    p.parts, p.damage, p.wear, p.delay, p.downtime, p.queue,
+    p.parts, p.damage, p.wear, p.delay, p.downtime, p.queue, p.component, p.mode, p.meter,
+    make_timestamp(p.read_at::BIGINT) AS read_at,
     {covariates}::VARCHAR AS covariates,
     s.load_id, s.sheet, p.line
 FROM pool AS p
