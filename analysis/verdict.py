@@ -36,7 +36,7 @@ class Finding(Enum):
     NO_CLEAR_GAIN = "keep", "a loss is about as likely"
     PAID_NOT_REPRODUCED = "try", "the model misses what was paid"
     BEYOND_THE_RECORDS = "try", "the gain lies beyond the ages observed"
-    RECORDS_DISAGREE = "try", "the records show another saving"
+    RECORDS_DISAGREE = "try", "the records show less of a saving"
     RECORDS_FAVOUR_ANOTHER = "try", "the records show a better threshold"
     POOR_FIT = "try", "the fit is poor, and the records alone cannot show the gain"
     MODEL_IN_DOUBT = "try", "another model is not ruled out"
@@ -74,7 +74,7 @@ def findings(evidence: Evidence) -> list[Finding]:
         Finding.PAID_NOT_REPRODUCED: _misses_what_was_paid(evidence),
         Finding.BEYOND_THE_RECORDS: beyond,
         Finding.RECORDS_DISAGREE: comparable
-        & (np.abs(saving - shown) > np.maximum(_BEYOND_CHANCE * error, _MATERIAL)),
+        & (saving - shown > np.maximum(_BEYOND_CHANCE * error, _MATERIAL)),
         Finding.RECORDS_FAVOUR_ANOTHER: np.any(clearly_cheaper(evidence) > 0, axis=1),
         Finding.POOR_FIT: evidence.poor_fit & ~(shown > Z95 * error),
         Finding.MODEL_IN_DOUBT: evidence.ambiguous,

@@ -171,7 +171,7 @@ def test_excavators(field_data, tmp_path):
     settings = {
         "columns": {"time": "BscStartDate", "event": "PMType"},
         "events": {"failure": ["PM01"], "reading": ["PM02", "PM04", "PM05", "PM06", "PM13"]},
-        "defaults": {"model": "branching"},
+        "defaults": {"model": "branching", "family": "weibull"},
     }
     result = run_in(tmp_path, [field_data / "excavator-work-orders" / "excavators.csv"], settings)
     found = {

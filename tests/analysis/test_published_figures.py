@@ -146,7 +146,7 @@ def test_the_european_export_has_its_actual_cost_with_no_advice(tmp_path):
 
 def test_the_walkthrough(tmp_path, field_data):
     page = (Path(__file__).parents[2] / "docs" / "walkthrough.md").read_text(encoding="utf-8")
-    settings = tomllib.loads(page.split("```toml")[1].split("```")[0] + 'family = "auto"')
+    settings = tomllib.loads(page.split("```toml")[1].split("```")[0])
     result = run_in(tmp_path, field_data / "offroad-engines/OREngines.csv", settings)
     advice, costs = result.view("recommendations").iloc[0], result.view("cost_comparison").iloc[0]
     interval = "{threshold:,.0f} ({threshold_lower:,.0f} to {threshold_upper:,.0f})"

@@ -115,7 +115,8 @@ def test_each_unequal_asset_gets_its_own_rate_and_forecast():
     rng = np.random.default_rng(2)
     factors = rng.gamma(2, 0.5, 200)
     one = [Machines(lambda t, k=factor: k * power(2, 500)(t), 6, 1, 2000) for factor in factors]
-    log = pd.concat(fleet.log(rng).assign(asset=f"{at:03}") for at, fleet in enumerate(one))
+    logs = (fleet.log(rng).assign(asset=f"{at:03}") for at, fleet in enumerate(one))
+    log = pd.concat(log.dropna(axis=1, how="all") for log in logs)
     found = analyse(log, {"defaults": {"model": "nhpp", "preventive_cost": 6, "forecast_period": 20}})
     actors, actions = (found[name].sort_values("asset") for name in ("bad_actors", "next_actions"))
     assert 0.91 <= np.mean((actors["lower"] < factors) & (factors < actors["upper"])) <= 0.99

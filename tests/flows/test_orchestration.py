@@ -175,7 +175,9 @@ def test_a_schedule_starts_a_server_fires_and_leaves_nothing_when_killed(folder,
         assert read(url, "flow_runs", flow_runs=in_state("COMPLETED"))
         summaries = [artifact["data"] for artifact in read(url, "artifacts") if artifact["key"]]
         assert any(str(folder.name) in text.replace("\\", "") for text in summaries)
-        assert all(r"| \<b\>Pumps\</b\> \| \*east\* | lifetime | ok | Replace" in text for text in summaries)
+        assert all(
+            r"| \<b\>Pumps\</b\> \| \*east\* | lifetime | ok | act | Replace" in text for text in summaries
+        )
 
         family = schedule.process.children(recursive=True)
         [server] = [child for child in alive(family) if "hozen.flows.prefect_server" in child.cmdline()]

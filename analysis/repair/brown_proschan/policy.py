@@ -15,7 +15,9 @@ from ....policy.repair.choice import RepairChoice, solve_repair_choice
 from ....policy.repair.hidden import solve_hidden_repair_choice
 from ....policy.repair.rules import first_threshold, with_threshold, within_reach
 from ....policy.repair.windows import SIMULATED_EVENTS, repair_cost_rate
-from ...policy import CannotAdviseError, Prices, Solution
+from ...nhpp.policy import cycle_practice
+from ...policy import CannotAdviseError, Prices, Recorded, Solution
+from ...recorded import recorded_periodic
 from ...timing import Switch
 from ..fit import without_replacement
 from ..policy import RepairPolicy
@@ -95,6 +97,14 @@ class ChoicePolicy(RepairPolicy[FittedBrownProschan, BrownProschan]):
         rival = max(self.fit.by_cost[1:], key=lambda kind: worth[kind], default=-1)
         rules = [with_threshold(self.best.rule, self.fit.by_cost[0], rival, age) for age in ages]
         return ages, floats([self.cost_rate(self.model, self.prices, rule) for rule in rules])
+
+    def recorded(self, thresholds: Array) -> Recorded | None:
+        """Only where there is one repair, so that the advice is an interval in the asset's whole age."""
+        rule = self.best.rule
+        by_whole_age = rule.clock != "effective" and rule.overhaul < 0
+        if len(self.model.repairs) > 1 or "preventive" not in self.prices or not by_whole_age:
+            return None
+        return recorded_periodic(self, thresholds, cycle_practice(self.histories))
 
     @property
     def _reads_effective_age(self) -> bool:
