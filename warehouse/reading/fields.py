@@ -21,7 +21,9 @@ TRUTH = dict.fromkeys(("1", "true", "t", "yes", "y", "ja", "oui", "wahr", "vrai"
 TRUTH |= dict.fromkeys(("0", "false", "f", "no", "n", "nein", "non", "falsch", "faux", "いいえ"), False)
 
 _NUMERIC = (*LENGTHS_OF_TIME, "cost", "count", "parts", "damage", "wear", "queue", "meter")
+_SUMMED = ("cost", "downtime", "damage", "queue")  # a cell merged over several rows holds their total
 _CLOCKS = ("time", "gap", "duration", "arrival")
+_NO_DATE = "9999|1900|1899|1753|0001|0000-00|NaT"  # how systems write "not yet"
 _TIME_OF_DAY = r"^(?:[01]?\d|2[0-4]):"
 _DATE_HEADER = re.compile(r"date|datum|fecha|timestamp|日付|日時|年月日")
 # Ranges in which a whole column of "readings" is more likely to be dates from 1990 to 2040.
@@ -69,6 +71,8 @@ class Fields:
         if not self.has(name):
             return pa.repeat(pa.scalar(constant, pa.string()), self.size)
         text = self.column(name).text()
+        if name == "id" and (spans := self.column(name).spans) is not None:
+            text = pc.if_else(spans > 1, None, text)  # the lines of one order do not correct each other
         if self.table.encoding is not None and not pc.all(pc.string_is_ascii(text)).as_py():
             fault = f"is not {self.table.encoding} text; see `encoding`"
             self.reject_cells(matches(text, "\ufffd"), name, fault)
@@ -103,6 +107,9 @@ class Fields:
         numbers = self._parse(numerals)
         self.reject_cells(numbers.unreadable, name, "is not a finite number")
         values = self._in_our_unit(name, numbers)
+        if name in _SUMMED and (spans := self.column(name).spans) is not None:
+            values = values / spans
+            self.warn(f"{name} is merged over {counted((spans > 1).sum(), 'row')}, which share it equally.")
         self._check_header_unit(name)
         if numbers.labels is not None and (clocks := mask(pc.equal(numbers.labels, CLOCK_UNIT))).any():
             self._check_clocks(name, numerals.cells.filter(clocks))
@@ -118,6 +125,8 @@ class Fields:
 
     def moments(self, name: str, *, required: bool = True) -> Instants:
         """Dates as microseconds since 1970, or meter readings as they are."""
+        if name == "time" and self.column(name).spans is not None and not self.options.merge_same_day:
+            self.warn("rows that share a merged time count as an event each; see `merge_same_day`.")
         if not self.is_dated(name):
             values = self.numbers(name, required=required)
             self._check_not_dates(name, values[self.good & ~np.isnan(values)])
@@ -136,7 +145,7 @@ class Fields:
             if required:
                 self.reject(blank, f"{name} is missing")
             else:
-                blank |= matches(column.cells, "9999|1900|1899|0000-00|NaT")  # how systems write "not yet"
+                blank |= matches(column.cells, _NO_DATE)
             self.reject_cells(lacking & ~blank, name, "is not a date; see `date_format`")
         if self.options.date_format is None and (compact := matches(column.cells[:100], r"^\d{8}$")).any():
             self.warn(

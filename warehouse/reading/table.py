@@ -68,6 +68,8 @@ class Column:
     header: str
     cells: pa.Array
     native: Mask | None = None  # cells that were numbers in a typed file, and so have a decimal point
+    spans: Integers | None = None  # in a workbook: over how many rows each cell was merged
+    from_1904: bool = False  # in a workbook: its day numbers count from 1904
 
     def text(self) -> pa.Array:
         """The tidied cells, null where blank."""
@@ -83,7 +85,8 @@ class Column:
         """The cells at these positions; -1 gives a blank."""
         cells = pc.fill_null(self.cells.take(pa.array(positions, mask=positions < 0)), "")
         native = None if self.native is None or not len(self.native) else self.native[positions]
-        return Column(self.header, cells, native)
+        spans = None if self.spans is None else self.spans[positions]
+        return replace(self, cells=cells, native=native, spans=spans)
 
 
 @dataclass(frozen=True)
