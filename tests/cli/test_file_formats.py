@@ -76,7 +76,7 @@ EARLY = {
     "day first": (text("01/06/1889", "26/03/2001"), {}),
     "named": (text("1 June 1889", "26 Mar 2001"), {}),
     "compact": (text("18890601", "20010326"), {}),
-    "day numbers": (text("-3865", "36976"), {"date_format": "excel"}),
+    "day numbers": (text("-3864", "36976"), {"date_format": "excel"}),
     "unix": (text("-2543011200", "985564800"), {"date_format": "unix"}),
     "xlsx": (xlsx(main_laid(LAID, BROKE)), {}),
     "xlsx from 1904": (xlsx(main_laid(LAID, BROKE), epoch=CALENDAR_MAC_1904), {}),
@@ -112,7 +112,7 @@ def test_a_placeholder_is_no_date(bench, content):
 
 def test_new_year_1900_is_a_date_among_others_of_its_time(bench):
     bench.load(text("1900-01-01", "1903-06-01"))
-    assert bench.rows("time") == [(0,), (1247,)]
+    assert bench.rows("time") == [(0,), (3 * 365 + 151,)]
 
 
 def test_a_run_spans_more_years_than_pandas_can_subtract(tmp_path):
