@@ -28,7 +28,7 @@ def modelled_costs(policy: AnyPolicy) -> Array:
         overruled = np.full(len(events), not policy.unit_costs)
         for key, price in policy.unit_costs.items():
             overruled |= charged_as(events, key) & ~np.asarray(price.logged)[events["cohort"].to_numpy()]
-        if "mode" in events and "failure" in policy.unit_costs and policy.fit.uses_modes:
+        if "mode" in events and "failure" in policy.unit_costs:
             overruled = np.where(
                 cohorts.modes.of_event < 0, overruled, cohorts.modes.of_events("logged") == 0
             )

@@ -26,7 +26,7 @@ from ...models.lifetime.laws import INTENSITY_FAMILIES, Lifetime, Weibull
 from ..cohorts import Cohorts
 from ..fit import MATERIAL_MISFIT, Fit
 from ..phrases import figure
-from .modes import AND, better_families, first_families, fit_modes
+from .modes import AND, better_families, count_parameters, first_families, fit_modes
 from .profiles import Profiles
 
 FRAILTY = " with frailty"
@@ -37,6 +37,16 @@ _AGES_EACH = 4  # distinct failure ages for each parameter; with fewer, a family
 def most_gain(statistic: Array) -> Array:
     """A generous bound on the gain in log-likelihood behind a score statistic, of which half is typical."""
     return floats(2 * statistic + 5)
+
+
+def _laws(
+    profiles: Profiles, exposure: Exposure, family: str, frailty: bool = False, cause: str = ""
+) -> Laws:
+    if profiles.covariates:
+        return profiles.covariates.regress(exposure, family, frailty, cause)
+    if family == "weibull" and not frailty and exposure.failed_after is None:
+        return fit_weibull(exposure)
+    return LawStack.of(partial(fit_law, own, family, None, frailty) for own in exposure.by_cohort())
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,34 +83,19 @@ class FittedByAge(Fit[Lifetime]):
             profiles = Profiles.plain(histories, exposure)
         else:
             profiles = Profiles.of(histories, exposure, cls.spans_of(histories), cls.curve == "survival")
+        laws_of = partial(_laws, profiles)
         if AND not in family:
-            return cls._from_laws(
-                cohorts, family, exposure, cls.laws_of(exposure, profiles, family, frailty), profiles
-            )
+            return cls._from_laws(cohorts, family, exposure, laws_of(exposure, family, frailty), profiles)
         names = histories.events["mode"].cat.categories.to_numpy(object)
-        laws = fit_modes(cls.laws_of, exposure, profiles, names, family, frailty)
-        shapes = laws.families[: -1 if laws.families[-1] == "exponential" else None]
-        return cls._from_laws(cohorts, AND.join(dict.fromkeys(shapes)), exposure, laws, profiles)
-
-    @staticmethod
-    def laws_of(
-        exposure: Exposure, profiles: Profiles, family: str, frailty: bool = False, cause: str = ""
-    ) -> Laws:
-        if profiles.covariates:
-            return profiles.covariates.regress(exposure, family, frailty, cause)
-        if family == "weibull" and not frailty and exposure.failed_after is None:
-            return fit_weibull(exposure)
-        return LawStack.of(partial(fit_law, own, family, None, frailty) for own in exposure.by_cohort())
-
-    @staticmethod
-    def count_parameters(laws: Laws, family: str) -> int:
-        return laws.dimension + sum(INTENSITY_FAMILIES[name].extra_parameters for name in family.split(AND))
+        laws = fit_modes(laws_of, exposure, profiles, names, family, frailty)
+        shown = AND.join(dict.fromkeys(family.removesuffix(AND + "exponential").split(AND)))
+        return cls._from_laws(cohorts, shown, exposure, laws, profiles)
 
     @classmethod
     def _from_laws(
         cls, cohorts: Cohorts, family: str, exposure: Exposure, laws: Laws, profiles: Profiles
     ) -> Self:
-        outcome = laws.log_likelihood, laws.converged, cls.count_parameters(laws, family), laws.dimension
+        outcome = laws.log_likelihood, laws.converged, count_parameters(laws, family), laws.dimension
         fit = cls(cohorts, family, Weibull(1.0, 1.0), *outcome, exposure, laws, profiles)
         if not laws.converged.all():
             return fit
@@ -131,12 +126,19 @@ class FittedByAge(Fit[Lifetime]):
 
     def by_mode(self) -> Sequence[str]:
         if isinstance(self.laws, ModeLaws):
-            families = better_families(self)
+            laws_of, asked = partial(_laws, self.profiles), self.cohorts.settings.family
+            families = better_families(laws_of, self.laws, self.exposure, asked, self._worth_trying)
         elif self.exposure.failure_mode is not None:
             families = first_families(self.exposure)
         else:
             return super().by_mode()
         return [name and name + FRAILTY * bool(self.laws.frailty_variance.any()) for name in families]
+
+    def _worth_trying(self, mode: Exposure, law: Lifetime) -> Mapping[str, Array]:
+        if not (asked := self.cohorts.settings.family):
+            return replace(self, exposure=mode, model=law, family="weibull")._screened()
+        others = self.families() if asked == "auto" else [asked]
+        return {family: np.ones(mode.size) for family in others if family != "weibull"}
 
     @property
     def refusal(self) -> list[str]:
@@ -162,9 +164,9 @@ class FittedByAge(Fit[Lifetime]):
         return self.exposure
 
     def variants(self) -> Mapping[str, Numbers]:
-        return {} if self.cohorts.settings.family else self.screened()
+        return {} if self.cohorts.settings.family else self._screened()
 
-    def screened(self) -> dict[str, Array]:
+    def _screened(self) -> dict[str, Array]:
         """Other families are fitted only where a quick test of the residuals fires."""
         exposure = self.exposure
         if exposure.failed_after is None:

@@ -4,9 +4,8 @@ Such a fit is asked for by the families of its parts, as in "weibull + lognormal
 the same are fitted together.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,10 +16,8 @@ from ...estimation.likelihood import Maximum, maximise
 from ...estimation.nhpp.frailty import LOG_VARIANCE, failures_by_asset, frailty_term
 from ...estimation.selection import best_family
 from ...models.arrays import Array, floats
+from ...models.lifetime.laws import INTENSITY_FAMILIES, Lifetime
 from .profiles import Profiles
-
-if TYPE_CHECKING:
-    from .fit import FittedByAge
 
 AND = " + "
 
@@ -34,27 +31,33 @@ def first_families(exposure: Exposure) -> list[str]:
     ]
 
 
-def better_families(fit: "FittedByAge") -> list[str]:
-    """From that first fit, the family that is set, or that each part's records favour, by the usual rule."""
-    assert isinstance(fit.laws, ModeLaws)
-    asked, chosen, part = fit.cohorts.settings.family, [], Parts.of(fit.exposure).of_failure
-    for place, (laws, first) in enumerate(zip(fit.laws.parts, fit.laws.families, strict=True)):
-        own = fit.exposure.only(part == place)
-        centre = laws.law_at(np.zeros((own.size, laws.dimension)))
-        if first != "weibull" or asked == "weibull":
-            gains = {}
-        elif asked:
-            gains = dict.fromkeys(fit.families()[1:] if asked == "auto" else [asked], np.ones(own.size))
-        else:
-            gains = replace(fit, exposure=own, model=centre).screened()
+def better_families(
+    laws_of: Callable[..., Laws],
+    fitted: ModeLaws,
+    exposure: Exposure,
+    asked: str | None,
+    worth_trying: Callable[[Exposure, Lifetime], Mapping[str, Array]],
+) -> list[str]:
+    """From that first fit, the family that is `asked` for, or that each part's records favour.
+
+    `worth_trying` marks the cohorts in which to try each family, given a part's failures and its law.
+    """
+    chosen, part = [], Parts.of(exposure).of_failure
+    for place, (laws, first) in enumerate(zip(fitted.parts, fitted.families, strict=True)):
+        own, centre = exposure.only(part == place), laws.law_at(np.zeros((exposure.size, laws.dimension)))
         tried = [{first: (likelihood, laws.dimension)} for likelihood in laws.log_likelihood]
-        singles = own.by_cohort() if gains else []
-        for family, gain in gains.items():
-            for at in np.flatnonzero(gain):
-                if (other := fit.laws_of(singles[at], fit.profiles, family)).converged.all():
-                    tried[at][family] = other.log_likelihood[0], fit.count_parameters(other, family)
+        others = worth_trying(own, centre) if first == "weibull" else {}
+        singles = own.by_cohort() if others else []
+        for family, marks in others.items():
+            for at in np.flatnonzero(marks):
+                if (other := laws_of(singles[at], family)).converged.all():
+                    tried[at][family] = other.log_likelihood[0], count_parameters(other, family)
         chosen.append([asked if asked in found else best_family(found, asked == "auto") for found in tried])
     return [AND.join(map(str, families)) for families in zip(*chosen, strict=True)]
+
+
+def count_parameters(laws: Laws, family: str) -> int:
+    return laws.dimension + sum(INTENSITY_FAMILIES[name].extra_parameters for name in family.split(AND))
 
 
 def fit_modes(
@@ -72,7 +75,7 @@ def fit_modes(
         [exposure.only(parts.of_failure == at) for at in range(len(families))],
     )
     fits = tuple(
-        laws_of(own, profiles, family, cause=f" by {title[0]}")
+        laws_of(own, family, cause=f" by {title[0]}")
         for own, family, title in zip(owns, families, titles, strict=True)
     )
     counts = floats([own.failures for own in owns])

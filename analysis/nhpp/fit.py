@@ -41,9 +41,9 @@ class FittedNhpp(FittedByAge):
     @staticmethod
     def spans_of(histories: Histories) -> pd.DataFrame:
         """A number that is logged several times in a renewal cycle counts as its mean."""
-        cycles, events = histories.spells.assign(spell=histories.spells.index), histories.failures
+        cycles, failures = histories.spells.assign(spell=histories.spells.index), histories.failures
         for name in cycles.select_dtypes(float).columns.intersection(histories.assets.columns).drop("weight"):
-            by_cycle = pd.concat([cycles[["spell", name]], events[["spell", name]]]).groupby("spell")[name]
+            by_cycle = pd.concat([cycles[["spell", name]], failures[["spell", name]]]).groupby("spell")[name]
             cycles[name] = by_cycle.mean().where(by_cycle.nunique() > 1, by_cycle.first())
         return cycles
 
@@ -74,7 +74,7 @@ class FittedNhpp(FittedByAge):
 
     @cached_property
     def repair_costs(self) -> RepairCosts:
-        """By mode, a bill counts against its own mode's price, so that a changing mix is not counted twice."""
+        """By mode, a bill counts against its own mode's price, so a changing mix is not counted twice."""
         price, modes = self.cohorts.price("failure"), self.cohorts.modes
         if len(self.parts) == 1:
             return RepairCosts(self.histories, price)
