@@ -43,6 +43,8 @@ class Choice:
     ambiguous: Array
     """Whether another model is not ruled out."""
     rivals: Sequence[Rival]
+    in_doubt: bool = False
+    """As in `Chunk`."""
 
 
 def add_unadvised(
@@ -189,7 +191,10 @@ def _add_best(tables: Tables, model: str, policy: AnyPolicy, choice: Choice, cau
     thresholds, curve = (np.atleast_2d(floats(values)) for values in policy.cost_curve())
     recorded = (policy.recorded(thresholds) if curve.size else None) or Recorded.unknown(*curve.shape)
     evidence = Evidence(policy, spread, least, present, totals, thresholds, recorded, choice.ambiguous)
-    threshold, found = evidence.threshold, findings(evidence)
+    threshold, found = (
+        evidence.threshold,
+        [Finding.IN_DOUBT] * size if choice.in_doubt else findings(evidence),
+    )
     verdicts = np.array([finding.verdict for finding in found], dtype=object)
     supported = np.where(verdicts == "act", np.maximum(expected.adjusted, 0.0), 0.0)
     tables.add(

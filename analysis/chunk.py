@@ -1,7 +1,7 @@
 """What the analysis is given. Importing this loads no numerical library but pandas."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -22,6 +22,12 @@ class Chunk:
     time_unit: str
     unit_seconds: float | None
     """The length of that unit, unless it is no unit of time."""
+    set_aside: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """What could be read of the rows that were lost, as in `Records`."""
+    files: Mapping[int, str] = field(default_factory=dict)
+    """The name of each load, for saying where a row is."""
+    in_doubt: bool = False
+    """Whether the advice is known to turn on a doubt about these records, and so is not to be followed."""
 
 
 class SettingsMismatchError(ValueError):

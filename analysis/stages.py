@@ -2,6 +2,8 @@
 
     observe -> group -> fit and choose -> advise
 
+A cohort whose records are in doubt goes through these again under another reading; see `doubts/`.
+
 Up to the fits, each stage sees every cohort of its chunk, so that is where cohorts can learn from each other.
 Work on the whole fleet's results is a stage of `flows/pipeline.py`, between the chunks and publishing.
 """
@@ -19,6 +21,7 @@ from .advice import Choice, MixedBatchError, add_advice, add_unadvised
 from .attempts import Attempt, Candidate, estimate_rows, fit_rows, unexpected
 from .chunk import SHARED_JOBS, Chunk
 from .cohorts import Cohorts
+from .doubts.weighing import with_doubts
 from .fit import Fit
 from .observation import DAY, Log, observed
 from .phrases import sentences
@@ -72,6 +75,10 @@ def _jobs_of(cohorts: Cohorts, jobs: pd.DataFrame) -> pd.DataFrame:
 
 @np.errstate(all="ignore")  # infinite rates and ages are answers here, and NaN is caught as a status
 def analyse_chunk(chunk: Chunk) -> Frames:
+    return with_doubts(chunk, _as_given)
+
+
+def _as_given(chunk: Chunk) -> Frames:
     tables, done = Tables(), set[str]()
     rows, warnings = observed(chunk)
     assumed: dict[str, str] = {}
@@ -81,7 +88,7 @@ def analyse_chunk(chunk: Chunk) -> Frames:
         names, kinds, messages = (np.array(column, dtype=object) for column in zip(*warnings, strict=True))
         tables.add("warnings", names, {"kind": kinds, "message": messages})
     for cohorts in cohorts_in(rows, chunk):
-        _analyse(tables, cohorts, assumed)
+        _analyse(tables, cohorts, assumed, chunk.in_doubt)
         done.update(cohorts.histories.cohorts)
     if empty := [name for name in chunk.settings if name not in done]:
         reason = (
@@ -92,7 +99,7 @@ def analyse_chunk(chunk: Chunk) -> Frames:
     return tables.frames()
 
 
-def _analyse(tables: Tables, cohorts: Cohorts, assumed: dict[str, str]) -> None:
+def _analyse(tables: Tables, cohorts: Cohorts, assumed: dict[str, str], in_doubt: bool) -> None:
     names = cohorts.histories.cohorts
     attempts, candidates = fit_and_choose(cohorts)
     crashed = [crashes(rivals) for rivals in candidates]
@@ -106,7 +113,7 @@ def _analyse(tables: Tables, cohorts: Cohorts, assumed: dict[str, str]) -> None:
             row.ambiguous |= bool(crashed[position])
             row.caution = sentences(row.caution, known[position])
         if attempt.fit is not None and attempt.chosen.any():
-            _advise(tables, attempt.fit, np.flatnonzero(attempt.chosen), attempt.rows)
+            _advise(tables, attempt.fit, np.flatnonzero(attempt.chosen), attempt.rows, in_doubt)
     left = np.flatnonzero([not any(rival.chosen for rival in rivals) for rivals in candidates])
     if len(left):
         fits = [candidates[position][0] for position in left]
@@ -130,14 +137,13 @@ def _rivals(fit: Fit[Any], rows: list[Candidate]) -> list[Rival]:
     return rivals
 
 
-def _advise(tables: Tables, batch: Fit[Any], positions: Array, rows: list[Candidate]) -> None:
+def _advise(tables: Tables, batch: Fit[Any], positions: Array, rows: list[Candidate], in_doubt: bool) -> None:
     """Advise some of a fit's cohorts."""
     fit, rows, own = batch.take(positions), [rows[position] for position in positions], Tables()
     cohorts, model = fit.cohorts, rows[0].attempt.model
     try:
-        choice = Choice(
-            [row.caution for row in rows], np.array([row.ambiguous for row in rows]), _rivals(fit, rows)
-        )
+        cautions, ambiguous = [row.caution for row in rows], np.array([row.ambiguous for row in rows])
+        choice = Choice(cautions, ambiguous, _rivals(fit, rows), in_doubt)
         faults = add_advice(own, model, MODELS[model].policy_for(fit), choice)
     except MixedBatchError as mixed:
         parts = [np.flatnonzero(mixed.marks), np.flatnonzero(~mixed.marks)]
@@ -152,4 +158,4 @@ def _advise(tables: Tables, batch: Fit[Any], positions: Array, rows: list[Candid
             row.note = sentences(row.note, fault)
         return
     for part in parts:
-        _advise(tables, fit, part, rows)
+        _advise(tables, fit, part, rows, in_doubt)

@@ -18,7 +18,7 @@ _LIKELY = 0.6  # on thin fleets, a lower bar loses as much where nothing wears a
 _LIKELY_UNSEEN = 0.75  # the bar is higher where the gain is out of sight, since so is the loss
 _VAGUE = 5.0  # times the threshold: an interval that runs further has not shown where wear sets in
 _NEGLIGIBLE = 0.01  # a saving that is not worth changing a routine for
-_MATERIAL = 0.05  # a difference in cost that is worth a warning, if it is also beyond chance
+MATERIAL = 0.05  # a difference in cost that is worth a warning, if it is also beyond chance
 _BEYOND_CHANCE = 2.5  # standard errors: a right model is contradicted in one cohort in 80
 _BEST_OF_MANY = 3.0  # the same, where the difference is the largest along a curve
 _PAID_MISMATCH = 1.25  # the factor by which the model may miss what was paid
@@ -30,6 +30,7 @@ _HAPHAZARD = 2.0  # between the quartiles of age at renewal: a schedule gives ab
 
 class Finding(Enum):
     NO_RENEWAL = "check_records", "planned work is haphazard and does no good, so may be no renewal"
+    IN_DOUBT = "check_records", "another reading of the records advises otherwise; `doubts/` words it"
     NOT_YET_DUE = "keep", "nothing is shown to pay within the ages observed"
     ALREADY_BEST = "keep", "present practice costs the same"
     RECORDS_FAVOUR_PRESENT = "keep", "the records show a loss"
@@ -60,7 +61,7 @@ def findings(evidence: Evidence) -> list[Finding]:
     comparable = ~cut_short | (repaired & (threshold <= evidence.reach))
     # Until assets pass the threshold, none has been treated otherwise than it advises.
     unplanned = np.isfinite(threshold) & np.isinf(evidence.present_threshold)
-    not_due = unplanned & ((threshold > evidence.reach) | (cut_short & repaired & (saving < _MATERIAL)))
+    not_due = unplanned & ((threshold > evidence.reach) | (cut_short & repaired & (saving < MATERIAL)))
     beyond = not_due | _beyond(evidence)
     wears = fit.is_textbook & ((spread.threshold_upper < _VAGUE * threshold) | (chance > _LIKELY_UNSEEN))
     tests = {
@@ -74,7 +75,7 @@ def findings(evidence: Evidence) -> list[Finding]:
         Finding.PAID_NOT_REPRODUCED: _misses_what_was_paid(evidence),
         Finding.BEYOND_THE_RECORDS: beyond,
         Finding.RECORDS_DISAGREE: comparable
-        & (np.abs(saving - shown) > np.maximum(_BEYOND_CHANCE * error, _MATERIAL)),
+        & (np.abs(saving - shown) > np.maximum(_BEYOND_CHANCE * error, MATERIAL)),
         Finding.RECORDS_FAVOUR_ANOTHER: np.any(clearly_cheaper(evidence) > 0, axis=1),
         Finding.POOR_FIT: evidence.poor_fit & ~(shown > Z95 * error),
         Finding.MODEL_IN_DOUBT: evidence.ambiguous,
@@ -88,7 +89,7 @@ def findings(evidence: Evidence) -> list[Finding]:
 def clearly_cheaper(evidence: Evidence) -> Array:
     """What each threshold of the curve saves on the advice by the records, or zero if that may be chance."""
     saving, error = evidence.recorded.saving(-2, slice(-2))
-    return np.where(saving > np.maximum(_BEST_OF_MANY * error, _MATERIAL), saving, 0.0)
+    return np.where(saving > np.maximum(_BEST_OF_MANY * error, MATERIAL), saving, 0.0)
 
 
 def _beyond(evidence: Evidence) -> Array:

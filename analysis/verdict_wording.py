@@ -11,6 +11,7 @@ from .verdict import SURE, THIN_EVIDENCE, Finding, clearly_cheaper
 _TRIAL = "Follow it on a few assets, and compare their costs with the rest."
 _OPENINGS = {"keep": "Keep present practice.", "check_records": "Check the records before changing anything."}
 _WORDS = {
+    Finding.IN_DOUBT: ("Another reading of the records advises otherwise.", ""),
     Finding.NOT_YET_DUE: (
         "Nothing is shown to pay within the {scale} observed, and the records cannot tell beyond them.",
         "",

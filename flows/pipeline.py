@@ -3,7 +3,7 @@
 import datetime
 import logging
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -16,7 +16,7 @@ from ..warehouse.draft import WAIT_SECONDS, Draft, drafting
 from ..warehouse.errors import InputError
 from ..warehouse.ingest import Ingested
 from ..warehouse.query import query
-from ..warehouse.results import cohort_states, store_results
+from ..warehouse.results import cohort_states, load_names, store_results
 from ..warehouse.schema import identifier
 from .executors import Executor
 from .settings import Settings
@@ -88,9 +88,12 @@ def write_report(warehouse: Path, report: Path) -> None:
 
 
 def _chunks(draft: Draft, work: Workload, settings: Settings) -> Iterator[Chunk]:
+    with draft.connect() as connection:
+        files = load_names(connection)
     for names in work.chunks:
         records = draft.records([*names, SHARED_JOBS] if work.shared_jobs else names)
-        yield chunk_of(names, records.events, records.jobs, settings)
+        chunk = chunk_of(names, records.events, records.jobs, settings)
+        yield replace(chunk, set_aside=records.set_aside, files=files)
 
 
 def pipeline(request: RunRequest, executor: Executor, progress: Progress = silent) -> RunResult:

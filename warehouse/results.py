@@ -22,6 +22,7 @@ def cohort_states(connection: duckdb.DuckDBPyConnection) -> "pd.DataFrame":
 
     Columns: cohort, rows, digest, events (how many rows are not jobs), only_lives, fingerprint and
     computed_run. A result for which any fit or the advice crashed has no fingerprint, so is tried again.
+    Nor has one that found dates in the future, which may since have come.
     """
     return connection.sql(
         """
@@ -38,10 +39,17 @@ def cohort_states(connection: duckdb.DuckDBPyConnection) -> "pd.DataFrame":
         LEFT JOIN (
             SELECT cohort, computed_run FROM store.recommendations WHERE status = 'error'
             UNION SELECT cohort, computed_run FROM store.fits WHERE status = 'error'
+            UNION SELECT cohort, computed_run FROM store.doubts WHERE kind = 'future_date'
         ) AS failed USING (cohort, computed_run)
         ORDER BY cohort
         """
     ).df()
+
+
+def load_names(connection: duckdb.DuckDBPyConnection) -> dict[int, str]:
+    """The file of each load in force, without its folder."""
+    loads = "SELECT load_id, parse_filename(source_file) FROM store.loads WHERE until_run IS NULL"
+    return dict(connection.execute(loads).fetchall())
 
 
 def store_results(

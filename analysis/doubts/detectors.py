@@ -1,0 +1,38 @@
+"""Every detector, and the doubts that they find in a chunk. A new detector is one entry here."""
+
+from dataclasses import replace
+
+from ..chunk import Chunk
+from . import costs, meters, outliers, placeholders, set_aside, survivors
+from .doubt import Detector, Doubts, Scan
+
+DETECTORS: list[Detector] = [
+    placeholders.placeholder_dates,
+    placeholders.placeholder_values,
+    meters.backward_readings,
+    set_aside.rows_set_aside,
+    outliers.long_ages,
+    outliers.short_lives,
+    costs.outlying_costs,
+    costs.zero_costs,
+    survivors.missing_survivors,
+]
+"""Those that explain a row best come first, since a later doubt that names no further row is dropped."""
+
+
+def doubts_in(chunk: Chunk) -> list[Doubts]:
+    if not len(chunk.events):
+        return []
+    scan, found, seen = Scan(chunk), [], set[tuple[object, ...]]()
+    for doubts in (doubts for detect in DETECTORS for doubts in detect(scan)):
+        if len(named := doubts.named):
+            keys = ["cohort", *(("load_id", "line") if "line" in named else ()), "asset"]
+            places = list(zip(*(named[key].tolist() for key in keys), strict=True))
+            new = named[[place not in seen for place in places]]
+            explained = set(named["cohort"]) - set(new["cohort"])
+            seen.update(places if "line" in named else ())
+            findings = {name: text for name, text in doubts.findings.items() if name not in explained}
+            doubts = replace(doubts, findings=findings, named=new)
+        if doubts.findings:
+            found.append(doubts)
+    return found

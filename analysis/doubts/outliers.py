@@ -1,0 +1,110 @@
+"""Ages that stand apart from the rest of their cohort, as a wrong digit makes them.
+
+The test looks only at the tail, so it assumes no law. On a log scale, the spacing below the i-th most extreme
+value, times i and the hazard there, is about exponential (Renyi's representation). If one such spacing is R
+times the mean of the next m, that has the chance (1 + R / m)^-m, and all the values beyond it are outliers.
+Testing each of the first few spacings keeps outliers from masking each other.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from ...estimation.groups import largest, latest, order_within, ranks, ratio, total
+from ...models.arrays import Array, floats
+from ..phrases import figure
+from .doubt import Doubts, Scan
+
+_MOST = 5  # outliers in a cohort; more are a kind of their own, and no slips
+_REST = 5  # there must be this many values for each outlier, and one more such set, to say what is usual
+_SPACINGS = 20  # that give the tail's scale: more would reach into the body of the law
+_CHANCE = 0.002  # for each spacing, so that under 1 clean cohort in 100 has a row named
+_LONG = 2.0  # times the next: an age that stands out by less hardly moves a fit
+_SHORT = 3.0  # the same for early failures, which are often real
+_DIGIT = 10.0
+_REMEDY = "Check it against the source, and correct it or leave it out."
+
+
+def outlying(
+    group: Array, values: Array, size: int, apart: float, *, most: int = _MOST, lognormal: bool = True
+) -> tuple[Array, Array]:
+    """The positions of positive values far above the rest of their group, worst first; and the next below.
+
+    They are at least `apart` times that next. The tail may be as long as a lognormal's, or else a Pareto's.
+    """
+    counts, top = np.bincount(group, minlength=size), largest(group, values, size)
+    possible = (total(group, values * apart > top[group], size) <= most) & (counts >= 2 * _REST)
+    rows = np.flatnonzero(possible[group])
+    rows = rows[order_within(group[rows], -values[rows], keep_ties=False)]
+    rank = ranks(group[rows])
+    rows, rank = rows[rank <= most + _SPACINGS], rank[rank <= most + _SPACINGS]
+    line, count = np.cumsum(rank == 0) - 1, counts[possible, None]
+    logs = np.full((len(count), most + _SPACINGS + 1), np.nan)
+    logs[line, rank] = np.log(values[rows])
+    gaps, place = -np.diff(logs), np.arange(1, logs.shape[1])
+    # The far half of a small sample says nothing of this tail.
+    share = np.where(place <= np.maximum(count / 2, most + _REST), place / (count + 1), np.nan)
+    weights = np.exp(-(special.ndtri(share) ** 2) / 2) if lognormal else share
+    spacings, outliers = np.nan_to_num(gaps * weights), np.zeros(len(count), dtype=int)
+    for many in range(1, most + 1):
+        below = spacings[:, many : many + _SPACINGS]
+        used = np.count_nonzero(below, axis=1)  # ties come of rounding or of one end of observation
+        chance = np.where(used, (1 + ratio(spacings[:, many - 1], below.sum(axis=1))) ** -floats(used), 0.0)
+        tied = (gaps[:, : many - 1] == 0).any(axis=1)  # one slip is seldom made twice
+        clear = (gaps[:, many - 1] > np.log(apart)) & (chance < _CHANCE)
+        outliers[clear & ~tied & (count[:, 0] >= _REST * (many + 1))] = many
+    found = rank < outliers[line]
+    return rows[found], np.exp(logs[line, outliers[line]])[found]
+
+
+def long_ages(scan: Scan) -> Iterator[Doubts]:
+    """Lives, and in a log the stretches in which nothing happened to an asset."""
+    rows, opens = np.arange(len(scan.time)), scan.opens
+    passing = scan.is_event("reading") & ~opens & ~np.roll(opens, -1)
+    before = np.roll(latest(~passing), 1)
+    length = scan.time - np.where(opens | scan.is_life, 0.0, scan.time[before])
+    unwatched = scan.is_event("start") | (scan.is_event("install") & (opens | scan.is_event("end")[before]))
+    rows = rows[(length > 0) & ~passing & ~unwatched]
+    found, usual = outlying(scan.cohort[rows], length[rows], scan.size, _LONG)
+    if not len(rows := rows[found]):
+        return
+    messages = [
+        f"a life of {figure(own)} is {figure(own / next_, 2)} times the next longest"
+        if is_life
+        else f"asset {asset} goes {figure(own)} {scan.chunk.time_unit} with no event, "
+        f"{figure(own / next_, 2)} times the next longest stretch"
+        for own, next_, is_life, asset in zip(
+            length[rows], usual, scan.is_life[rows], scan.rows["asset"].take(rows), strict=True
+        )
+    ]
+    named = scan.name(_at_fault(scan, before[rows], rows), messages)
+    others = scan.rows[scan.cohorts_of(rows) & ~scan.onwards(rows)]
+    yield Doubts("outlying_age", scan.findings(named), _REMEDY, named, "Without the rows named", others)
+
+
+def _at_fault(scan: Scan, before: Array, after: Array) -> Array:
+    """A long stretch is due to its last row, unless it opens a dated history far earlier than is usual."""
+    born = scan.log.born[scan.log.asset[after]]
+    if np.isnan(born).all():
+        return after
+    dates = scan.rows["occurred_at"]
+    middle = dates.groupby(scan.cohort).median().to_numpy()[scan.cohort[after]]
+    early, late = (np.abs(dates.to_numpy()[rows] - middle) for rows in (before, after))
+    return np.asarray(np.where(~np.isnan(born) & scan.opens[before] & (early > late), before, after))
+
+
+def short_lives(scan: Scan) -> Iterator[Doubts]:
+    """One or two early failures that would be ordinary with one more digit."""
+    rows = np.flatnonzero(scan.is_life & scan.is_event("failure") & (scan.time > 0))
+    found, usual = outlying(
+        scan.cohort[rows], 1 / scan.time[rows], scan.size, _SHORT, most=2, lognormal=False
+    )
+    slip = _DIGIT * scan.time[rows[found]] >= 1 / usual
+    if len(rows := rows[found][slip]):
+        messages = [
+            f"a life of {figure(own)} is far below the next shortest, {figure(1 / next_)}"
+            for own, next_ in zip(scan.time[rows], usual[slip], strict=True)
+        ]
+        named, others = scan.name(rows, messages), scan.rows[scan.cohorts_of(rows) & ~scan.onwards(rows)]
+        yield Doubts("short_life", scan.findings(named), _REMEDY, named, "Without the rows named", others)

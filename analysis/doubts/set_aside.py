@@ -1,0 +1,99 @@
+"""Rows that could not be read, and whether the advice would differ had they been."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ...estimation.groups import firsts, lasts, ranks
+from ...models.arrays import Array, floats
+from .doubt import Doubts, Scan, in_order, place
+
+_ENOUGH = 0.02  # of a cohort's failures: fewer lost rows move no rate by as much as counts as a change
+
+
+def _lost(scan: Scan) -> pd.DataFrame:
+    """The rows set aside, with the position of the cohort and the number of the asset, or -1 for a new one."""
+    lost = scan.chunk.set_aside
+    if not len(lost):
+        empty = pd.DataFrame({"position": [], "number": []}, dtype=int)
+        return empty.assign(event="", time=np.nan, is_life=False)
+    assets = pd.MultiIndex.from_frame(scan.rows[["cohort", "asset"]].take(scan.log.first).astype(object))
+    lost = lost.assign(
+        position=pd.Index(scan.names).get_indexer(lost["cohort"].astype(object)),
+        number=assets.get_indexer(pd.MultiIndex.from_frame(lost[["cohort", "asset"]].astype(object))),
+    )
+    lost = lost[lost["position"] >= 0]
+    return lost.assign(is_life=(scan.count(~scan.is_life) == 0)[lost["position"]], count=1.0)
+
+
+def restorable(scan: Scan) -> pd.DataFrame:
+    """The lost events of a log whose asset, time and kind were all read."""
+    lost = _lost(scan)
+    known = lost["event"].isin(["failure", "preventive", "shock"]) & (lost["time"] > 0)
+    return lost[known & (lost["number"] >= 0) & ~lost["is_life"]]
+
+
+def rows_set_aside(scan: Scan) -> Iterator[Doubts]:
+    """Each is put back with what was read of it, and otherwise made like the cohort's other rows."""
+    if not len(lost := _lost(scan)):
+        return
+    lost = lost[lost["is_life"] | lost["event"].isin(["failure", "preventive"]) | lost["event"].isna()]
+    counts = np.bincount(lost["position"], minlength=scan.size)
+    failures = scan.count(scan.is_event("failure") * scan.column("count"))
+    if not len(lost := lost[(counts >= _ENOUGH * failures)[lost["position"]]]):
+        return
+    findings = {
+        row["cohort"]: (f"{count:,} rows were set aside, the first" if count > 1 else "a row was set aside")
+        + f" at {place(row, scan.chunk.files)} ({row['reason']})"
+        for row in lost.drop_duplicates("cohort").to_dict("records")
+        for count in [counts[row["position"]]]
+    }
+    remedy = "See rejected_rows, and correct the rows or the settings."
+    supposing = "With what was set aside put back, and like the other rows where it cannot be read"
+    yield Doubts(
+        "rows_set_aside", findings, remedy, supposing=supposing, rows=_put_back(scan, lost, failures)
+    )
+
+
+def _put_back(scan: Scan, lost: pd.DataFrame, failures: Array) -> pd.DataFrame:
+    cohort, is_life, number = (lost[key].to_numpy() for key in ("position", "is_life", "number"))
+    # An unknown word is taken for what would matter most: in a table of lives, the rarer outcome.
+    survived = is_life & (2 * failures > scan.count(scan.column("count")))[cohort]
+    event = np.where(lost["event"].isna(), np.where(survived, "end", "failure"), lost["event"].astype(object))
+    like = _like(scan, cohort, event)
+    time = floats(lost["time"])
+    placed = ~is_life & (number >= 0) & (time > 0)
+    like = np.where(placed, scan.log.first[number], like)
+    # In a log, an event of unknown time goes halfway between a like one and the row before.
+    earlier = np.where(scan.opens[like], 0.0, scan.time[like - 1])
+    supposed = np.where(is_life, scan.time[like], (earlier + scan.time[like]) / 2)
+    time = np.where(placed | (is_life & (time > 0)), time, supposed)
+    added = scan.log.end_rows(scan.rows.take(like), time, scan.log.born[scan.log.asset[like]])
+    added = added.assign(event=event, is_life=is_life).drop(columns="retired")
+    if "mode" in scan.rows:
+        added["mode"] = scan.rows["mode"].take(like).where(event == "failure").array
+    added = added[is_life | (time > 0)]
+    return _ending_last(in_order(scan.rows[scan.cohorts_of(like)], added))
+
+
+def _like(scan: Scan, cohort: Array, event: Array) -> Array:
+    """For each lost row, one of its cohort's rows, spread evenly over the ages of those of its kind."""
+    like = np.zeros(len(cohort), dtype=int)
+    for word in np.unique(event):
+        own, same = np.flatnonzero(event == word), scan.is_event(word)
+        rows = np.flatnonzero(same | (scan.count(same) == 0)[scan.cohort])
+        rows = rows[np.isin(scan.cohort[rows], cohort[own])]
+        rows = rows[np.lexsort((scan.time[rows], scan.cohort[rows]))]
+        own = own[np.argsort(cohort[own], kind="stable")]
+        begin, end = np.searchsorted(scan.cohort[rows], [cohort[own], cohort[own] + 1])
+        share = (ranks(cohort[own]) + 0.5) / np.bincount(cohort[own])[cohort[own]]
+        like[own] = rows[(begin + share * (end - begin)).astype(int)]
+    return like
+
+
+def _ending_last(rows: pd.DataFrame) -> pd.DataFrame:
+    """An asset's `end` gives way to events that were put back after it."""
+    asset = np.cumsum(firsts(pd.factorize(rows["cohort"])[0], pd.factorize(rows["asset"])[0])) - 1
+    resumed = np.roll(rows["event"].isin(["start", "install"]).to_numpy(), -1)
+    return rows[~((rows["event"] == "end").to_numpy() & ~rows["is_life"] & ~lasts(asset) & ~resumed)]

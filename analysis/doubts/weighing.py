@@ -1,0 +1,146 @@
+"""Analyses each cohort in doubt again under the other reading, and withholds advice that turns on a doubt.
+
+The estimates always come from the records as given. No other reading is ever published as a result.
+"""
+
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from ..chunk import Chunk, SettingsMismatchError
+from ..phrases import sentences
+from ..tables import Frames, Tables
+from .answers import Answer, answers, differ
+from .detectors import doubts_in
+from .doubt import Doubts, place
+
+Analysis = Callable[[Chunk], Frames]
+
+
+@dataclass(frozen=True)
+class Weighed:
+    """One doubt about one cohort."""
+
+    cohort: str
+    doubts: Doubts
+    place: str
+    """Of the first row that it names, if any."""
+    given: Answer
+    other: Answer | None
+    changes_advice: bool
+
+    @property
+    def finding(self) -> str:
+        return _sentence(self.doubts.findings[self.cohort])
+
+    @property
+    def message(self) -> str:
+        outcome = ""
+        if self.other and self.other.verdict and not self.changes_advice:
+            outcome = f"{self.doubts.supposing}, {self.other.words}"
+            outcome = outcome if self.given.verdict is None else "It does not change the advice."
+        return sentences(self.finding, outcome, self.doubts.remedy)
+
+    def row(self) -> dict[str, Any]:
+        """Of the table `doubts`."""
+        row = {"cohort": self.cohort, "kind": self.doubts.kind, "message": self.message}
+        extra = {"changes_advice": self.changes_advice, "other_reading": self.doubts.supposing or None}
+        return (
+            row
+            | extra
+            | {
+                f"{side}_{key}": getattr(answer, key)
+                for side, answer in (("given", self.given), ("other", self.other))
+                for key in ("verdict", "headline", "threshold", "supported_saving")
+                if answer
+            }
+        )
+
+
+def _sentence(clause: str) -> str:
+    return f"{clause[:1].upper()}{clause[1:]}."
+
+
+def with_doubts(chunk: Chunk, analyse: Analysis) -> Frames:
+    """The chunk's results, with `doubts`, `suspect_rows`, and the verdicts and warnings that follow."""
+    found, frames = doubts_in(chunk), analyse(chunk)
+    if not found:
+        return frames
+    given = answers(frames, {name for doubts in found for name in doubts.findings})
+    weighed = [each for doubts in found for each in _weigh(doubts, chunk, given, analyse)]
+    tables = Tables()
+    # What follows from a verdict, such as the next actions, must follow from the new one.
+    if held := {each.cohort for each in weighed if each.changes_advice and each.given.followed}:
+        frames = {name: rows[~rows["cohort"].isin(held)] for name, rows in frames.items()}
+        tables.extend(analyse(replace(_part(chunk, held, chunk.events), in_doubt=True)))
+    tables.extend({name: rows for name, rows in frames.items() if len(rows)})
+    listed = pd.DataFrame([each.row() for each in weighed])
+    tables.extend({"doubts": listed, "warnings": listed[["cohort", "kind", "message"]]})
+    for doubts in found:
+        if len(named := doubts.named):
+            texts = {text: sentences(_sentence(text), doubts.remedy) for text in named["message"].unique()}
+            rows = named.assign(kind=doubts.kind, message=named["message"].map(texts))
+            tables.extend({"suspect_rows": rows})
+    frames = tables.frames()
+    return frames | {"recommendations": _reworded(frames["recommendations"], weighed)}
+
+
+def _part(chunk: Chunk, cohorts: Collection[str], rows: pd.DataFrame) -> Chunk:
+    own = {name: settings for name, settings in chunk.settings.items() if name in cohorts}
+    return replace(chunk, settings=own, events=rows[rows["cohort"].isin(list(own))].reset_index(drop=True))
+
+
+def _weigh(doubts: Doubts, chunk: Chunk, given: dict[str, Answer], analyse: Analysis) -> Iterator[Weighed]:
+    others = _other_answers(doubts, chunk, list(doubts.findings), analyse) if doubts.has_reading else {}
+    first = doubts.named.drop_duplicates("cohort").to_dict("records")
+    places = {row["cohort"]: place(row, chunk.files) for row in first}
+    for name in doubts.findings:
+        changes = name in others and differ(given[name], others[name])
+        yield Weighed(name, doubts, places.get(name, ""), given[name], others.get(name), changes)
+
+
+def _other_answers(doubts: Doubts, chunk: Chunk, names: list[str], analyse: Analysis) -> dict[str, Answer]:
+    part = _part(chunk, set(names), chunk.events if doubts.rows is None else doubts.rows)
+    own = {name: old.model_copy(update=doubts.settings.get(name)) for name, old in part.settings.items()}
+    try:
+        return answers(analyse(replace(part, settings=own)), names)
+    except (
+        SettingsMismatchError
+    ) as error:  # the settings suit the records as given, which must not be refused
+        rest = [name for name in names if name != error.args[0]]
+        return _other_answers(doubts, chunk, rest, analyse) if 0 < len(rest) < len(names) else {}
+
+
+def _reworded(advice: pd.DataFrame, weighed: list[Weighed]) -> pd.DataFrame:
+    """A doubt that changes the advice takes its place. One that could not be weighed is a caution."""
+    own: dict[str, list[Weighed]] = {}
+    for each in weighed:
+        if each.given.verdict and (each.changes_advice or each.other is None):
+            own.setdefault(each.cohort, []).append(each)
+    if not own:
+        return advice
+    marks, keys = advice["cohort"].isin(list(own)), ["verdict", "headline", "reason", "advice", "cautions"]
+    rows = advice.loc[marks, ["cohort", *keys]].to_dict("records")
+    for row in rows:
+        if changing := [each for each in own[row["cohort"]] if each.changes_advice]:
+            row |= _withheld(changing, row["cautions"])
+        cautions = [each.message for each in own[row["cohort"]] if not each.changes_advice]
+        row |= {key: sentences(row[key], *cautions) for key in ("advice", "cautions")}
+    advice = advice.copy()
+    advice.loc[marks, keys] = pd.DataFrame(rows)[keys].to_numpy()
+    return advice
+
+
+def _withheld(changing: list[Weighed], cautions: str) -> dict[str, str]:
+    first = changing[0]
+    headline = f"Check the records: {first.doubts.kind.replace('_', ' ')}"
+    headline += f" at {first.place}." if first.place else "."
+    parts = [headline]
+    for each in changing:
+        assert each.other is not None
+        parts += [each.finding, f"As the records stand, {first.given.words}" * (each is first)]
+        parts += [f"{each.doubts.supposing}, {each.other.words}", each.doubts.remedy]
+    advice = sentences(*parts, cautions)
+    return {"verdict": "check_records", "headline": headline, "reason": first.finding, "advice": advice}
