@@ -16,7 +16,7 @@ _MANY_ZEROS = 1 / 3  # of the costs: were they really unknown, the mean would be
 
 
 def _priced(scan: Scan) -> tuple[Array, Array, Array, int]:
-    """The rows with a cost, the cost of one event of each, and the groups that share a price, with their count."""
+    """The rows with a cost, the cost of one event of each, their groups that share a price, and how many."""
     cost, count = scan.column("cost"), scan.column("count")
     rows = np.flatnonzero(~np.isnan(cost) & (count > 0) & scan.is_event("failure", "preventive"))
     key = 2 * scan.cohort[rows] + scan.is_event("failure")[rows]

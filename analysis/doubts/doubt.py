@@ -41,7 +41,7 @@ class Doubts:
 
 
 class Scan:
-    """A chunk's rows as they were read, before any setting is applied, with the arrays that detectors share."""
+    """A chunk's rows as read, before any setting is applied, with the arrays that detectors share."""
 
     def __init__(self, chunk: Chunk) -> None:
         self.chunk, self.rows, self.log = chunk, chunk.events, Log.of(chunk.events, chunk.unit_seconds)
@@ -68,6 +68,11 @@ class Scan:
     def opens(self) -> Array:
         """Marks each asset's first row."""
         return firsts(self.log.asset)
+
+    @cached_property
+    def moment(self) -> Array:
+        """Each row's date in seconds since 1970; NaN for meter readings and lives."""
+        return floats(self.log.born[self.log.asset] + self.time * self.log.unit)
 
     def count(self, marks: Array) -> Array:
         """The sum over each cohort's rows."""

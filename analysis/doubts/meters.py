@@ -1,7 +1,7 @@
 """Meters that wrap, are reset or run backwards.
 
-The records come sorted by their readings, which hides all three. The dates beside the readings show their true
-order. With no dates the order of the file does, but only if it is otherwise in order of time.
+The records come sorted by their readings, which hides all three. The dates beside the readings show their
+true order. With no dates the order of the file does, but only if it is otherwise in order of time.
 """
 
 from collections.abc import Iterator
@@ -128,7 +128,7 @@ def _in_true_order(scan: Scan) -> pd.DataFrame | None:
 
 
 def _classified(rows: pd.DataFrame, size: int) -> tuple[Array, Array, Array, Array]:
-    """Marks the first row after each wrap and each reset, and single wrong readings; and each meter's limit."""
+    """Marks the first row after each wrap, after each reset, and single wrong readings; and the limits."""
     keys = ("position", "number", "value", "follows", "by_date", "row")
     cohort, asset, value, follows, by_date, row = (rows[key].to_numpy() for key in keys)
     before, followed = np.roll(value, 1), np.roll(follows, -1)

@@ -9,6 +9,7 @@ Testing each of the first few spacings keeps outliers from masking each other.
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from ...estimation.groups import largest, latest, order_within, ranks, ratio, total
@@ -85,13 +86,9 @@ def long_ages(scan: Scan) -> Iterator[Doubts]:
 
 def _at_fault(scan: Scan, before: Array, after: Array) -> Array:
     """A long stretch is due to its last row, unless it opens a dated history far earlier than is usual."""
-    born = scan.log.born[scan.log.asset[after]]
-    if np.isnan(born).all():
-        return after
-    dates = scan.rows["occurred_at"]
-    middle = dates.groupby(scan.cohort).median().to_numpy()[scan.cohort[after]]
-    early, late = (np.abs(dates.to_numpy()[rows] - middle) for rows in (before, after))
-    return np.asarray(np.where(~np.isnan(born) & scan.opens[before] & (early > late), before, after))
+    middle = floats(pd.Series(scan.moment).groupby(scan.cohort).median())[scan.cohort[after]]
+    early, late = (np.abs(scan.moment[rows] - middle) for rows in (before, after))
+    return np.asarray(np.where(scan.opens[before] & ~scan.is_life[after] & (early > late), before, after))
 
 
 def short_lives(scan: Scan) -> Iterator[Doubts]:

@@ -75,8 +75,7 @@ def _without(scan: Scan, rows: Array) -> pd.DataFrame:
     """Their cohorts without these rows. A dated `end` among them moves to the cohort's last sound date."""
     gone, born = scan.onwards(rows), scan.log.born[scan.log.asset]
     kept = scan.cohorts_of(rows) & ~gone
-    moment = born + scan.time * scan.log.unit
-    last = largest(scan.cohort[kept], np.nan_to_num(moment[kept], nan=-np.inf), scan.size, -np.inf)
+    last = largest(scan.cohort[kept], np.nan_to_num(scan.moment[kept], nan=-np.inf), scan.size, -np.inf)
     time = (last[scan.cohort] - born) / scan.log.unit
     ends = np.flatnonzero(gone & scan.is_event("end") & (time > 0) & ~scan.opens)
     if not len(ends):

@@ -13,7 +13,7 @@ _ENOUGH = 0.02  # of a cohort's failures: fewer lost rows move no rate by as muc
 
 
 def _lost(scan: Scan) -> pd.DataFrame:
-    """The rows set aside, with the position of the cohort and the number of the asset, or -1 for a new one."""
+    """The rows set aside, with the cohort's position and the asset's number, which is -1 for a new one."""
     lost = scan.chunk.set_aside
     if not len(lost):
         empty = pd.DataFrame({"position": [], "number": []}, dtype=int)
