@@ -89,10 +89,11 @@ def answers(frames: Frames, cohorts: Collection[str]) -> dict[str, Answer]:
             continue
         rate = "discounted_cost" if pd.notna(row.get("discounted_cost")) else "cost_rate"
         found[name] = Answer(
-            *(row[key] for key in ("verdict", "headline", "policy", "threshold")),
-            *(costs[name][key] for key in ("supported_saving", "expected_current")),
-            float(np.divide(row[f"current_{rate}"], row[rate])),
-            row.get("current_threshold") == np.inf,
-            points[:, own[name]] if name in own else None,
+            **{key: row[key] for key in ("verdict", "headline", "policy", "threshold")},
+            supported_saving=costs[name]["supported_saving"],
+            present_cost=costs[name]["expected_current"],
+            present_excess=float(np.divide(row[f"current_{rate}"], row[rate])),
+            runs_to_failure=row.get("current_threshold") == np.inf,
+            curve=points[:, own[name]] if name in own else None,
         )
     return found

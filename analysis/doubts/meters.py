@@ -137,7 +137,7 @@ def _classified(rows: pd.DataFrame, size: int) -> tuple[Array, Array, Array, Arr
         falls &= ~((rows["event"] == "install") & rows["occurred_at"].notna()).to_numpy()
 
     def count(marks: Array) -> Array:
-        return total(cohort, marks, size)[cohort]
+        return floats(total(cohort, marks, size)[cohort])
 
     # A file may list one kind of event after another, or one part's failures after another's.
     ends = (rows["event"] == "end").to_numpy() | ((rows["event"] == "reading").to_numpy() & lasts(asset))
