@@ -2,6 +2,7 @@
 
 import datetime
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,8 @@ from ..models.arrays import Array, floats
 from .chunk import Chunk, SettingsMismatchError
 
 DAY = 86_400.0
-_RETIRED_AFTER = 31 * DAY  # an export may close its assets on any day of its last month
+_LAST_MONTH = 31 * DAY  # an export may close its assets on any day of it
+_NEARLY_ALL = 0.9
 Moment = float | datetime.date
 Warnings = list[tuple[str, str, str]]
 """Cohort, kind and message."""
@@ -59,6 +61,19 @@ class Log:
         """For each cohort, whether its log has dates."""
         return np.asarray(self.count(~np.isnan(self.born)) > 0)
 
+    @cached_property
+    def dates(self) -> Array:
+        """Of each row, in seconds since 1970, on either clock; NaN where it has none."""
+        if "read_at" in self.rows:
+            return _seconds(self.rows["read_at"])
+        return floats(self.born[self.asset] + floats(self.rows["time"]) * self.unit)
+
+    def last_of(self, marks: Array) -> Array:
+        """For each asset, the position of its last marked row, or -1."""
+        final = np.full(len(self.first), -1)
+        final[self.asset[marks]] = np.flatnonzero(marks)
+        return final
+
     def count(self, assets: Array) -> Array:
         return total(self.cohort, assets, len(self.names))
 
@@ -82,15 +97,46 @@ class Log:
         cut = time > ((limit + width) * (1 + 1e-12))[self.asset]
         if np.isnan(limit).all():
             return self.rows, cut
-        kept = np.flatnonzero(~cut)
-        final = np.full(len(self.first), -1)
-        final[self.asset[kept]] = kept
+        kept, final = np.flatnonzero(~cut), self.last_of(~cut)
         closed, unborn = self.is_event("end")[final], self.is_event("install", "start")[self.first]
         ending = np.flatnonzero(np.isfinite(limit) & np.where(final >= 0, ~closed, ~unborn & (limit > 0)))
         at = np.maximum(limit, np.where(final >= 0, time[final], 0.0))[ending]
         ends = self.end_rows(self.rows.take(self.first[ending]), at, self.born[ending])
         order = np.argsort(np.concatenate([self.asset[kept], ending]), kind="stable")
         return _stacked(self.rows.take(kept), ends).take(order), cut
+
+    def begun_at(self, limit: Array) -> tuple[pd.DataFrame, Array]:
+        """The rows with each asset watched only from its limit, unless that is NaN; and the rows cut.
+
+        The last renewal before the limit still says how old the asset was.
+        """
+        rows, time, is_life = self.rows, floats(self.rows["time"]), np.asarray(self.rows["is_life"], bool)
+        at = np.where(self.is_life, limit, limit * (1 - 1e-9))  # a failure at that very time was seen
+        cut = (time <= at[self.asset]) & (at > 0)[self.asset]
+        if is_life.any():
+            entry = np.fmax(floats(rows.get("entry", np.nan)), np.where(is_life, at[self.asset], np.nan))
+            rows = rows.assign(entry=entry)
+            if "failed_after" in rows:
+                rows["failed_after"] = rows["failed_after"].clip(lower=entry)
+        before = self.last_of(cut)
+        after = np.minimum(np.maximum(before + 1, self.first), self.last)
+        going = (at > 0) & ~self.is_life & ~cut[after]
+        resumes = going & self.is_event("start")[after]
+        unborn = np.where(before >= 0, self.is_event("end")[before], self.is_event("install")[after])
+        watched = np.flatnonzero(going & ~resumes & ~unborn)
+        origin = self.last_of(cut & self.is_event("install", "preventive"))
+        aged = np.flatnonzero((origin >= 0) & (resumes | (going & ~unborn)))
+        added = (
+            self.end_rows(rows.take(after[assets]), times, self.born[assets]).assign(event=word)
+            for assets, times, word in (
+                (aged, time[origin[aged]], "install"),
+                (watched, at[watched], "start"),
+            )
+        )
+        order = np.argsort(
+            np.concatenate([3 * self.asset[~cut] + 2, 3 * aged, 3 * watched + 1]), kind="stable"
+        )
+        return _stacked(rows[~cut], *added).reindex(columns=rows.columns).take(order), cut
 
     def on_same_clock(self, jobs: pd.DataFrame) -> pd.DataFrame:
         """Dated jobs with each arrival as a time of its server, or else of its cohort's oldest."""
@@ -116,13 +162,51 @@ def _seconds(moments: pd.Series) -> Array:
     return floats((moments - pd.Timestamp(0)).dt.total_seconds())
 
 
-def _stacked(rows: pd.DataFrame, more: pd.DataFrame) -> pd.DataFrame:
-    pieces = [rows, more.dropna(axis=1, how="all")]
+def _stacked(rows: pd.DataFrame, *more: pd.DataFrame) -> pd.DataFrame:
+    pieces = [rows, *(piece.dropna(axis=1, how="all") for piece in more)]
     return pd.concat([piece for piece in pieces if len(piece)] or [rows], ignore_index=True)
 
 
+def _retired(log: Log, extended: Array) -> Array:
+    """The assets that were removed, or failed and had no successor. `extended` ones are known to run on."""
+    size, time, closed = len(log.names), floats(log.rows["time"]), log.is_event("end")[log.last]
+    date = log.dates[log.last]
+    behind = largest(log.cohort, np.nan_to_num(date, nan=-np.inf), size, -np.inf)[log.cohort] - date
+    # Where nearly all the assets of the last month are closed on one day, the rest had gone by then.
+    sharp = log.count(closed & (behind < DAY)) > _NEARLY_ALL * (
+        log.count(closed & (behind <= _LAST_MONTH)) + 1
+    )
+    removed = closed & (behind > np.where(sharp[log.cohort], DAY, _LAST_MONTH))
+    failing = log.is_event("failure")
+    final = log.last_of(failing)
+    died = (final > log.last_of(log.is_event("install", "preventive"))) & ~extended
+    died &= (time[final] == time[log.last]) | (date - log.dates[final] < DAY)
+    if "renewed" in log.rows:
+        died &= floats(log.rows["renewed"])[final] != 1
+    fatal = log.count(died) >= _NEARLY_ALL * total(log.cohort[log.asset], failing, size)
+    return np.asarray(removed | (died & (fatal[log.cohort] | (closed & ~(behind < DAY)))))
+
+
 def observed(chunk: Chunk) -> tuple[pd.DataFrame, Warnings]:
-    """The rows with `observed_until` and `fleet_size` applied, and warnings of what had to be assumed."""
+    """The rows with the settings on observation applied, and warnings of what had to be assumed."""
+    rows, warnings = _closed(chunk)
+    if not len(rows) or all(own.observed_from is None for own in chunk.settings.values()):
+        return rows, warnings
+    log = Log.of(rows, chunk.unit_seconds)
+    begun, cut = log.begun_at(
+        log.times_at([chunk.settings[name].observed_from for name in log.names], "observed_from")[0]
+    )
+    if "retired" in begun:
+        begun["retired"] = begun["retired"].eq(True)
+    early = total(log.cohort[log.asset], cut & log.is_event("failure"), len(log.names))
+    message = "{:,.0f} failures are earlier than observed_from, and are left out of fits and costs."
+    return begun, warnings + [
+        (log.names[at], "before_observed_from", message.format(early[at])) for at in np.flatnonzero(early)
+    ]
+
+
+def _closed(chunk: Chunk) -> tuple[pd.DataFrame, Warnings]:
+    """With `observed_until` and `fleet_size` applied."""
     rows = chunk.events
     if not len(rows) or rows["is_life"].all():
         return rows, []
@@ -134,11 +218,7 @@ def observed(chunk: Chunk) -> tuple[pd.DataFrame, Warnings]:
     moments = [cohort.observed_until if wanted else None for cohort, wanted in zip(own, has_log, strict=True)]
     until, width = log.times_at(moments, "observed_until")
     last_time = floats(rows["time"])[log.last]
-    latest = largest(
-        log.cohort, np.nan_to_num(log.born + last_time * log.unit, nan=-np.inf), len(own), -np.inf
-    )
-    retired = ~open_ended & (log.born + last_time * log.unit < latest[log.cohort] - _RETIRED_AFTER)
-    log.rows["retired"] = retired[log.asset]
+    log.rows["retired"] = _retired(log, open_ended & ~np.isnan(until))[log.asset]
     rows, cut = log.ended_at(np.where(open_ended, until, np.nan), width)
 
     seen = log.count(np.ones(len(log.first)))

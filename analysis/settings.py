@@ -1,9 +1,9 @@
 """A cohort's settings: those that every model shares, joined with each model's own."""
 
 import datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from .branching.settings import BranchingSettings
 from .fields import NonNegative, Positive, one_of, word
@@ -27,7 +27,7 @@ def _moment(value: Any) -> Any:
 
 
 Moment = Annotated[
-    Annotated[float, Field(strict=True, gt=0, allow_inf_nan=False)]
+    Annotated[float, Field(strict=True, ge=0, allow_inf_nan=False)]
     | Annotated[datetime.datetime, Field(strict=True)]
     | Annotated[datetime.date, Field(strict=True)],
     BeforeValidator(_moment),
@@ -63,3 +63,15 @@ class CohortSettings(
     forecast_period: Positive | None = None
     forecast_periods: Annotated[int, Field(gt=0, le=120)] = 12
     seed: Annotated[int, Field(ge=0)] = 0
+
+    @model_validator(mode="after")
+    def _begins_before_it_ends(self) -> Self:
+        if self.observed_until == 0:
+            raise ValueError("observed_until must be greater than 0")
+        if (begin := self.observed_from) is None or (end := self.observed_until) is None:
+            return self
+        if isinstance(begin, float) != isinstance(end, float):
+            raise ValueError("observed_from and observed_until must both be dates, or both readings")
+        if begin >= end if isinstance(begin, float) and isinstance(end, float) else str(begin) > str(end):
+            raise ValueError("observed_from must come before observed_until")
+        return self

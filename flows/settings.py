@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Mapping
+from functools import reduce
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +11,7 @@ from pydantic import BeforeValidator, Field
 from ..analysis.settings import CohortSettings
 from ..warehouse.errors import InputError
 from ..warehouse.options import ReadOptions
+from ..warehouse.text import quoted
 from .validation import read_text, validated
 
 DEFAULT_SETTINGS = Path("hozen.toml")  # what `hozen init` writes, so that `hozen run` needs no flag
@@ -25,10 +27,16 @@ class Settings(ReadOptions):
 
     def for_cohort(self, cohort: str) -> CohortSettings:
         """The defaults, overridden key by key by the cohort's own table."""
-        if cohort not in self.cohorts:
+        if not (own := self.tables_of(cohort)):
             return self.defaults
-        layers = (layer.model_dump(exclude_unset=True) for layer in (self.defaults, self.cohorts[cohort]))
-        return CohortSettings.model_validate(_merged(*layers))
+        layers = (layer.model_dump(exclude_unset=True) for layer in (self.defaults, *own.values()))
+        return validated(CohortSettings, reduce(_merged, layers), f"The settings of {quoted(cohort)}")
+
+    def tables_of(self, cohort: str) -> dict[str, CohortSettings]:
+        """Those under `cohorts` that hold for it. A component has its cohort's, and then its own."""
+        parts = cohort.split(" / ")
+        names = (" / ".join(parts[: count + 1]) for count in range(len(parts)))
+        return {name: self.cohorts[name] for name in names if name in self.cohorts}
 
 
 def _merged(base: Mapping[str, Any], override: Mapping[str, Any]) -> dict[str, Any]:

@@ -192,7 +192,8 @@ SELECT
     t.horizon,  -- One forecast period.
     t.age,  -- The asset's age as the policy counts it.
     t.count,  -- How many assets the row stands for.
-    a.verdict  -- The cohort's, as in recommendations. Only under act do the records show that the action pays.
+    a.verdict,  -- The cohort's, as in recommendations. Only under act do the records show that the action pays.
+    t.due_date  -- The day on which it falls due, where the log has dates. On a meter, at the asset's own rate of use.
 FROM store.next_actions AS t
 JOIN store.run_cohorts AS r USING (cohort, computed_run)
 LEFT JOIN store.recommendations AS a USING (cohort, computed_run)

@@ -1,0 +1,1 @@
+ALTER TABLE store.next_actions ADD COLUMN due_date DATE;
