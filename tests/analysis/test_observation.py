@@ -34,8 +34,8 @@ def test_only_what_came_after_the_records_began_is_counted(seed, begin):
                 rows.append((asset, time, word := rng.choice(words)))
                 watching = word != "end"
                 failures += word == "failure" and time >= begin
-            elif not time and not watching:
-                rows.append((asset, 0.25, "end"))
+            elif not time:
+                rows.append((asset, 0.25, "reading" if watching else "end"))
         rows += [(asset, 100, "end")] * watching
     log = pd.DataFrame(rows, columns=["asset", "time", "event"])
     fits = analyse(log, {"defaults": {"model": "nhpp", "family": "exponential", "observed_from": begin}})[
