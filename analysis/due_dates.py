@@ -15,11 +15,8 @@ def _seconds_per_unit(log: Log, last: Array) -> Array:
     if "read_at" not in log.rows:
         return np.full(len(last), log.unit)
     time, dates = floats(log.rows["time"]), log.dates
-    earliest = np.full(len(last), -1)
-    dated = np.flatnonzero(~np.isnan(dates))[::-1]
-    earliest[log.asset[dated]] = dated
     since = log.last_of(dates <= (dates[last] - _RECENT)[log.asset])
-    since = np.where(since >= 0, since, earliest)
+    since = np.where(since >= 0, since, log.first_of(~np.isnan(dates)))
     used, passed = time[last] - time[since], dates[last] - dates[since]
     return np.where((used > 0) & (passed > 0), passed / used, np.nan)
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..estimation.groups import firsts, largest, ranks, total
+from ..estimation.groups import firsts, largest, ranks, ratio, total
 from ..estimation.windows import changes
 from ..models.arrays import Array, floats
 from .chunk import Chunk, SettingsMismatchError
@@ -74,14 +74,42 @@ class Log:
         final[self.asset[marks]] = np.flatnonzero(marks)
         return final
 
+    def first_of(self, marks: Array) -> Array:
+        opening = np.full(len(self.first), -1)
+        opening[self.asset[marks][::-1]] = np.flatnonzero(marks)[::-1]
+        return opening
+
     def count(self, assets: Array) -> Array:
         return total(self.cohort, assets, len(self.names))
+
+    def readings_at(self, date: Array) -> Array:
+        """Each asset's meter on a date: between its dated rows, or beyond them at its mean rate of use.
+
+        One that was read only once is given its cohort's rate.
+        """
+        time, dates = floats(self.rows["time"]), self.dates
+        first, last = self.first_of(~np.isnan(dates)), self.last_of(~np.isnan(dates))
+        before, after = self.last_of(dates < date[self.asset]), self.first_of(dates >= date[self.asset])
+        low, high = np.where((before >= 0) & (after >= 0), [before, after], [first, last])
+        used, passed = time[last] - time[first], np.nan_to_num(dates[last] - dates[first])
+        usual = ratio(self.count(used), self.count(passed), 0.0)[self.cohort]
+        rate = np.where(
+            dates[high] > dates[low], ratio(time[high] - time[low], dates[high] - dates[low]), usual
+        )
+        nearest = np.where(before >= 0, before, after)
+        return np.where(nearest >= 0, np.maximum(time[nearest] + rate * (date - dates[nearest]), 0.0), np.nan)
 
     def times_at(self, moments: list[Moment | None], setting: str) -> tuple[Array, Array]:
         """Each asset's time at its cohort's moment, NaN for none, and how long that moment lasts."""
         values, widths = np.full(len(self.names), np.nan), np.zeros(len(self.names))
+        days = values.copy()
         for position, (moment, dated) in enumerate(zip(moments, self.dated, strict=True)):
             if moment is None:
+                continue
+            if isinstance(moment, datetime.date) and "read_at" in self.rows and not dated:
+                days[position] = pd.Timestamp(moment).timestamp() + DAY * (
+                    type(moment) is datetime.date and setting != "observed_from"
+                )
                 continue
             if isinstance(moment, datetime.date) != dated:
                 has, wants = ("dates", "a date (YYYY-MM-DD)") if dated else ("meter readings", "a number")
@@ -89,6 +117,8 @@ class Log:
             values[position] = pd.Timestamp(moment).timestamp() if dated else moment
             widths[position] = DAY * (1 - 1e-6) / self.unit if type(moment) is datetime.date else 0.0
         at = values[self.cohort]
+        if np.isfinite(days).any():
+            at = np.where(np.isnan(at), self.readings_at(days[self.cohort]), at)
         return np.where(np.isnan(self.born), at, (at - self.born) / self.unit), widths[self.cohort]
 
     def ended_at(self, limit: Array, width: Array) -> tuple[pd.DataFrame, Array]:
