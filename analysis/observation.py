@@ -14,7 +14,10 @@ from .chunk import Chunk, SettingsMismatchError
 
 DAY = 86_400.0
 _LAST_MONTH = 31 * DAY  # an export may close its assets on any day of it
-_NEARLY_ALL = 0.9
+_MOST, _NEARLY_ALL = 0.75, 0.9
+_TOO_MANY = (
+    "has {:,.0f} assets in its log, more than fleet_size = {}. Raise fleet_size, which counts them all."
+)
 Moment = float | datetime.date
 Warnings = list[tuple[str, str, str]]
 """Cohort, kind and message."""
@@ -202,10 +205,8 @@ def _retired(log: Log, extended: Array) -> Array:
     size, time, closed = len(log.names), floats(log.rows["time"]), log.is_event("end")[log.last]
     date = log.dates[log.last]
     behind = largest(log.cohort, np.nan_to_num(date, nan=-np.inf), size, -np.inf)[log.cohort] - date
-    # Where nearly all the assets of the last month are closed on one day, the rest had gone by then.
-    sharp = log.count(closed & (behind < DAY)) > _NEARLY_ALL * (
-        log.count(closed & (behind <= _LAST_MONTH)) + 1
-    )
+    # Where most of the assets of the last month are closed on one day, the rest had gone by then.
+    sharp = log.count(closed & (behind < DAY)) > _MOST * (log.count(closed & (behind <= _LAST_MONTH)) + 1)
     removed = closed & (behind > np.where(sharp[log.cohort], DAY, _LAST_MONTH))
     failing = log.is_event("failure")
     final = log.last_of(failing)
@@ -220,6 +221,7 @@ def _retired(log: Log, extended: Array) -> Array:
 def observed(chunk: Chunk) -> tuple[pd.DataFrame, Warnings]:
     """The rows with the settings on observation applied, and warnings of what had to be assumed."""
     rows, warnings = _closed(chunk)
+    rows = _with_survivors(rows, chunk)
     if not len(rows) or all(own.observed_from is None for own in chunk.settings.values()):
         return rows, warnings
     log = Log.of(rows, chunk.unit_seconds)
@@ -255,9 +257,7 @@ def _closed(chunk: Chunk) -> tuple[pd.DataFrame, Warnings]:
     unseen = floats([cohort.fleet_size or count for cohort, count in zip(own, seen, strict=True)]) - seen
     for position in np.flatnonzero(has_log & (unseen < 0))[:1]:
         raise SettingsMismatchError(
-            log.names[position],
-            f"has {seen[position]:,.0f} assets in its log, more than fleet_size = "
-            f"{own[position].fleet_size}. Raise fleet_size, which counts them all.",
+            log.names[position], _TOO_MANY.format(seen[position], own[position].fleet_size)
         )
     if np.any(unseen * has_log > 0):
         rows = _with_unseen(
@@ -300,4 +300,24 @@ def _with_unseen(log: Log, rows: pd.DataFrame, unseen: Array, stop: Array) -> pd
     names = [f"(unlisted {rank + 1})" for rank in ranks(cohort)]
     like = pd.DataFrame({"cohort": log.names[cohort], "asset": names}, dtype="string[pyarrow]")
     rows = _stacked(rows, log.end_rows(like, span[cohort], np.where(log.dated, earliest, np.nan)[cohort]))
+    return rows.take(np.argsort(pd.factorize(rows["cohort"])[0], kind="stable"))
+
+
+def _with_survivors(rows: pd.DataFrame, chunk: Chunk) -> pd.DataFrame:
+    """Add to each table of lives the units that it does not list, if `observed_until` gives their age."""
+    sized = {name: own for name, own in chunk.settings.items() if own.fleet_size}
+    if not sized or not len(rows):
+        return rows
+    own_rows = rows[rows["cohort"].isin(list(sized))]
+    tables = own_rows[own_rows.groupby("cohort")["is_life"].transform("all")]
+    added = []
+    for name, units in tables.groupby(["cohort", "asset"])["count"].max().groupby("cohort").sum().items():
+        unlisted, age = (sized[name].fleet_size or 0) - units, sized[name].observed_until
+        if unlisted < 0:
+            raise SettingsMismatchError(name, _TOO_MANY.format(units, sized[name].fleet_size))
+        if isinstance(age, datetime.date):
+            raise SettingsMismatchError(name, "is a table of lives, so observed_until must be an age.")
+        added += [(name, "(unlisted)", True, age, "end", unlisted)] * bool(age and unlisted)
+    more = pd.DataFrame(added, columns=["cohort", "asset", "is_life", "time", "event", "count"])
+    rows = _stacked(rows, more.astype(dict.fromkeys(["cohort", "asset"], "string[pyarrow]")))
     return rows.take(np.argsort(pd.factorize(rows["cohort"])[0], kind="stable"))

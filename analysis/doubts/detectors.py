@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ..chunk import Chunk
-from . import costs, meters, outliers, placeholders, set_aside, survivors
+from . import costs, coverage, meters, outliers, placeholders, services, set_aside, survivors
 from .doubt import Detector, Doubts, Scan
 
 DETECTORS: list[Detector] = [
@@ -11,11 +11,15 @@ DETECTORS: list[Detector] = [
     placeholders.placeholder_values,
     meters.backward_readings,
     set_aside.rows_set_aside,
+    coverage.late_records,
+    coverage.first_seen_together,
+    coverage.bought_used,
     outliers.long_ages,
     outliers.short_lives,
     costs.outlying_costs,
     costs.zero_costs,
     survivors.missing_survivors,
+    services.no_drop,
 ]
 """Those that explain a row best come first, since a later doubt that names no further row is dropped."""
 

@@ -272,7 +272,7 @@ CREATE OR REPLACE VIEW history.warnings AS
 SELECT
     r.run_id,  -- The run.
     t.cohort,  -- The cohort.
-    t.kind,  -- no_end, no_install or after_observed_until.
+    t.kind,  -- no_end, no_install, before_observed_from, after_observed_until, model_failed, or a kind of doubts.
     t.message  -- The assumption and its remedy.
 FROM store.warnings AS t
 JOIN store.run_cohorts AS r USING (cohort, computed_run)
