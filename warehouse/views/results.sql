@@ -192,7 +192,8 @@ SELECT
     t.horizon,  -- One forecast period.
     t.age,  -- The asset's age as the policy counts it.
     t.count,  -- How many assets the row stands for.
-    a.verdict  -- The cohort's, as in recommendations. Only under act do the records show that the action pays.
+    a.verdict,  -- The cohort's, as in recommendations. Only under act do the records show that the action pays.
+    t.due_date  -- The day on which it falls due, where the log has dates. On a meter, at the asset's own rate of use.
 FROM store.next_actions AS t
 JOIN store.run_cohorts AS r USING (cohort, computed_run)
 LEFT JOIN store.recommendations AS a USING (cohort, computed_run)
@@ -271,7 +272,7 @@ CREATE OR REPLACE VIEW history.warnings AS
 SELECT
     r.run_id,  -- The run.
     t.cohort,  -- The cohort.
-    t.kind,  -- no_end, no_install or after_observed_until.
+    t.kind,  -- no_end, no_install, before_observed_from, after_observed_until, model_failed, or a kind of doubts.
     t.message  -- The assumption and its remedy.
 FROM store.warnings AS t
 JOIN store.run_cohorts AS r USING (cohort, computed_run)
