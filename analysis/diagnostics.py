@@ -15,6 +15,7 @@ from ..models.arrays import Array, floats
 from .comparison import Paid
 from .fit import POOR_FIT, Fit
 from .phrases import p_value, percent, sentences
+from .splits import splits
 from .tables import Tables
 
 _CURVE_POINTS = 60  # enough for a smooth line in a plot
@@ -71,7 +72,7 @@ def add_curves(tables: Tables, histories: Histories, fit: Fit[Any] | None, bill:
 
 
 def check_fit(tables: Tables, fit: Fit[Any]) -> list[str]:
-    """Add the residual tests, and say for each cohort what is wrong with its fit."""
+    """Add the residual and log-rank tests, and say for each cohort what is wrong with its fit."""
     size = fit.cohorts.size
     faults, forced = [""] * size, fit.cohorts.settings.family not in (None, "auto")
     for name, (test, poor) in fit.checks.items():
@@ -85,6 +86,11 @@ def check_fit(tables: Tables, fit: Fit[Any]) -> list[str]:
                 f"Poor fit: the residuals ({name}) reject this model ({shown}), so the figures and their "
                 "intervals may be wrong." + " Leave family unset to let the records choose one." * forced
             )
+    tests, found = splits(fit, np.array([bool(fault) for fault in faults]))
+    for name, (test, clear) in tests.items():
+        finding = np.where(clear, "it splits the cohort", "no clear difference")
+        _add_test(tables, fit.histories.cohorts, f"log-rank: {name}", test, finding)
+    faults = [sentences(*parts) for parts in zip(faults, found, strict=True)]
     if fit.curve != "survival" or fit.decisive:
         return faults
     failed = 1 - floats(fit.fitted_curve(fit.observed.oldest, np.arange(size)))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...estimation.marks import NO_MODE
+from ...estimation.marks import NO_MODE, folded
 from ..phrases import figure, percent, sentences
 from .policy import ByAgePolicy
 
@@ -76,7 +76,19 @@ def _unprevented(modes: list[Any]) -> str:
 
 
 def cautions(policy: ByAgePolicy) -> list[str]:
-    return [sentences(*policy.fit.remarks, _vague(modes)) for modes in _modes(policy, "failures")]
+    priced = [name for name, mode in policy.settings.modes.items() if mode.cost]
+    return [sentences(*policy.fit.remarks, _vague(modes), _unmet(priced, modes)) for modes in _modes(policy, "failures")]
+
+
+def _unmet(priced: list[str], modes: list[Any]) -> str:
+    """Prices may be meant for other cohorts, but beside a mode with none, one that is unused may be a slip."""
+    if not priced:
+        return ""
+    logged, given = {folded(row.mode) for row in modes}, set(map(folded, priced))
+    unused = [name for name in priced if folded(name) not in logged]
+    if not unused or (logged and logged <= given):
+        return ""
+    return f"No failure here has the mode {_listed(unused)}, so the cost set for that is not used."
 
 
 def _vague(modes: list[Any]) -> str:
