@@ -26,7 +26,8 @@ def _day(seconds: float) -> datetime.date:
 
 def _unsettled(scan: Scan) -> Array:
     """The event logs whose settings do not say when the records begin."""
-    return np.array([own.observed_from is None for own in scan.settings]) & (scan.count(scan.is_life) == 0)
+    unset = [own.observed_from is None for own in scan.settings]
+    return np.asarray(unset & (scan.count(scan.is_life) == 0))
 
 
 def _earliest(scan: Scan, dates: Array) -> Array:
