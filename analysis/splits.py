@@ -77,7 +77,9 @@ def splits(fit: Fit[Any], poor: Array) -> tuple[dict[str, tuple[Test, Array]], l
         seen, expected = (table[cohort] for table in tests[column].counts)
         texts[cohort] = _sentence(names[column], rows[LABEL + names[column]].cat.categories, seen, expected)
     found = zip(names, tests, statistic, chance, clear, strict=True)
-    return {name: (Test(own, p, test.degrees_of_freedom), marks) for name, test, own, p, marks in found}, texts
+    return {
+        name: (Test(own, p, test.degrees_of_freedom), marks) for name, test, own, p, marks in found
+    }, texts
 
 
 def _sentence(name: str, levels: pd.Index, seen: Array, expected: Array) -> str:

@@ -53,7 +53,7 @@ class Spans:
         lives = self.exposure
         ended = (self.failures == 0) & (lives.stop > lives.start)
         exits = {"failure_age": lives.stop, "failure_count": lives.weight, "failure_cohort": lives.cohort}
-        leaving = replace(lives, **{name: values[ended] for name, values in exits.items()})  # type: ignore[arg-type]
+        leaving = replace(lives, **{name: values[ended] for name, values in exits.items()})
         return lives.weight * ended, _expected(leaving)
 
 
@@ -109,7 +109,7 @@ class LogRank:
         return np.maximum(scatter, 1.0), freedom
 
     def p_value(self, statistic: Array) -> Array:
-        """NaN where there is nothing to compare. Assets that differ anyway are no evidence against a level."""
+        """NaN where there is nothing to compare. Assets that differ anyway are allowed for."""
         (scatter, others), freedom = self._scatter, self.degrees_of_freedom
         return floats(special.fdtrc(freedom, others, ratio(statistic, freedom * scatter)))
 
@@ -125,7 +125,7 @@ class LogRank:
 
     @cached_property
     def follows_the_outcome(self) -> Array:
-        """The cohorts in which the column looks as if it were filled in from how, or when, each life ended."""
+        """The cohorts in which the column seems to be filled in from how, or when, each life ended."""
         if not self.spans.are_lives:
             return np.full(self.spans.exposure.size, False)
         failed, (left, due) = self.counts[0] > 0, map(self._table, self.spans.survivors)
@@ -137,8 +137,9 @@ class LogRank:
 
     @property
     def _bands_of_age(self) -> Array:
-        (cell, shape), ages = self._cells, self.spans.exposure.stop[self._known]
-        cells = shape[0] * shape[1]
+        """Each level's failures stop where the next one's begin."""
+        (cell, shape), failed = self._cells, self.spans.failures[self._known] > 0
+        cell, ages, cells = cell[failed], self.spans.exposure.stop[self._known][failed], shape[0] * shape[1]
         ends = pd.DataFrame(
             {
                 "cohort": np.arange(cells) // shape[1],

@@ -16,11 +16,13 @@ import numpy as np
 
 from ..models.arrays import Array, Numbers, floats
 from ..models.lifetime.laws import Lifetime
-from ..models.lifetime.modes import priced_failures, spending
+from ..models.lifetime.modes import Modes, priced_failures, spending
 from .practice import ReplacementAges
 from .threshold_search import best_threshold, check_costs
 
 _NO_SURVIVORS = 36.0  # past this cumulative hazard, replacing changes no digit of the cost
+_BLOCK = 5000  # ages at a time, which holds the nodes of their integrals to 9 MB
+_GRID = 1 / 512  # in log age: a straight line between two such points is right to about a millionth
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,24 @@ def _failed(law: Lifetime, age: Array) -> Array:
     return priced_failures(law, age, law.failure_probability(age))
 
 
+def _by_then(law: Lifetime, rows: Array, age: Array) -> Array:
+    """The time in service and the priced failures by each age, under the law of each row.
+
+    For modes these are integrals, so each is worked out once, and for a great many lives on a fine grid.
+    """
+    if not isinstance(law, Modes):
+        return floats([law.take(rows).restricted_mean(age), np.zeros(len(age))])
+    many, step = (np.bincount(rows) > _BLOCK)[rows], np.floor(np.log(age) / _GRID)
+    low, high = (np.where(many, np.exp((step + side) * _GRID), age) for side in (0, 1))
+    points, place = np.unique(np.append(rows + 1j * low, rows + 1j * high), return_inverse=True)
+    values = []
+    for block in np.array_split(points, len(points) // _BLOCK + 1):
+        own = law.take(block.real.astype(int))
+        values.append([own.restricted_mean(block.imag), _failed(own, block.imag)])
+    below, above = np.split(np.concatenate(values, axis=1)[:, place], 2, axis=1)
+    return floats(below + (above - below) * np.where(many, (age - low) / (high - low), 0.0))
+
+
 def life_totals(
     law: Lifetime, planned: ReplacementAges, cohort: Array, entry: Array, exit_age: Array, renewed: Array
 ) -> tuple[Array, Array]:
@@ -93,17 +113,17 @@ def life_totals(
 
     @np.errstate(divide="ignore", invalid="ignore")
     def excess(rows: Array, age: Array) -> Array:
-        own = law.take(rows)
+        own, (served_so_far, failed_so_far) = law.take(rows), _by_then(law, rows, age)
         passed = np.sum(planned.ages[rows] < age[:, None], axis=1)
         chance, replaced, served, failed = (sums[rows, passed] for sums in later)
         survival, overdue = own.survival(age), chance < 1e-12
         replacing = np.where(overdue, 1.0, replaced / chance / survival)
-        remaining = np.where(overdue, 0.0, (served / chance - own.restricted_mean(age)) / survival)
+        remaining = np.where(overdue, 0.0, (served / chance - served_so_far) / survival)
         far = (survival < 1e-9) & ~overdue  # the difference above has no digits left
         replacing[far], remaining[far] = 0.0, 1 / own.take(far).hazard(age[far])
         failing = 1 - replacing
         if (spent := spending(own)) is not None:
-            failing = np.where(overdue, 0.0, (failed / chance - _failed(own, age)) / survival)
+            failing = np.where(overdue, 0.0, (failed / chance - failed_so_far) / survival)
             failing = np.where(far, spent.hazard(age) * remaining, failing)
         return floats(np.stack([failing, replacing]) - np.nan_to_num(rates[:, rows] * remaining))
 

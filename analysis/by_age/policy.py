@@ -205,10 +205,12 @@ class ByAgePolicy(Policy[FittedByAge, Lifetime, Array]):
             for sign in (-1, 1)
         )
         lower = np.where(np.isinf(best), on_axes.min(axis=0), best / np.exp(down))
-        bound = (levels["failures"] == 0).to_numpy()
+        fits = [part for part in self.fit.parts if isinstance(part, Regression)]
+        names = "effect[" + levels["covariate"] + "=" + levels["level"] + "]"
+        bound = names.isin([one.parameter for fit in fits for one in fit.bounds]).to_numpy()
         ends = {"threshold_lower": lower, "threshold_upper": np.where(bound, np.inf, best * np.exp(up))}
-        used = [name for part in self.fit.parts if isinstance(part, Regression) for name in part.used]
-        return levels.assign(threshold=best, **ends, never_failed=bound)[levels["covariate"].isin(used)]
+        used = [name for fit in fits for name in fit.used]
+        return levels.assign(threshold=best, **ends, is_bound=bound)[levels["covariate"].isin(used)]
 
     def rule_tables(self) -> Mapping[str, pd.DataFrame]:
         return {"covariate_levels": self.levels} if len(self.levels) else {}

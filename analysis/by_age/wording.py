@@ -31,9 +31,7 @@ def _modes(policy: ByAgePolicy, order: str) -> list[list[Any]]:
 
 def _by_level(levels: pd.DataFrame, unit: str) -> str:
     ages = [
-        f"{'at least ' * row.never_failed}{figure(row.threshold)} {unit}"
-        if row.threshold < np.inf
-        else "never"
+        f"{'at least ' * row.is_bound}{figure(row.threshold)} {unit}" if row.threshold < np.inf else "never"
         for row in levels.itertuples()
     ]
     names = levels["covariate"] + " " + levels["level"]
@@ -77,11 +75,14 @@ def _unprevented(modes: list[Any]) -> str:
 
 def cautions(policy: ByAgePolicy) -> list[str]:
     priced = [name for name, mode in policy.settings.modes.items() if mode.cost]
-    return [sentences(*policy.fit.remarks, _vague(modes), _unmet(priced, modes)) for modes in _modes(policy, "failures")]
+    return [
+        sentences(*policy.fit.remarks, _vague(modes), _unmet(priced, modes))
+        for modes in _modes(policy, "failures")
+    ]
 
 
 def _unmet(priced: list[str], modes: list[Any]) -> str:
-    """Prices may be meant for other cohorts, but beside a mode with none, one that is unused may be a slip."""
+    """An unused price may be meant for other cohorts, but beside a mode with none it may be a slip."""
     if not priced:
         return ""
     logged, given = {folded(row.mode) for row in modes}, set(map(folded, priced))

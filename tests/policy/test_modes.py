@@ -71,6 +71,8 @@ def test_the_lives_of_a_table_are_expected_to_cost_what_they_do():
     lives = np.zeros(4000, int), entry, np.minimum(age, end)[:, None], failed[:, None]
     paid = sum(PRICES[name] for name in mode[failed])
     assert life_totals(BATCH, never, *lives)[0].sum() == pytest.approx(paid, rel=0.06)
+    twice = life_totals(BATCH, never, *(np.concatenate([own, own]) for own in lives))[0]  # enough for a grid
+    assert twice[:4000] == pytest.approx(life_totals(BATCH, never, *lives)[0], abs=1e-3)
     equal = life_totals(replace(BATCH, prices=(3.0, 3.0)), never, *lives)[0]
     assert equal == pytest.approx(3 * life_totals(replace(BATCH, prices=()), never, *lives)[0], abs=1e-6)
 

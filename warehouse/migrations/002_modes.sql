@@ -7,5 +7,5 @@ CREATE TABLE store.failure_modes (
 CREATE TABLE store.covariate_levels (
     computed_run INTEGER NOT NULL, cohort VARCHAR NOT NULL, policy VARCHAR, covariate VARCHAR, level VARCHAR,
     lives DOUBLE, failures DOUBLE, threshold DOUBLE, threshold_lower DOUBLE, threshold_upper DOUBLE,
-    never_failed BOOLEAN
+    is_bound BOOLEAN
 );

@@ -30,7 +30,7 @@ SELECT
     t.threshold,  -- The best age or interval; NULL for never.
     t.threshold_lower,  -- Lower end of its 95% interval.
     t.threshold_upper,  -- Upper end of that interval; NULL for never.
-    t.never_failed  -- Whether nothing has failed at that level, so that the threshold is no estimate. The cohort's cautions say what it is.
+    t.is_bound  -- Whether the threshold is only a lower bound, since that level has never failed (or never by one of the modes).
 FROM store.covariate_levels AS t
 JOIN store.run_cohorts AS r USING (cohort, computed_run)
 ORDER BY cohort, covariate, TRY_CAST(level AS DOUBLE), level;
