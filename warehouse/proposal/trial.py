@@ -1,0 +1,131 @@
+"""Reads the exports under the likeliest answers, and asks about whatever that shows."""
+
+import math
+import re
+import tomllib
+from collections.abc import Iterator
+from datetime import datetime, time
+from pathlib import Path
+
+import duckdb
+import numpy as np
+
+from .. import schema
+from ..errors import InputError
+from ..ingest import ingest
+from ..options import ReadOptions
+from ..reading.table import Floats
+from ..rejections import DEFAULT_SHARE, GRACE_ROWS
+from .writing import Decision, Proposal, Setting
+
+_REMEDY = re.compile(r'\b(date_format|decimal|encoding) = "([^"]+)"')
+_MOST_TRIALS = 4  # each may settle one thing
+_MOST_BYTES = 100_000_000  # the trial is made in memory
+_LEAST_EVENTS = 10
+_MISSED = 25  # events; a fleet that merely wears out seldom seems to have missed so many
+_REPEATED = 0.1  # of the failures
+
+
+def try_out(proposal: Proposal, paths: list[Path], folder: Path) -> None:
+    """Whatever would stop a run, such as dates that read two ways, becomes a question."""
+    if sum(path.stat().st_size for path in paths) > _MOST_BYTES:
+        proposal.add(
+            Setting("", note="The files are too large to try here. `hozen check` says what they lack.")
+        )
+        return
+    for _ in range(_MOST_TRIALS):
+        settings = tomllib.loads(proposal.text(trying=True)) | {"max_rejected_share": 1}
+        options = {key: value for key, value in settings.items() if key in ReadOptions.model_fields}
+        with duckdb.connect(config={"temp_directory": ""}) as connection:
+            schema.migrate(connection, folder)
+            try:
+                ingest(connection, 1, paths, ReadOptions.model_validate(options).anchored(folder))
+            except InputError as error:
+                message = str(error).replace(", or run `hozen init` on the file", "")
+                for path in paths:
+                    message = message.replace(str(path), path.name)
+                remedies = [
+                    [Setting("", *pair)] for pair in _REMEDY.findall(message) if pair[0] not in settings
+                ]
+                proposal.add(Decision(message, remedies))
+                if remedies:
+                    continue
+            else:
+                proposal.add(*_losses(connection), *_coverage(connection))
+        return
+
+
+def _losses(connection: schema.Connection) -> Iterator[Decision]:
+    for file, lost, rows, reasons in connection.execute(schema.statement("trial_losses")).fetchall()[:1]:
+        if lost > max(GRACE_ROWS, DEFAULT_SHARE * rows):
+            question = (
+                f"{lost:,} of the {rows:,} rows of {Path(file).name} would be set aside, which stops a run: "
+                f"{reasons}. Mend the mapping or the file, unless the advice can do without them."
+            )
+            allowance = Setting("", "max_rejected_share", math.ceil(20 * lost / rows + 1) / 20)
+            yield Decision(question, [[allowance]] if 2 * lost < rows else [])
+
+
+def _coverage(connection: schema.Connection) -> Iterator[Decision]:
+    """When dated records begin and end."""
+    [(assets, open_ended, last, failures, repeated)] = connection.execute(
+        schema.statement("trial_span")
+    ).fetchall()
+    if not assets:
+        return
+    if repeated > max(_LEAST_EVENTS, _REPEATED * failures):
+        question = f"{repeated:,} failures repeat an asset and a day. Are such rows orders for one breakdown?"
+        yield Decision(question, [[Setting("", "merge_same_day", True)]])
+    seconds = connection.execute(schema.statement("trial_times")).fetchnumpy()
+    times = {
+        what: np.asarray(seconds["second"][seconds["what"] == what], float)
+        for what in ("asset", "failure", "preventive")
+    }
+    late = {
+        what: begin
+        for what in ("failure", "preventive")
+        if (begin := _late_beginning(times[what], times["asset"]))
+    }
+    if late:
+        what = max(late, key=late.__getitem__)
+        begin, earliest = _moment(late[what]), _moment(times["asset"][0])
+        question = (
+            f"assets go back to {earliest:%Y-%m-%d}, but {what} rows begin in earnest on {begin:%Y-%m-%d}. "
+            "Were earlier ones not recorded? Until you say, the time before counts as free of them."
+        )
+        first = begin.date().replace(day=1) if begin.day <= 7 else begin.date()
+        yield Decision(question, [[Setting("defaults", "observed_from", first)]])
+    if open_ended:
+        question = (
+            f"{open_ended:,} of {assets:,} assets have no end row. Were they all in service until the "
+            "export was made, and when was that? Until you say, each is watched only to its last row."
+        )
+        until = last.date() if last.time() == time.min else last
+        yield Decision(question, [[Setting("defaults", "observed_until", until, "the last row")]])
+
+
+def _moment(second: float) -> datetime:
+    moment: datetime = np.datetime64(round(second), "s").item()
+    return moment
+
+
+def _late_beginning(events: Floats, assets: Floats) -> float | None:
+    """When the events begin, if many more should have come before at the rate that they begin with.
+
+    A few strays may be older. They end at the likeliest step up in a rate that is otherwise constant.
+    """
+    if len(events) < _LEAST_EVENTS:
+        return None
+    early = events[: max(_LEAST_EVENTS, len(events) // 8)]
+    strays = np.arange(1, len(early) // 3)
+    before = strays / np.maximum(early[strays] - early[0], 1)
+    after = (len(early) - strays) / np.maximum(early[-1] - early[strays], 1)
+    likelihood = np.where(
+        after > 10 * before, strays * np.log(before) + (len(early) - strays) * np.log(after), -np.inf
+    )
+    first = strays[likelihood.argmax()] if np.isfinite(likelihood).any() else 0
+    begin, older = early[first], assets[assets < early[first]]
+    if early[-1] == begin or len(older) < 2:
+        return None
+    rate = (len(early) - first) / (early[-1] - begin) / np.sum(assets < early[-1])
+    return float(begin) if rate * np.sum(begin - older) > _MISSED + 5 * first else None

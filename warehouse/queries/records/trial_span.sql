@@ -1,0 +1,13 @@
+-- Of the assets with dates: how many, how many have no end, the last row, their failures, and those that repeat a day.
+WITH assets AS (
+    SELECT
+        bool_or(event = 'end') AS has_end,
+        max(occurred_at) FILTER (event <> 'install') AS last,
+        count(*) FILTER (event = 'failure') AS failures,
+        count(DISTINCT occurred_at::DATE) FILTER (event = 'failure') AS days
+    FROM store.events
+    WHERE occurred_at IS NOT NULL
+    GROUP BY cohort, asset
+)
+SELECT count(*), count(*) FILTER (NOT has_end), max(last), sum(failures)::BIGINT, sum(failures - days)::BIGINT
+FROM assets
