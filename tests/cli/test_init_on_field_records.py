@@ -1,4 +1,4 @@
-"""Public records reach their reference values from `hozen init` and its marked decisions. Costs are assumed."""
+"""Public records reach their reference values from `init` and its marked decisions. Costs are assumed."""
 
 import pytest
 

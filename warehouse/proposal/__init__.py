@@ -26,17 +26,17 @@ _DEFAULTS = (
     Setting("defaults", "model", "auto"),
     Setting(
         "defaults",
-        note="A cost that is not given here is the cohort's mean logged cost for that kind of event.",
+        value="A cost that is not given here is the cohort's mean logged cost for that kind of event.",
     ),
-    Setting("defaults", note="failure_cost = 5"),
-    Setting("defaults", note="preventive_cost = 1"),
+    Setting("defaults", value="failure_cost = 5"),
+    Setting("defaults", value="preventive_cost = 1"),
 )
 
 
 def propose(sources: Sequence[str | Path], folder: Path, encoding: str | None = None) -> Proposal:
     """Settings for these files or patterns, to be saved in `folder`."""
     exports = read_exports(sources, ReadOptions(encoding=encoding))
-    proposal = Proposal([Setting("", note=text) for text in (_OPENING, *map(str, exports))])
+    proposal = Proposal([Setting("", value=text) for text in (_OPENING, *map(str, exports))])
     links = find_links(exports)
     for link in reversed(links):
         link.source.columns += link.joined("register" if _is_register(link) else "codes")
@@ -97,7 +97,7 @@ def _join(link: Link, folder: Path) -> Entry:
     keys |= {"key": link.key.header} if link.key.header != link.on.header else {}
     keys |= {"sheet": link.table.sheets[0]} if link.table.has_other_sheets else {}
     if link.is_sure:
-        return Setting("joins", value=keys, note="a register" if _is_register(link) else "a code table")
+        return Setting("joins", value=keys, value="a register" if _is_register(link) else "a code table")
     question = (
         f"does {quoted(link.on.header)} name the rows of {link.table.name}? {link.found:.0%} of its values "
         f"are in {quoted(link.key.header)}, but numbers may match by chance."

@@ -79,7 +79,7 @@ def propose_events(columns: Sequence[Codes]) -> Iterator[Entry]:
         f"{quoted(word)}: {counted(count, 'row')}" for word, count in counts.most_common(MOST_CODES)
     )
     yield Setting(
-        "events", note=f"In {listed(dict.fromkeys(one.column.header for one in columns))}: {found}."
+        "events", value=f"In {listed(dict.fromkeys(one.column.header for one in columns))}: {found}."
     )
 
     def meaning(event: str | None) -> list[str]:

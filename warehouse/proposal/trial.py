@@ -4,7 +4,7 @@ import math
 import re
 import tomllib
 from collections.abc import Iterator
-from datetime import datetime, time
+from datetime import date, time, timedelta
 from pathlib import Path
 
 import duckdb
@@ -21,7 +21,8 @@ from .writing import Decision, Proposal, Setting
 _REMEDY = re.compile(r'\b(date_format|decimal|encoding) = "([^"]+)"')
 _MOST_TRIALS = 4  # each may settle one thing
 _MOST_BYTES = 100_000_000  # the trial is made in memory
-_LEAST_EVENTS = 10
+_WORK = ("failure", "preventive")
+_LEAST_EVENTS = 10  # fewer show neither a rate nor a habit
 _MISSED = 25  # events; a fleet that merely wears out seldom seems to have missed so many
 _REPEATED = 0.1  # of the failures
 
@@ -30,7 +31,7 @@ def try_out(proposal: Proposal, paths: list[Path], folder: Path) -> None:
     """Whatever would stop a run, such as dates that read two ways, becomes a question."""
     if sum(path.stat().st_size for path in paths) > _MOST_BYTES:
         proposal.add(
-            Setting("", note="The files are too large to try here. `hozen check` says what they lack.")
+            Setting("", value="The files are too large to try here. `hozen check` says what they lack.")
         )
         return
     for _ in range(_MOST_TRIALS):
@@ -76,25 +77,7 @@ def _coverage(connection: schema.Connection) -> Iterator[Decision]:
     if repeated > max(_LEAST_EVENTS, _REPEATED * failures):
         question = f"{repeated:,} failures repeat an asset and a day. Are such rows orders for one breakdown?"
         yield Decision(question, [[Setting("", "merge_same_day", True)]])
-    seconds = connection.execute(schema.statement("trial_times")).fetchnumpy()
-    times = {
-        what: np.asarray(seconds["second"][seconds["what"] == what], float)
-        for what in ("asset", "failure", "preventive")
-    }
-    late = {
-        what: begin
-        for what in ("failure", "preventive")
-        if (begin := _late_beginning(times[what], times["asset"]))
-    }
-    if late:
-        what = max(late, key=late.__getitem__)
-        begin, earliest = _moment(late[what]), _moment(times["asset"][0])
-        question = (
-            f"assets go back to {earliest:%Y-%m-%d}, but {what} rows begin in earnest on {begin:%Y-%m-%d}. "
-            "Were earlier ones not recorded? Until you say, the time before counts as free of them."
-        )
-        first = begin.date().replace(day=1) if begin.day <= 7 else begin.date()
-        yield Decision(question, [[Setting("defaults", "observed_from", first)]])
+    yield from _beginning(connection)
     if open_ended:
         question = (
             f"{open_ended:,} of {assets:,} assets have no end row. Were they all in service until the "
@@ -104,9 +87,22 @@ def _coverage(connection: schema.Connection) -> Iterator[Decision]:
         yield Decision(question, [[Setting("defaults", "observed_until", until, "the last row")]])
 
 
-def _moment(second: float) -> datetime:
-    moment: datetime = np.datetime64(round(second), "s").item()
-    return moment
+def _beginning(connection: schema.Connection) -> Iterator[Decision]:
+    rows = connection.execute(schema.statement("trial_times")).fetchnumpy()
+    times = {what: np.asarray(rows["second"][rows["what"] == what], float) for what in ("asset", *_WORK)}
+    late = [(second, what) for what in _WORK if (second := _late_beginning(times[what], times["asset"]))]
+    if late:
+        begin, earliest = (_day(second) for second in (max(late)[0], times["asset"][0]))
+        question = (
+            f"assets go back to {earliest}, but {max(late)[1]} rows begin in earnest on {begin}. Were earlier "
+            "ones not recorded? Until you say, the time before counts as free of them."
+        )
+        first = begin.replace(day=1) if begin.day <= 7 else begin  # records mostly begin with a month
+        yield Decision(question, [[Setting("defaults", "observed_from", first)]])
+
+
+def _day(second: float) -> date:
+    return date(1970, 1, 1) + timedelta(second // 86_400)
 
 
 def _late_beginning(events: Floats, assets: Floats) -> float | None:

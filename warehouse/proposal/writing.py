@@ -30,12 +30,12 @@ _TABLES = {
 
 @dataclass(frozen=True)
 class Setting:
-    """One line; with a mapping for its value, one entry of an array of tables; with no key, only its note."""
+    """One line; with a mapping for its value, one entry of an array of tables; with no key, a remark."""
 
     table: str
     key: str = ""
     value: Value = ""
-    note: str = ""
+    note: str = field(default="", compare=False)
 
 
 @dataclass(frozen=True)
@@ -56,10 +56,11 @@ Entry = Setting | Decision
 
 
 def _value(value: Value) -> str:
-    if isinstance(value, date):
-        return value.isoformat()
-    text = json.dumps(value, ensure_ascii=False)
-    return "".join(letter if letter.isprintable() else f"\\U{ord(letter):08x}" for letter in text)
+    return value.isoformat() if isinstance(value, date) else json.dumps(value, ensure_ascii=False)
+
+
+def _escaped(line: str) -> str:
+    return "".join(letter if letter.isprintable() else f"\\U{ord(letter):08x}" for letter in line)
 
 
 def _prose(text: str) -> list[str]:
@@ -76,7 +77,7 @@ def _lines(setting: Setting, *, dotted: bool = False) -> list[str]:
         pairs = (f"{key} = {_value(value)}" for key, value in setting.value.items())
         return [_noted(f"[[{setting.table}]]", setting.note), *pairs]
     if not setting.key:
-        return _prose(setting.note)
+        return _prose(str(setting.value))
     key = setting.key if re.fullmatch(r"[A-Za-z0-9_-]+", setting.key) else _value(setting.key)
     prefix = f"{setting.table}." if dotted and setting.table else ""
     return [_noted(f"{prefix}{key} = {_value(setting.value)}", setting.note)]
@@ -142,4 +143,4 @@ class Proposal:
                     )
             elif lines := list(_written(self.entries, table, trying)):
                 parts.append([_noted(f"[{table}]", note), *lines] if note else lines)
-        return "\n\n".join("\n".join(lines) for lines in parts) + "\n"
+        return "\n\n".join("\n".join(map(_escaped, lines)) for lines in parts) + "\n"
