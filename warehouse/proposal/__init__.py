@@ -97,7 +97,7 @@ def _join(link: Link, folder: Path) -> Entry:
     keys |= {"key": link.key.header} if link.key.header != link.on.header else {}
     keys |= {"sheet": link.table.sheets[0]} if link.table.has_other_sheets else {}
     if link.is_sure:
-        return Setting("joins", value=keys, value="a register" if _is_register(link) else "a code table")
+        return Setting("joins", value=keys, note="a register" if _is_register(link) else "a code table")
     question = (
         f"does {quoted(link.on.header)} name the rows of {link.table.name}? {link.found:.0%} of its values "
         f"are in {quoted(link.key.header)}, but numbers may match by chance."

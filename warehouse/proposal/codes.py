@@ -111,10 +111,16 @@ def propose_events(columns: Sequence[Codes]) -> Iterator[Entry]:
     elif "failure" in events.values():
         others = [word for word in unknown if word not in ending]
         options = [[answer(event, words) for event, words in (("end", ending), (rest, others)) if words]]
+        options.append([answer("failure", unknown)])
     elif "end" in events.values():
         options = [[answer("failure", unknown)]]
     elif len(unknown) == 2 and ending:
-        pairs = [(failed, ended) for ended in sorted(ending) for failed in unknown if failed != ended]
+        pairs = [
+            (failed, ended)
+            for ended in sorted(ending, key=lambda word: (word.casefold() == "f", word))
+            for failed in unknown
+            if failed != ended
+        ]
         options = [[answer("failure", [failed]), answer("end", [ended])] for failed, ended in pairs]
     else:
         kinds = ["end"] if of_lives else [rest, "preventive"] if len(unknown) == 2 else [rest]

@@ -99,6 +99,8 @@ def read_exports(sources: Sequence[str | Path], options: ReadOptions) -> list[Ex
             has_events = any(Profile(column).is_named(CLEAR["event"]) for column in table.columns)
             layout = (*map(header_key, table.headers), None if has_events else _subject(path, table))
             exports.setdefault(layout, Export([], reading)).parts.append((path, table))
+    if not any(len(table.lines) for export in exports.values() for _, table in export.parts):
+        raise InputError(f"There are no rows in {listed(sources)}. Export them again.")
     for export in exports.values():
         shares = (set(export.paths) & set(other.paths) for other in exports.values() if other is not export)
         export.has_other_sheets, export.columns = any(shares), list(map(Profile, _stacked(export)))

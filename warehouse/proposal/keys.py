@@ -61,10 +61,11 @@ def find_links(exports: Sequence[Export]) -> list[Link]:
     links: list[Link] = []
     for link in sorted(candidates, key=lambda link: link.merit, reverse=True):
         is_taken = any(other.source is link.source and other.table is link.table for other in links)
-        is_known = not link.is_sure and any(
-            other.table is link.table or other.on is link.on for other in links
+        rivals = [other for other in links if other.table is link.table or other.on is link.on]
+        is_spare = not link.is_sure and any(
+            one.key is not link.key or not link.on.is_named(CLEAR["asset"]) for one in rivals
         )
-        if not (is_taken or is_known or link.source in _reached(link.table, links)):
+        if not (is_taken or is_spare or link.source in _reached(link.table, links)):
             links.append(link)
     return sorted(links, key=lambda link: -len(_reached(link.source, links)))
 

@@ -9,7 +9,7 @@ from ..text import header_key
 from .codes import Codes
 from .exports import Export
 from .profiles import Profile
-from .words import CLEAR, LIKELY, OF_DATES, OF_FAILURES, guess_unit
+from .words import CLEAR, LIKELY, OF_DATES, OF_ENDINGS, OF_FAILURES, guess_unit
 
 _MOST_OPTIONS = 4
 
@@ -71,6 +71,11 @@ class Mapping:
         likely = [column for column in self.free if column.is_named(LIKELY["asset"]) and _is_name(column)]
         likely.sort(key=lambda column: column.is_unique)
         among = dict.fromkeys([*keys, *likely, *(column for column in tables if column not in periods)])
+        if not among and any(column.is_dated for column in self.free):  # dates mean little without an asset
+            names = [one for one in self.free if _is_name(one) and not Codes(one, False).telling]
+            among = dict.fromkeys(
+                sorted(names, key=lambda one: (one.is_numeric, one.is_unique, -one.distinct))
+            )
         self._take("asset", list(among), is_guess=True)
 
     @property
@@ -91,9 +96,14 @@ class Mapping:
             self._find("restored", _is_date)
             self._find_milestones(dates)
             timed = [column for column in timed if column in self.free]
+            timed = [column for column in timed if not column.is_named(OF_ENDINGS)] or timed
             failing = [column for column in timed if column.is_named(f".*(?:{OF_FAILURES}).*")]
             clear = [column for column in timed if column.is_named(CLEAR["time"])]
-            self._take("time", failing or clear or timed or self.found.pop("retired", []), is_guess=not timed)
+            self._take("time", failing or clear or timed or self.found.get("retired", []), is_guess=not timed)
+            if self._has_a_row_each and "installed" in self.found and "retired" not in self.found:
+                self._take(
+                    "retired", self.found.get("time", [])[:1], is_guess=True
+                )  # a failed unit may be gone
         elif not (self._find("gap", _is_own_number) or self._find("time", _is_own_number)):
             self._take("time", list(filter(_is_own_number, self.free)), is_guess=True)
         time = self.first("time")
@@ -105,13 +115,6 @@ class Mapping:
         if self.kind == LIFETIME_TABLE:
             for name in ("installed", "retired", *({"asset"} & self.guessed)):
                 self.found.pop(name, None)
-        elif "asset" not in self.found:
-            names = [
-                one
-                for one in self.free
-                if _is_name(one) and one.distinct > 1 and not Codes(one, False).telling
-            ]
-            self._take("asset", sorted(names, key=lambda one: (one.is_unique, one.is_numeric)), is_guess=True)
 
     def _find_milestones(self, dates: Sequence[Profile]) -> None:
         """In a log, "Start date" is the order's. Where each asset has one row, it is the asset's."""

@@ -70,7 +70,7 @@ class Profile:
         """Its commonest codes with their counts, or else its first values."""
         if self.source:
             return self.source.shown(limit)
-        if not self.counts:
+        if not self.counts or self.distinct > max(3 * limit, len(self.text) / 2):
             return f"such as {quoted(self.text[0].as_py(), 30)}" if self.filled else "empty"
         shown = ", ".join(f"{quoted(code, 30)} ({count:,})" for code, count in self.counts.most_common(limit))
         return shown + (f" and {len(self.counts) - limit} more" if len(self.counts) > limit else "")

@@ -33,6 +33,7 @@ _QUESTIONS = {
     "action": "is this the kind of repair? Each kind then has its own cost and effect.",
     "wear": "is this a cumulative reading of wear?",
     "installed": "was each asset new on this date?",
+    "restored": "is this when the asset was back in service?",
     "retired": "does each asset's record end on this date?",
 }
 
@@ -98,7 +99,8 @@ def clock(logs: Sequence[Mapping]) -> Iterator[Entry]:
     meters = [column for log in logs if (column := log.first("meter"))]
     units = (guess_unit(column.header) for column in metered or meters)
     unit = next(filter(None, units), None)
-    setting = Setting("", "time_unit", unit or "hours", "" if unit else "or km, cycles and so on")
+    usual = "km" if any(column.is_named("odo.*|mileage") for column in metered or meters) else "hours"
+    setting = Setting("", "time_unit", unit or usual, "" if unit else "or miles, cycles, years and so on")
     on_meter = Setting("", "clock", "meter", "with `meter` mapped")
     if metered:
         question = f"in what unit is {quoted(metered[0].header)}? It is days until you say."

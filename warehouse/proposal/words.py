@@ -11,7 +11,7 @@ from ..text import header_key, word_key
 _USE = "km|kms|kilomet(?:er|re)s|miles|(?:kilo|mega)?cycles|landings|starts|revolutions"
 _ASSETS = (
     "asset|equipment|equip|eq|unit|machine|vehicle|truck|bus|engine|system|node|server|device|serial|tag|pump"
-    "|turbine|aircraft|tail|drive|vin|functionallocation|anlage|fahrzeug|maschine|設備|機器|車両|号機"
+    "|turbine|aircraft|tail|drive|vin|sn|functionallocation|anlage|fahrzeug|maschine|設備|機器|車両|号機"
 )
 _NUMBER = "(?:id|no|nr|num|number|name|code|tag|番号|名)"
 _KIND = "(?:type|kind|class|category|code|name|desc|description)"
@@ -20,14 +20,14 @@ _METER = f"(?:operating|run|running|engine|flight|meter|total)?(?:hours|hrs|{_US
 # Each pattern must match a whole header, in lower case and without spaces.
 # A header of CLEAR leaves little doubt. One of LIKELY makes a guess, which is always asked about.
 CLEAR = {
-    "asset": f"(?:{_ASSETS}){_NUMBER}?",
+    "asset": f"(?:{_ASSETS}){_NUMBER}?|fleet(?:no|nr|num|number)",
     "id": f"(?:workorder|wo|order|ticket|auftrag){_NUMBER}?",
     "cost": "(?:total|actual|repair)?costs?(?:total|usd|eur)?|kosten|費用",
     "entry": f"entry(?:age|time|hours|days|years|{_USE})?|truncation",
     "restored": "restored.*|backinservice|outageend",
     "downtime": "(?:down(?:time)?|repairtime)(?:hours|hrs|days|minutes|mins?)?",
     "gap": "tbf|timebetweenfailures?|interarrival.*",
-    "duration": f"(?:life(?:time)?|ttf|timetofailure)(?:hours|hrs|days|years|{_USE})?"
+    "duration": f"(?:life(?:time)?|ttf|timeto(?:failure|event))(?:hours|hrs|days|years|{_USE})?"
     f"|(?:hours|days|{_USE})tofail.*",
     "arrival": "arriv.*|submit(?:ted)?(?:at|time)?",
     "service": "service(?:time|length)|runtime",
@@ -39,9 +39,9 @@ CLEAR = {
     f"|{_METER}|days|age|meter|reading",
 }
 LIKELY = {
-    "asset": f"cycle|id|item|name|plant|fleet{_NUMBER}|.*(?:{_ASSETS}){_NUMBER}",
-    "cohort": f"(?:{_ASSETS})?(?:fleet|model|group|make|family|material|manufacturer){_KIND}?"
-    f"|(?:{_ASSETS})(?:type|class|category)|機種",
+    "asset": f"cycle|id|item|name|plant|object|fleetid|.*(?:{_ASSETS}){_NUMBER}",
+    "cohort": f"(?:{_ASSETS})?(?:fleet|model|group|make|family|material|manufacturer|supplier|brand){_KIND}?"
+    f"|(?:{_ASSETS}|object)(?:type|class|category)|機種",
     "component": "(?:failed|replaced)?(?:comp|component|part|subsystem|subunit|assembly|module|bauteil|部品)"
     f"{_KIND}?",
     "mode": f".*(?:mode|cause|nature|mechanism){_KIND}?|(?:failure|fault|problem|damage){_KIND}|ursache|原因",
@@ -52,19 +52,23 @@ LIKELY = {
     "action": "repair(?:type|kind)|remedy",
     "wear": ".*(?:degradation|increase|wear|crack).*",
     "installed": ".*(?:install|purchas|acqui|built|manufactur|deliver|deploy|fitted|laid|birth).*"
-    "|(?:date)?(?:first|min|start|begin|from)(?:seen|date|day|time|observed)*",
+    "|(?:date)?(?:first|min|start|begin|from|on)(?:seen|date|day|time|observed)*",
     "retired": ".*(?:remov|sold|outofservice).*"
-    "|(?:date)?(?:last|max|end|until|to)(?:seen|date|day|time|observed)*",
+    "|(?:date)?(?:last|max|end|until|to|off)(?:seen|date|day|time|observed)*",
+    "restored": "(?:stop|outage|down(?:time)?|fault|malfunction)end.*",
     "event": "(?:order|job|work|workorder|wo|pm|maintenance|maint|activity|record)?(?:type|kind|art)"
     "|auftragsart"
     "|replaced|outcome|result|区分|種別|.*(?:status|state|censor).*|code",
     "time": ".*(?:date|timestamp|datum).*|.*time|(?:created|opened|reported)(?:at|on)?"
-    "|(?:age)?(?:years|months|weeks)"
+    "|(?:age)?(?:years|months|weeks|days)|.*(?:hours|hrs|cycles)"
     "|cycle",
 }
-SORTS_ORDERS = ".*(?:status|state|type|kind|class|category|priority|reason|level)(?:desc|description)?"
+SORTS_ORDERS = ".*(?:status|state|type|kind|class|category|reason|level)(?:desc|description)?"
+OF_ENDINGS = (
+    ".*(?:end|fin|finish|finished|complet(?:e|ed|ion)|closed?|due|changed|modified)(?:date|time|on|at)*"
+)
 OF_DATES = ".*(?:date|datum|timestamp).*"
-CANCELLED = "cancel.*|void.*|rejected|deleted|duplicate|storniert|取消"
+CANCELLED = "can|cancel.*|void.*|rejected|deleted|duplicate|storniert|取消"
 OF_FAILURES = "fail|fault|break|outage|incident|defect|claim|ausf[aä]ll|störung|panne|故障"
 OF_MAINTENANCE = (
     r"maint|replac|renew|overhaul|servic|prevent|planned|inspect|wartung|(?<![a-z])pms?(?![a-z])|保全"
@@ -73,8 +77,8 @@ OF_MAINTENANCE = (
 SERVICE_OR_RENEWAL = "service or renewal"
 _WORDS = {
     "failure": "failures?|failed|fail|faults?|breakdowns?|broken|repairs?|corrective(?: maintenance)?"
-    "|cm|unplanned"
-    "|unscheduled|emergency|fault.start|down|ausfall|störung|panne|故障",
+    "|cm|em|unplanned"
+    "|unscheduled|emergency|forced outage|fault.start|down|ausfall|störung|panne|故障",
     "preventive": "(?:prevent(?:at)?ive|planned|scheduled) (?:replacement|renewal)s?",
     SERVICE_OR_RENEWAL: "(?:prevent(?:at)?ive|planned|scheduled|routine)(?: maintenance| service)?"
     "|p?pm(?:[ -]?[a-d])?"
@@ -92,7 +96,7 @@ _ANY_HEADER = re.compile("|".join(chain(COLUMN_NAMES, CLEAR.values(), LIKELY.val
 
 
 def key_of(header: str) -> str:
-    return re.sub(r"[.#:/]", "", header_key(bare_header(header)))
+    return re.sub(r"[.#:/?]", "", header_key(bare_header(header)))
 
 
 def header_score(cells: Sequence[str]) -> float:
