@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..intake import expand
 from ..options import ReadOptions
+from ..reading.layout import SHEET
 from ..text import quoted
 from . import hints, questions
 from .codes import propose_events
@@ -120,5 +121,5 @@ def _add_mappings(proposal: Proposal, logs: Sequence[Mapping], everything: Seque
 
 def _sheets(log: Mapping) -> list[Entry]:
     asset, export = log.first("asset"), log.export
-    are_several = len(export.parts) > len(export.paths) and not (asset and asset.header == "(sheet)")
+    are_several = len(export.parts) > len(export.paths) and not (asset and asset.header == SHEET)
     return [Setting("", "sheet", export.sheets)] if export.has_other_sheets or are_several else []

@@ -11,9 +11,11 @@ import pyarrow as pa
 
 from ..errors import InputError
 from ..intake import expand, read_file
-from ..options import FileOptions, ReadOptions
+from ..options import ReadOptions
+from ..per_file import file_stem, matches
 from ..reading.fields import TRUTH
 from ..reading.formats import read_tables
+from ..reading.layout import FILE, SHEET
 from ..reading.table import Column, Table
 from ..text import counted, header_key, listed, printable, word_key
 from .profiles import Profile
@@ -59,8 +61,7 @@ class Export:
             names[0] if len(set(names)) == 1 else f"{start.rstrip('0123456789-')}*{end.lstrip('0123456789')}"
         )
         for choice in ([shared], names, [f"{path.parent.name}/{path.name}" for path in self.paths]):
-            entries = [FileOptions(pattern=pattern) for pattern in choice]
-            found = {path for path in everything if any(entry.matches(str(path)) for entry in entries)}
+            found = {path for path in everything if any(matches(pattern, str(path)) for pattern in choice)}
             if found == set(self.paths):
                 return choice
         return [path.as_posix() for path in self.paths]
@@ -115,7 +116,10 @@ def _stacked(export: Export) -> list[Column]:
     stacks = zip(*(table.columns for table in tables), strict=True)
     columns = [Column(stack[0].header, pa.concat_arrays([one.cells for one in stack])) for stack in stacks]
     part = np.repeat(np.arange(len(tables)), [len(table.lines) for table in tables])
-    names = {"(sheet)": [table.sheet or "" for table in tables], "(file)": [p.stem for p, _ in export.parts]}
+    names = {
+        SHEET: [table.sheet or "" for table in tables],
+        FILE: [file_stem(path.name) for path, _ in export.parts],
+    }
     columns += [
         Column(name, pa.array(cells).take(part)) for name, cells in names.items() if len(set(cells)) > 1
     ]

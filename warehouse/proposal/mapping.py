@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..reading.layout import EVENT_LOG, JOB_LOG, LIFETIME_TABLE, ONLY_WHEN_MAPPED, OPTIONAL
+from ..reading.layout import EVENT_LOG, JOB_LOG, LIFETIME_TABLE, ONLY_WHEN_MAPPED, OPTIONAL, PSEUDO
 from ..text import header_key
 from .codes import Codes
 from .exports import Export
@@ -66,7 +66,7 @@ class Mapping:
         named = [key for key in keys if key.is_named(CLEAR["asset"])]
         if self._take("asset", named, is_guess=False) or self._find("asset", _is_name, guessing=False):
             return
-        tables = [column for column in self.free if column.header in ("(sheet)", "(file)")]
+        tables = [column for column in self.free if column.header in PSEUDO]
         periods = [column for column in tables if column.mostly(r"(19|20)\d\d")]
         likely = [column for column in self.free if column.is_named(LIKELY["asset"]) and _is_name(column)]
         likely.sort(key=lambda column: column.is_unique)

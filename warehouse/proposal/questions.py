@@ -6,8 +6,8 @@ import numpy as np
 
 from ..options import seconds_per_unit
 from ..reading.dates import DAY, shown_format
-from ..reading.layout import EVENT_LOG, JOB_LOG, LIFETIME_TABLE, ONLY_WHEN_MAPPED, OPTIONAL
-from ..text import header_key, quoted
+from ..reading.layout import EVENT_LOG, JOB_LOG, LIFETIME_TABLE, ONLY_WHEN_MAPPED, OPTIONAL, PSEUDO, Headers
+from ..text import quoted
 from .codes import RENEWAL, SERVICE
 from .mapping import Mapping
 from .profiles import Profile
@@ -34,6 +34,7 @@ _QUESTIONS = {
     "wear": "is this a cumulative reading of wear?",
     "installed": "was each asset new on this date?",
     "restored": "is this when the asset was back in service?",
+    "downtime": "is this the length of the repair? If it is not in time_unit, give its unit under [units].",
     "retired": "does each asset's record end on this date?",
 }
 
@@ -50,16 +51,19 @@ def columns(log: Mapping) -> Iterator[Entry]:
             yield Decision(question, _options(log, name, among), not is_idle, "columns")
         elif name == "time" and (hours := [column for column in log.free if column.is_time_of_day]):
             yield Setting("columns", name, [among[0].header, hours[0].header])
-        elif name in ONLY_WHEN_MAPPED or key_of(among[0].header) != header_key(name):
+        elif name in ONLY_WHEN_MAPPED or not Headers([among[0].header]).matching(name):
             yield Setting("columns", name, among[0].header)
     for column in log.free:  # a run would take these by their names
         name = key_of(column.header)
         is_unfit = name == "id" or (name in _NUMBERS and not column.is_numeric)
         if is_unfit and name in OPTIONAL[log.kind] and (name not in log.found or name in log.guessed):
             yield Setting("columns", name, [], f"not read: {column.shown(2)}")
+        elif name == "duration" and log.kind == EVENT_LOG:
+            yield Setting("columns", name, [], "not read: the rows are events, not lives")
     if (asset := log.first("asset")) and asset.is_named("id") and "id" not in log.found:
         yield Setting("columns", "id", [], "it is no order number")
-    if (downtime := log.first("downtime")) and seconds_per_unit(unit := guess_unit(downtime.header) or ""):
+    downtime = None if "downtime" in log.guessed else log.first("downtime")
+    if downtime and seconds_per_unit(unit := guess_unit(downtime.header) or ""):
         yield Setting("units", "downtime", unit)
     if log.dates_beside and log.kind == EVENT_LOG:
         headers = {"time": log.dates_beside.header, "meter": log.found["time"][0].header}
@@ -77,7 +81,7 @@ def _options(log: Mapping, name: str, among: Sequence[Profile]) -> list[list[Set
         note = "no, only first seen" + (f": {share:.0%} appear on the first day" if share >= _MANY else "")
         seen = [Setting("columns", "observed_from", among[0].header, note)]
         options.insert(0 if share >= _MANY else len(options), seen)
-    elif name == "asset" and not any(column.header in ("(sheet)", "(file)") for column in among):
+    elif name == "asset" and not any(column.header in PSEUDO for column in among):
         options.append([Setting("constants", name, log.export.paths[0].stem, "all rows are of one asset")])
     elif name == "event" or (name == "failed" and not among):
         notes = {"failure": "every row is a failure"}

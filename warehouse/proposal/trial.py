@@ -94,8 +94,8 @@ def _beginning(connection: schema.Connection) -> Iterator[Decision]:
     if late:
         begin, earliest = (_day(second) for second in (max(late)[0], times["asset"][0]))
         question = (
-            f"assets go back to {earliest}, but {max(late)[1]} rows begin in earnest on {begin}. Were earlier "
-            "ones not recorded? Until you say, the time before counts as free of them."
+            f"assets go back to {earliest}, but {max(late)[1]} rows begin in earnest on {begin}. Were "
+            "earlier ones not recorded? Until you say, the time before counts as free of them."
         )
         first = begin.replace(day=1) if begin.day <= 7 else begin  # records mostly begin with a month
         yield Decision(question, [[Setting("defaults", "observed_from", first)]])
