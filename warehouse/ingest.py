@@ -12,7 +12,18 @@ from pathlib import Path
 
 import pandas as pd
 
-from . import ledger, names, outages, overlap, rejections, windows
+from . import (
+    components,
+    doubtful,
+    keyword_matches,
+    ledger,
+    meters,
+    names,
+    outages,
+    overlap,
+    rejections,
+    windows,
+)
 from .digests import digest, source_digest
 from .errors import InputError
 from .intake import Intake
@@ -67,12 +78,18 @@ def _rebuild(connection: Connection, pool: Pool, run_id: int, fingerprint: str) 
     names.fill_cohorts(pool)
     overlap.reconcile(pool)
     names.check_one_clock(pool)
+    keyword_matches.store(connection, pool, run_id)
+    components.split(pool)
+    doubtful.place(pool)
     windows.set_turns(pool)
     if pool.holds(EVENT_LOG):
         outages.pair_outages(pool)
         windows.settle_windows(pool)
-        if options.merge_same_day:
+        if any(source.options.merge_same_day for source in sources):
             outages.merge_same_day(pool)
+        outages.join_repairs(pool)
+        components.watch_whole_assets(pool)
+        meters.change_clock(pool)
     if pool.holds(LIFETIME_TABLE) and pool.has("asset"):
         later = pool.ask("later_lives")
         pool.update("turn", positions(later), later["turn"])
@@ -86,7 +103,7 @@ def _rebuild(connection: Connection, pool: Pool, run_id: int, fingerprint: str) 
     rejected = rejections.rejected_rows(sources)
     numeric = {
         name: all(source.rows.numeric_covariates.get(name, True) for source in sources)
-        for name in options.covariates
+        for name in pool.covariates.values()
     }
     added = store(connection, pool, run_id, rejected, json.dumps(numeric))
     warnings = [f"{each.name}: {text}" for each in sources for text in dict.fromkeys(each.rows.warnings)]

@@ -4,6 +4,7 @@ import glob
 import os
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -12,6 +13,8 @@ from .digests import digest
 from .errors import InputError
 from .ledger import Load
 from .options import Limits, ReadOptions
+from .per_file import all_joins, check_patterns, entries_for, file_stem, options_for, readings
+from .reading.layout import FILE, pseudo_columns
 from .reading.typed import check_size, frame_bytes
 from .schema import Connection
 from .text import printable, quoted
@@ -66,28 +69,51 @@ class Intake:
         for name, location, data, by_pattern in self._contents(sources):
             sha256 = digest(data)
             same = [load for load in self.loads if load.sha256 == sha256 and load.role == "export"]
+            same = self._read_alike(same, name, location)
             in_force = [load for load in same if not load.withdrawn]
             if by_pattern and same and not in_force:
                 self.warn(f"{printable(name)} was withdrawn, and is skipped. Name it to load it again.")
             elif not in_force or self._is_reverted(location, in_force):
                 self.loads.append(ledger.add(self.connection, self.run_id, name, location, "export", data))
         exports = [load for load in self.loads if load.role == "export" and not load.withdrawn]
-        if self.options.rewritten == "replace":
-            latest = {load.location: load for load in exports}
-            return [load for load in exports if load.location is None or latest[load.location] is load]
-        return exports
+        if exports:
+            tables = [(str(join.file), None) for join in all_joins(self.options)]
+            check_patterns(self.options, [load.paths for load in self.loads] + tables)
+        latest = {load.location: load for load in exports}
+        return [
+            load
+            for load in exports
+            if load.location is None
+            or latest[load.location] is load
+            or all(own.rewritten != "replace" for own in readings(self.options, *load.paths))
+        ]
+
+    def _read_alike(self, same: Sequence[Load], name: str, location: str | None) -> list[Load]:
+        """Of the loads with a file's bytes, those that are that file: a name may decide what bytes mean."""
+
+        def reading(*paths: str | None) -> object:
+            is_named = any(FILE in pseudo_columns(own) for own in readings(self.options, *paths))
+            return entries_for(self.options, *paths), is_named and file_stem(paths[0] or "")
+
+        alike = [load for load in same if not location or reading(*load.paths) == reading(name, location)]
+        for load in () if alike else same:
+            if not load.withdrawn and load.location and not Path(load.location).exists():
+                ledger.close(self.connection, self.run_id, load)
+                self.loads[self.loads.index(load)] = replace(load, withdrawn=True)
+                self.warn(f"{printable(name)} was taken to be {printable(load.source_file)}, renamed.")
+        return alike
 
     def tables(self) -> list[Load]:
-        """The load of each entry of `joins`. Only a table's latest form counts."""
+        """The load of each of `all_joins`. Only a table's latest form counts."""
         earlier = [load for load in self.loads if load.role == "join" and not load.withdrawn]
         tables: list[Load] = []
-        for join in self.options.joins:
+        for join in all_joins(self.options):
             location = _storable(join.file.resolve())
             load = next((load for load in earlier if load.location == location), None)
             if load is not None and not join.file.exists():
                 self.warn(f"{printable(join.file)} is gone, so the copy in the warehouse was used.")
             else:
-                name, data = _storable(join.file), read_file(join.file, self.options.limits)
+                name, data = _storable(join.file), self._read(join.file)
                 sha256 = digest(data)
                 load = next((load for load in (*earlier, *tables) if load.sha256 == sha256), None)
                 load = load or ledger.add(self.connection, self.run_id, name, location, "join", data)
@@ -96,6 +122,9 @@ class Intake:
             ledger.close(self.connection, self.run_id, load)
         return tables
 
+    def _read(self, path: Path) -> bytes:
+        return read_file(path, options_for(self.options, str(path), str(path.resolve())).limits)
+
     def _is_reverted(self, location: str | None, same: Sequence[Load]) -> bool:
         """Whether a file that was edited has been put back as it was."""
         versions = [load for load in self.loads if load.location == location and not load.withdrawn]
@@ -103,7 +132,7 @@ class Intake:
 
     def _contents(self, sources: Sequence[Export]) -> Iterator[tuple[str, str | None, bytes, bool]]:
         # A pattern such as *.csv also finds the register, which is no log.
-        tables = {join.file.resolve() for join in self.options.joins if join.sheet is None}
+        tables = {join.file.resolve() for join in all_joins(self.options) if join.sheet is None}
         unmatched = []
         for source in sources:
             if not isinstance(source, str | os.PathLike):
@@ -113,7 +142,7 @@ class Intake:
             unmatched += [] if paths else [printable(source)]
             for path in paths:
                 if path.resolve() not in tables:
-                    data, by_pattern = read_file(path, self.options.limits), path != Path(source).expanduser()
+                    data, by_pattern = self._read(path), path != Path(source).expanduser()
                     yield _storable(path), _storable(path.resolve()), data, by_pattern
         if unmatched and len(unmatched) == len(sources):
             raise InputError(f"No file matches {', '.join(unmatched)}. Check the pattern and the folder.")

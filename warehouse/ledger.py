@@ -22,6 +22,10 @@ class Load:
     from_run: int
     withdrawn: bool
 
+    @property
+    def paths(self) -> tuple[str, str | None]:
+        return self.source_file, self.location
+
 
 def loads(connection: Connection) -> list[Load]:
     """Every load ever made, oldest first."""

@@ -2,10 +2,9 @@
 
 import codecs
 import json
-import re
 import zoneinfo
 from collections.abc import Collection
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import (
@@ -19,7 +18,7 @@ from pydantic import (
     model_validator,
 )
 
-from .text import quoted, suggestion, word_key
+from .text import header_key, quoted, suggestion, word_key
 
 COLUMN_NAMES = (
     *("asset", "cohort", "time", "event", "id", "action", "operator", "cost", "renewed", "count", "parts"),
@@ -144,8 +143,8 @@ class Keywords(BaseModel):
     def _says_something(self) -> Self:
         if not self.assigns or not all(self.assigns.values()):
             raise ValueError("give the `event`, `component` or `mode` that these words stand for")
-        if not all(word.strip() for word in (*self.words, *self.unless)):
-            raise ValueError("a word is empty. Remove it")
+        if not all(header_key(word).strip("‐‑‒–—―") for word in (*self.words, *self.unless)):
+            raise ValueError("a word is empty, or only a dash. Remove it")
         return self
 
 
@@ -210,7 +209,7 @@ class _Reading(BaseModel):
         for unit in units.values():
             if seconds_per_unit(unit) is None:
                 raise ValueError(f"{quoted(unit)} is no unit of time.{suggestion(unit, _SECONDS)}")
-        return _with_known_keys(units, LENGTHS_OF_TIME)
+        return _with_known_keys(units, (*LENGTHS_OF_TIME, "meter"))
 
     @field_validator("events")
     @classmethod
@@ -222,6 +221,14 @@ class _Reading(BaseModel):
                 if (other := meanings.setdefault(word_key(word), event)) != event:
                     raise ValueError(f"{quoted(word)} is listed under both {other} and {event}")
         return events
+
+    @field_validator("header")
+    @classmethod
+    def _distinct_names(cls, header: list[str]) -> list[str]:
+        keys = [key for key in map(header_key, header) if key]
+        if len(set(keys)) < len(keys):
+            raise ValueError('a name is given twice. Give each column its own, or "" if it is not needed')
+        return header
 
     @field_validator("encoding")
     @classmethod
@@ -275,17 +282,6 @@ class FileOptions(_Reading):
     def _only_what_is_set(self, dump: SerializerFunctionWrapHandler) -> dict[str, object]:
         """A default written out would override the top level when it was read back."""
         return {key: value for key, value in dump(self).items() if key in self.model_fields_set}
-
-    def matches(self, path: str) -> bool:
-        """Whether the path ends as the pattern does, in any letter case. `**/` is any depth of folders."""
-        pattern, path = (text.replace("\\", "/").casefold() for text in (self.pattern, path))
-        pattern = re.sub(r"^(?:\.\.?/|~/)+", "", pattern)
-        folder, _, name = pattern.rpartition("**/")
-        file = PurePosixPath(path)
-        if f"/{path}".endswith(f"/{pattern}"):  # brackets in a name are not always a pattern
-            return True
-        is_within = not folder.strip("./") or any(parent.match(folder) for parent in file.parents)
-        return bool(name.strip("./")) and file.match(name) and is_within
 
 
 class ReadOptions(_Reading):

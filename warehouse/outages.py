@@ -65,10 +65,39 @@ def pair_outages(pool: Pool) -> None:
 def merge_same_day(pool: Pool) -> None:
     """With meter readings, a day is one reading."""
     days, dated = pool.floats("t"), mask(pool.column("dated"))
-    days[dated] = local_days(days[dated], pool.options.timezone)
+    zones = np.array([source.options.timezone or "" for source in pool.sources])
+    for zone in set(zones.tolist()):
+        rows = dated & (zones == zone)[pool.column("source").to_numpy()]
+        days[rows] = local_days(days[rows], zone or None)
     pool.set("day", days)
     groups = pool.ask("same_day")
     pool.drop(_merge(pool, positions(groups), positions(groups, "leader")))
+
+
+def join_repairs(pool: Pool) -> None:
+    """A replacement at the instant of a failure is its repair: one event, with the logged costs of both.
+
+    Where most of a cohort's failures are repaired so, each is marked `renewed`, and the models find that
+    failures renew. Elsewhere the replacement stays with a count of 0, which renews under every model.
+    """
+    if not is_in(pool.column("event"), "preventive").any() or not len(pairs := pool.ask("repairs")):
+        return
+    repairs, failures, is_usual = positions(pairs), positions(pairs, "failure"), mask(pairs["is_usual"])
+    _merge(pool, np.concatenate([failures, repairs]), np.concatenate([failures, failures]))
+    if is_usual.any():
+        pool.update("renewed", failures[is_usual], np.ones(is_usual.sum(), bool))
+    _clear(pool, repairs)
+    pool.update("count", repairs, np.zeros(len(repairs)))
+    pool.drop(repairs[is_usual])
+    pool.warn(
+        f"{counted(len(repairs), 'replacement')} came at the instant of a failure, and counted as its repair "
+        "rather than as planned work."
+    )
+
+
+def _clear(pool: Pool, rows: Integers) -> None:
+    for name in filter(pool.has, ("cost", "damage", "wear", "queue", "delay", "downtime")):
+        pool.update(name, rows, np.full(len(rows), np.nan))
 
 
 def _merge(pool: Pool, rows: Integers, leaders: Integers) -> Integers:

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from .doubtful import doubts_of
 from .errors import InputError
 from .pool import DETAILS, Pool, positions
 from .reading.layout import LIFETIME_TABLE
@@ -18,13 +19,14 @@ def reconcile(pool: Pool) -> None:
     several = len(pool.sources) > 1
     if several or pool.has("id"):
         _fingerprint(pool)
-    if several and pool.options.rewritten == "auto":
+    if several:
         _revise_rewritten(pool)
     if pool.has("id"):
         _apply_corrections(pool)
     pool.drop(is_in(pool.column("event"), "ignore"))
     if several:
         _count_once(pool)
+        _prefer_legible(pool)
         pool.forget("print")
         _warn_of_ambiguities(pool)
         if pool.holds(LIFETIME_TABLE):
@@ -44,6 +46,8 @@ def _fingerprint(pool: Pool) -> None:
             if field not in pool.sources[pair["source"]].fields
         }
         tests = [f"((kind = 'life') = {life} AND event = {literal(word)})" for life, word in sorted(lacking)]
+        if name == "component" and any(name in source.options.constants for source in pool.sources):
+            tests = []  # files of one part each never repeat each other
         value = {"count": "coalesce(count, 1)", "entry": "coalesce(entry, 0)"}.get(name, name)
         is_excused = tests and value == name
         details.append(f"CASE WHEN {' OR '.join(tests)} THEN NULL ELSE {value} END" if is_excused else value)
@@ -58,7 +62,7 @@ def _revise_rewritten(pool: Pool) -> None:
     """A file loaded again under its name is either the next export, or the same one corrected."""
     earlier: dict[int, list[int]] = {}
     for new, family in enumerate(pool.families):
-        if versions := earlier.setdefault(family, []):
+        if (versions := earlier.setdefault(family, [])) and pool.sources[new].options.rewritten == "auto":
             dropped, kept = _revise(pool, versions, new)
             if family not in pool.families[new + 1 :]:
                 _report_rewritten(pool, versions[-1], dropped, kept)
@@ -144,6 +148,13 @@ def _count_once(pool: Pool) -> None:
     pool.drop(np.bincount(rows, minlength=len(pool)) == 0)
 
 
+def _prefer_legible(pool: Pool) -> None:
+    """A row with an unreadable value gives way to the same event in an export where it can be read."""
+    if len(doubts := doubts_of(pool)):
+        pool.connection.register("doubts", doubts)
+        pool.drop(positions(pool.ask("mended_rows")))
+
+
 def _warn_of_ambiguities(pool: Pool) -> None:
     for found in pool.ask("possible_corrections").to_pylist():
         if found["rows"]:
@@ -153,7 +164,7 @@ def _warn_of_ambiguities(pool: Pool) -> None:
                 f"one but other details, such as {pool.sources[source].name} line {line}. "
                 "Both count. If they are corrections, map `id` under [columns], or withdraw the earlier load."
             )
-    if pool.holds(LIFETIME_TABLE) and pool.options.overlapping:
+    if pool.holds(LIFETIME_TABLE) and any(source.options.overlapping for source in pool.sources):
         for found in pool.ask("unnamed_lives").to_pylist():
             if found["files"] > 1:
                 pool.warn(

@@ -1,13 +1,16 @@
 """The records of all sources in one Arrow table, which SQL inspects as the view `pool`."""
 
 from collections.abc import Callable, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from .options import ReadOptions, seconds_per_unit
+from .per_file import all_covariates
 from .reading.layout import EVENT_LOG, JOB_LOG, LIFETIME_TABLE
+from .reading.rows import covariate_column
 from .reading.set_aside import Rejection, legible
 from .reading.table import Floats, Integers, Mask, whole
 from .schema import Connection, statement
@@ -20,9 +23,11 @@ DETAILS = {
     **dict.fromkeys(("cost", "count", "entry", "failed_after", "parts", "damage", "wear"), pa.float64()),
     **dict.fromkeys(("delay", "downtime", "queue", "back", "service", "meter"), pa.float64()),
 }
+SPLIT = ("cost", "queue")  # amounts of which each part bears a share
 _COLUMNS = DETAILS | {
     **dict.fromkeys(("cohort", "asset", "event", "id"), pa.string()),
     "whole_cohort": pa.string(),  # of a part: the cohort of its asset
+    "shared": pa.float64(),  # a number common to the copies of a row that applies to all parts
     "read_at": pa.float64(),  # the date, where `t` is the meter reading beside it
     **dict.fromkeys(("dated", "has_clock"), pa.bool_()),
     "t": pa.float64(),
@@ -30,6 +35,11 @@ _COLUMNS = DETAILS | {
     "turn": pa.int32(),
     "place": pa.int32(),  # where the record stands in the latest export that holds it
 }
+
+_DOUBTS = pa.schema(
+    dict.fromkeys(("cohort", "asset", "kind", "message"), pa.string())
+    | {"source": pa.int32(), "line": pa.int64()}
+)
 
 
 class Pool:
@@ -43,7 +53,8 @@ class Pool:
         self.connection, self.sources, self.options = connection, sources, options
         self.warnings: list[str] = []
         self.warn = self.warnings.append
-        self.covariates = [f"covariate_{index}" for index in range(len(options.covariates))]
+        self.doubts = [_DOUBTS.empty_table()]
+        self.covariates = {covariate_column(name): name for name in all_covariates(options)}
         self._types = _COLUMNS | dict.fromkeys(self.covariates, pa.string())
         tables = []
         for number, source in enumerate(sources):
@@ -59,7 +70,11 @@ class Pool:
             "load_id": pa.array([source.load.load_id for source in sources], pa.int32()),
             "sheet": pa.array([source.sheet for source in sources], pa.string()),
             "label": _labels(sources),
-            "scope": [0 if options.overlapping else family for family in self.families],
+            "scope": [
+                -1 if each.options.overlapping else family
+                for each, family in zip(sources, self.families, strict=True)
+            ],
+            "merges_days": [source.options.merge_same_day for source in sources],
             "family": self.families,
             "width": [len(source.fields) for source in sources],
             "has_ids": ["id" in source.fields for source in sources],
@@ -109,12 +124,14 @@ class Pool:
         if not kept.all():
             self._rebuild(lambda column: column.filter(kept))
 
+    def take(self, rows: Integers) -> None:
+        self._rebuild(lambda column: column.take(rows))
+
     def sort_by(self, name: str) -> None:
         """For storing only: the rows lose the order in which they were loaded."""
         keys = self.column(name).to_numpy()
         if (np.diff(keys) < 0).any():
-            order = np.argsort(keys, kind="stable")
-            self._rebuild(lambda column: column.take(order))
+            self.take(np.argsort(keys, kind="stable"))
 
     def _rebuild(self, change: Callable[[pa.ChunkedArray], pa.ChunkedArray]) -> None:
         """A column at a time, so that the table is never in memory twice."""
@@ -125,10 +142,32 @@ class Pool:
 
     def reject(self, rows: Sequence[int], reasons: Sequence[str], *, counts: bool = True) -> None:
         """Note these rows as set aside. The caller drops them, since that moves the others."""
+        if self.has("shared"):
+            is_lost = self._withdraw_copies(np.array(rows, np.int64))
+            rows, reasons = list(compress(rows, is_lost)), list(compress(reasons, is_lost))
         sources = self.table["source"].take(pa.array(rows, pa.int64())).to_pylist()
         for source, row, reason in zip(sources, legible(self.table, rows), reasons, strict=True):
             row |= {"id": None}  # a later row with its id has already had its say
             self.sources[source].rows.rejections.append(Rejection(reason=reason, counts=counts, **row))
+
+    def _withdraw_copies(self, rows: Integers) -> Mask:
+        """Which rows leave no copy in another part. Copies that remain take over the others' costs."""
+        shared = self.floats("shared")
+        related = np.flatnonzero(np.isin(shared, shared[rows]))
+        remaining = np.setdiff1d(related, rows)
+        for name in filter(self.has, SPLIT):
+            _, group = np.unique(shared[related], return_inverse=True)
+            stays, amounts = np.isin(related, remaining), self.floats(name)[related]
+            each = np.bincount(group, amounts) / np.maximum(np.bincount(group, stays), 1)
+            self.update(name, related, np.where(stays, each[group], 0.0))
+        return ~np.isin(shared[rows], shared[remaining])
+
+    def doubt(self, rows: Integers, kind: str | Sequence[str], messages: Sequence[str]) -> None:
+        """Note what is doubtful about rows that stay."""
+        places = {name: self.column(name).take(rows) for name in ("cohort", "asset", "source", "line")}
+        kinds = [kind] * len(rows) if isinstance(kind, str) else kind
+        texts = {"kind": pa.array(kinds, pa.string()), "message": pa.array(messages, pa.string())}
+        self.doubts.append(pa.table(places | texts, schema=_DOUBTS))
 
     def show(self, connection: Connection) -> None:
         """Make the views `pool` and `sources` show the rows as they are now."""

@@ -39,7 +39,7 @@ def store(
     connection: duckdb.DuckDBPyConnection, pool: Pool, run_id: int, rejected: pa.Table, covariate_kinds: str
 ) -> int:
     """Make the stored rows equal the pool's, and return how many records are new."""
-    pairs = zip(map(literal, pool.options.covariates), pool.covariates, strict=True)
+    pairs = ((literal(name), column) for column, name in pool.covariates.items())
     covariates = f"json_object({', '.join(map(', '.join, pairs))})" if pool.covariates else "NULL"
     _cluster(connection, pool)
     pool.show(connection)
@@ -55,6 +55,8 @@ def store(
     added += _synchronise(connection, run_id, "jobs", statement("new_jobs").format(unit=unit))
     _synchronise(connection, run_id, "rejected_rows", _REJECTED)
     _store_lost(connection, pool, rejected.filter(rejected["counts"]))
+    connection.register("doubts", pa.concat_tables(pool.doubts))
+    _synchronise(connection, run_id, "doubtful_values", statement("new_doubts"))
     connection.execute("DELETE FROM store.cohorts")
     connection.execute(statement("digests"), [covariate_kinds])
     return added

@@ -38,14 +38,20 @@ def check_share(sources: Sequence[Source], options: ReadOptions, run_id: int) ->
         - sum(not row.counts and row.reason != DEAD_ON_ARRIVAL for row in source.rows.rejections)
         for source in sources
     ]
-    share = DEFAULT_SHARE if options.max_rejected_share is None else options.max_rejected_share
-    total = sum(map(len, lost))
-    forgiven = options.max_rejected_share is None and total <= GRACE_ROWS and 2 * total < sum(offered)
-    over = [number for number, rows in enumerate(lost) if len(rows) > share * offered[number]]
-    if total <= share * sum(offered) or forgiven:
-        over = [number for number in over if len(lost[number]) > GRACE_ROWS]
+    # A file with a limit of its own answers to that alone.
+    limits = [source.options.max_rejected_share for source in sources]
+    shares = [DEFAULT_SHARE if limit is None else limit for limit in limits]
+    common = [number for number, limit in enumerate(limits) if limit == options.max_rejected_share]
+    counts = [len(rows) - source.rows.excused for rows, source in zip(lost, sources, strict=True)]
+    sizes = [size - source.rows.excused for size, source in zip(offered, sources, strict=True)]
+    total, size = sum(counts[number] for number in common), sum(sizes[number] for number in common)
+    forgiven = options.max_rejected_share is None and total <= GRACE_ROWS and 2 * total < size
+    over = [number for number, count in enumerate(counts) if count > shares[number] * sizes[number] + 1e-9]
+    if not common or total <= shares[common[0]] * size or forgiven:
+        over = [number for number in over if counts[number] > GRACE_ROWS or number not in common]
     if over:
-        worst = max(over, key=lambda number: len(lost[number]))
+        worst = max(over, key=counts.__getitem__)
+        share = shares[worst]
         source = sources[worst]
         remedy = "Correct the settings or the file, or raise `max_rejected_share`."
         faulty = Counter(row.reason.split()[0] for row in lost[worst]).most_common(1)[0][0]

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 from .pool import Pool
 from .reading.dates import DAY
+from .text import counted
 
 TURNS = ("install", "start", "shock", "failure", "preventive", "reading", "end")  # at one instant
 _OPENERS = ("install", "start")
@@ -32,6 +33,7 @@ class _Row:
     is_register: bool
     dated: bool
     has_clock: bool
+    line: int
 
     def is_foreign_to(self, bound: "_Row") -> bool:
         """Whether this row comes only from other exports than the bound, which then cannot exclude it."""
@@ -46,6 +48,7 @@ class _Verdicts:
     stale_sources: set[int]
     rejected: dict[int, str] = field(default_factory=dict)
     redundant: dict[int, str] = field(default_factory=dict)  # set aside, but no record is lost
+    failed_at_once: list[int] = field(default_factory=list)
     superseded: list[int] = field(default_factory=list)
     moved: dict[int, _Row] = field(default_factory=dict)
 
@@ -67,6 +70,12 @@ def settle_windows(pool: Pool) -> None:
         moved = np.array(list(verdicts.moved), np.int64)
         pool.update("t", moved, [row.t for row in verdicts.moved.values()])
         pool.update("turn", moved, [row.turn for row in verdicts.moved.values()])
+    if at_once := verdicts.failed_at_once:
+        message = "It failed as it entered service, so it counts in the costs but is not fitted."
+        pool.doubt(np.array(at_once), "failed_at_once", [message] * len(at_once))
+        pool.warn(
+            f"{counted(len(at_once), 'failure')} came as the asset entered service. They count in the costs, but are not fitted."
+        )
     pool.reject(list(verdicts.rejected), list(verdicts.rejected.values()))
     pool.reject(list(verdicts.redundant), list(verdicts.redundant.values()), counts=False)
     pool.drop([*verdicts.rejected, *verdicts.redundant, *verdicts.superseded])
@@ -142,8 +151,12 @@ def _in_turn(history: list[_Row], verdicts: _Verdicts) -> list[_Row]:
             row.turn += len(TURNS)
             verdicts.moved[row.row] = row
         if "install" in events and not late:
+            # A row that gives both dates is of an asset that failed on its first day.
+            stated = {(row.last_source, row.line) for row in rows if row.event == "install" and row.dated}
             for row in rows:
-                if row.event == "failure":
+                if row.event == "failure" and (row.last_source, row.line) in stated:
+                    verdicts.failed_at_once.append(row.row)
+                elif row.event == "failure":
                     verdicts.rejected[row.row] = "a failure at the instant of the asset's install"
         if "end" in events:
             is_open = bool(late)

@@ -19,7 +19,7 @@ logs = st.lists(
     st.tuples(
         st.sampled_from("AB"),
         st.integers(1, 12),
-        st.sampled_from(["failure", "preventive"]),
+        st.sampled_from(["failure", "shock"]),
         st.integers(1, 2),
     ),
     min_size=1,
@@ -90,7 +90,7 @@ def test_a_later_export_moves_the_end(bench, later, expected):
 
 def test_a_later_order_corrects_or_cancels_the_earlier(bench):
     bench.load(
-        ORDERS + "1,A,5,failure,10\n2,A,5,failure,10\n3,A,6,failure,x\n4,A,7,failure,1\n4,A,7,failure,2\n"
+        ORDERS + "1,A,5,failure,10\n2,A,5,failure,10\n3,A,x,failure,3\n4,A,7,failure,1\n4,A,7,failure,2\n"
     )
     assert (bench.rows("time cost"), list(bench.rejected)) == ([(5, 10), (5, 10), (7, 2)], [4])
     bench.load(ORDERS + "1,B,5,failure,12\n2,A,5,ignore,\n3,A,6,failure,3\n5,A,7,failure,2\n")

@@ -21,15 +21,12 @@ def test_bad_events_are_set_aside_with_their_reasons(bench):
         ",5,failure,,": "asset is missing",
         "A,0,failure,,": "time 0",
         "A,5,Wash,,": 'unknown event word "Wash"',
-        "A,5,failure,lots,": 'cost "lots"',
-        "A,5,failure,,maybe": "neither true nor false",
-        "A,5,failure,€3,": "another currency",
     }
     text = "asset,time,event,cost,renewed\n" + "\n".join([*bad, "A,6,Failure.,-$5,YES", "A,7,failure,$2,"])
     bench.load(text, max_rejected_share=1)
     assert [part in reason for part, reason in zip(bad.values(), bench.rejected.values(), strict=True)] == [
         True
-    ] * 9
+    ] * 6
     assert bench.rows("time cost renewed") == [(6, -5, 1), (7, 2, None)]
     assert '"Wash" (1)' in bench.warnings
 
@@ -44,8 +41,9 @@ def test_lives(bench):
         ("export1-0.csv:3", 8, "preventive", 1, None),
         ("export1-0.csv:4", 7, "end", None, None),
         ("export1-0.csv:5", 6, "failure", None, 0),
+        ("export1-0.csv:7", 4, "failure", None, None),
     ]
-    assert list(bench.rejected) == [6, 7, 8]
+    assert list(bench.rejected) == [6, 8]
 
 
 def test_events_outside_the_stated_windows_are_set_aside(bench):
@@ -183,8 +181,13 @@ def test_outages_as_two_timestamps(bench):
     text += "A,2024-01-01 04:00,failure,2024-01-01 09:00,2\nA,2024-01-02,preventive,2024-01-03,\n"
     text += "A,2024-01-05,failure,2024-01-04,\nA,2024-01-06,failure,,\n"
     bench.load(text, time_unit="hours")
-    assert bench.rows("time downtime cost") == [(0, 9, 3), (24, 24, None), (120, None, None)]
-    assert list(bench.rejected) == [5]
+    assert bench.rows("time downtime cost") == [
+        (0, 9, 3),
+        (24, 24, None),
+        (96, None, None),
+        (120, None, None),
+    ]
+    assert bench.sql("SELECT line FROM store.doubtful_values") == [(5,)]
 
 
 def test_a_missing_restoration_swallows_no_failure(bench):

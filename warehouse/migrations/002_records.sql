@@ -29,3 +29,16 @@ CREATE TABLE store.doubtful_values (
     from_run INTEGER NOT NULL,
     until_run INTEGER
 );
+
+CREATE TABLE store.keyword_matches (
+    rule INTEGER,
+    assigns VARCHAR NOT NULL,
+    value VARCHAR,
+    text_column VARCHAR,
+    words VARCHAR,
+    rows BIGINT NOT NULL,
+    cost DOUBLE,
+    commonest VARCHAR,
+    from_run INTEGER NOT NULL,
+    until_run INTEGER
+);

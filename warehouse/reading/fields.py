@@ -1,9 +1,10 @@
-"""Reads the columns of one table by our names for them, and keeps the first fault of each row."""
+"""Reads the columns of one table by our names for them, and keeps each row's first fault and its doubts."""
 
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -13,9 +14,9 @@ from ..errors import InputError
 from ..options import LENGTHS_OF_TIME, ReadOptions, seconds_per_unit
 from ..text import counted, header_key, quoted, word_key
 from .dates import Instants, looks_like_dates, parse_dates
-from .layout import Layout, header_unit
+from .layout import MILESTONES, Layout, header_unit
 from .numbers import CLOCK_UNIT, NOT_GIVEN, Numbers, Numerals, currency
-from .table import Column, Floats, Mask, Table, map_distinct, mask, matches, tally
+from .table import Column, Floats, Mask, Table, is_in, map_distinct, mask, matches, tally
 
 TRUTH = dict.fromkeys(("1", "true", "t", "yes", "y", "ja", "oui", "wahr", "vrai", "はい"), True)
 TRUTH |= dict.fromkeys(("0", "false", "f", "no", "n", "nein", "non", "falsch", "faux", "いいえ"), False)
@@ -24,10 +25,23 @@ _NUMERIC = (*LENGTHS_OF_TIME, "cost", "count", "parts", "damage", "wear", "queue
 _SUMMED = ("cost", "downtime", "damage", "queue")  # a cell merged over several rows holds their total
 _CLOCKS = ("time", "gap", "duration", "arrival")
 _NO_DATE = "9999|1900|1899|1753|0001|0000-00|NaT"  # how systems write "not yet"
+_NOT_A_DATE = "is not a date; see `date_format`"
 _TIME_OF_DAY = r"^(?:[01]?\d|2[0-4]):"
 _DATE_HEADER = re.compile(r"date|datum|fecha|timestamp|日付|日時|年月日")
 # Ranges in which a whole column of "readings" is more likely to be dates from 1990 to 2040.
 _DATE_COUNTS = {"excel": (32_874, 51_136), "unix": (6.3e8, 2.21e9), "unix_ms": (6.3e11, 2.21e12)}
+_FEW_SLIPS = 10  # more unreadable values than this, if they are most of a column, are a wrong setting
+
+Values = dict[str, pa.Array | Floats | Mask]
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """About a row that is read all the same."""
+
+    line: int
+    kind: str
+    message: str
 
 
 class Fields:
@@ -36,7 +50,9 @@ class Fields:
         self.size = len(table.lines)
         self.good = np.ones(self.size, bool)
         self.reasons: dict[int, str] = {}  # by position
+        self.doubts: list[Doubt] = []
         self.warnings: list[str] = []
+        self._lengths = LENGTHS_OF_TIME + ("meter",) * (options.clock == "meter")
         self.warn = self.warnings.append
         self._numerals: dict[str, Numerals] = {}
         self._dated: dict[str, bool] = {}
@@ -59,11 +75,39 @@ class Fields:
             self.reasons[position] = reason if isinstance(reason, str) else reason(position)
         self.good &= ~where
 
+    def forgive(self, where: Mask) -> None:
+        self.reasons = {position: reason for position, reason in self.reasons.items() if not where[position]}
+        self.good |= where
+
     def reject_cells(self, where: Mask, name: str, fault: str) -> None:
         """Reject rows for what one cell holds: `cost "n.n" is not a number`."""
         if (where & self.good).any():
             cells = self.column(name).cells
             self.reject(where, lambda position: f"{name} {quoted(cells[position].as_py().strip())} {fault}")
+
+    def doubt_cells(self, where: Mask, name: str, fault: str, among: Mask | None = None) -> None:
+        """Note optional values that the caller reads as not known, so that their rows are not lost."""
+        among = self.good if among is None else among
+        if not len(positions := np.flatnonzero(where & among)):
+            return
+        cells, lines = (
+            self.column(name).cells.take(positions).to_pylist(),
+            self.table.lines[positions].tolist(),
+        )
+        faults = [f"{name} {quoted(cell.strip())} {fault}" for cell in cells]
+        example = f"line {lines[0]}: {faults[0]}"
+        if len(lines) > max(_FEW_SLIPS, (among & ~self.is_blank(name)).sum() / 2):
+            raise InputError(
+                f"most of the column {quoted(self.column(name).header)} cannot be used, as on {example}. "
+                f"Correct the settings or the file, or put {name} = [] under [columns] to leave it unread."
+            )
+        self.warn(f"{name} was taken as not known on {counted(len(lines), 'row')}, as on {example}.")
+        for line, text in zip(lines, faults, strict=True):
+            self.doubts.append(Doubt(line, "unreadable_value", f"{text}, so it was taken as not known."))
+
+    def is_blank(self, name: str) -> Mask:
+        text = pc.fill_null(self.column(name, " ").text(), "-")
+        return is_in(pc.utf8_lower(text), *NOT_GIVEN, "nat", "nan")
 
     def text(self, name: str) -> pa.Array:
         """Null where the cell is blank and the settings give no constant."""
@@ -78,13 +122,17 @@ class Fields:
             self.reject_cells(matches(text, "\ufffd"), name, fault)
         return text
 
-    def meanings(self, name: str, known: Mapping[str, str]) -> tuple[pa.Array, Counter[str]]:
-        """Each word's meaning, null if it has none, and how often each such word came."""
+    def meanings(
+        self, name: str, known: Mapping[str, str], ruled: pa.Array | None = None
+    ) -> tuple[pa.Array, Counter[str]]:
+        """Each word's meaning, null if it has none, and how often each such word came. Keywords come first."""
         words = pc.fill_null(self.text(name), "")
         otherwise = known.get("*")
         meanings = map_distinct(words, lambda word: known.get(word_key(word), otherwise if word else None))
+        meanings = meanings if ruled is None else pc.coalesce(ruled, meanings)
         unknown = mask(pc.is_null(meanings))
-        self.reject(unknown & mask(pc.equal(words, "")), f"{name} is missing")
+        hint = "" if ruled is None else ", and no keyword matches; give the rest an event under [constants]"
+        self.reject(unknown & mask(pc.equal(words, "")), f"{name} is missing{hint}")
         counts = tally(words.filter(unknown & self.good))
         self.reject(unknown, lambda position: f"unknown event word {quoted(words[position])}; see [events]")
         return meanings, counts
@@ -93,20 +141,34 @@ class Fields:
         text = self.text(name)
         flags = map_distinct(text, lambda word: TRUTH.get(word_key(word)), pa.bool_())
         given = mask(map_distinct(text, lambda word: word.casefold() not in {*NOT_GIVEN, "nan"}, pa.bool_()))
-        self.reject_cells(given & mask(pc.is_null(flags)), name, "is neither true nor false")
+        self.doubt_cells(given & mask(pc.is_null(flags)), name, "is neither true nor false")
         return flags
 
     def is_dated(self, name: str) -> bool:
         if name not in self._dated:
-            self._dated[name] = looks_like_dates(self.column(name, " "), self.options.date_format)
+            column = self.column(name, " ")
+            is_sparse = any(map(self.has, MILESTONES))  # a sample of all the rows might find only blanks
+            column = column.take(np.flatnonzero(~self.is_blank(name))) if is_sparse else column
+            self._dated[name] = looks_like_dates(column, self.options.date_format)
+            if name == "time" and not len(column.cells):
+                self._dated[name] = any(map(self.is_dated, filter(self.has, MILESTONES)))
         return self._dated[name]
 
-    def numbers(self, name: str, *, required: bool = False, signed: bool = False) -> Floats:
-        """NaN where the cell is blank or the row is rejected for it. Lengths of time are in `time_unit`."""
+    def check_same_clock(self, name: str, dated: bool) -> None:
+        if self.is_dated(name) != dated and not self.is_blank(name).all():
+            header = quoted(self.column(name).header)
+            raise InputError(f"column {header} and the log's times must be both dates or both readings.")
+
+    def numbers(
+        self, name: str, *, required: bool = False, signed: bool = False, among: Mask | None = None
+    ) -> Floats:
+        """NaN where the cell is blank or cannot be used. Lengths of time are in `time_unit`."""
+        fault = self.reject_cells if required else partial(self.doubt_cells, among=among)
         numerals = self._numerals_of(name)
         numbers = self._parse(numerals)
-        self.reject_cells(numbers.unreadable, name, "is not a finite number")
-        values = self._in_our_unit(name, numbers)
+        fault(numbers.unreadable, name, "is not a finite number")
+        values = self._in_our_unit(name, numbers, fault)
+        absent = numerals.present & np.isnan(numbers.values) & ~numbers.unreadable & self.good
         if name in _SUMMED and (spans := self.column(name).spans) is not None:
             values = values / spans
             self.warn(f"{name} is merged over {counted((spans > 1).sum(), 'row')}, which share it equally.")
@@ -115,27 +177,30 @@ class Fields:
             self._check_clocks(name, numerals.cells.filter(clocks))
         if required:
             self.reject(np.isnan(values), f"{name} is missing")
-        elif not numerals.is_plain and (absent := numerals.present & np.isnan(values) & self.good).any():
+        elif absent.any():
             example = quoted(numerals.cells.filter(absent)[0])
             self.warn(f"{name} was taken as not known on {counted(absent.sum(), 'row')} ({example}).")
         if not signed:
-            self.reject_cells(values < 0, name, "is negative")
+            fault(values < 0, name, "is negative")
             values[values < 0] = np.nan
         return values
 
-    def moments(self, name: str, *, required: bool = True) -> Instants:
+    def moments(self, name: str, *, required: bool = True, among: Mask | None = None) -> Instants:
         """Dates as microseconds since 1970, or meter readings as they are."""
         if name == "time" and self.column(name).spans is not None and not self.options.merge_same_day:
             self.warn("rows that share a merged time count as an event each; see `merge_same_day`.")
         if not self.is_dated(name):
-            values = self.numbers(name, required=required)
+            values = self.numbers(name, required=required, among=among)
             self._check_not_dates(name, values[self.good & ~np.isnan(values)])
             return Instants(values, np.ones(self.size, bool))
         column = self.column(name, " ")
-        if seconds_per_unit(self.options.time_unit) is None:
+        if seconds_per_unit(self.options.time_unit) is None and (
+            self.options.clock != "meter" or name == "restored"
+        ):
             raise InputError(
                 f"column {quoted(column.header)} holds dates, which cannot be counted in "
-                f'{quoted(self.options.time_unit)}. Set time_unit to a unit of time, such as "days".'
+                f'{quoted(self.options.time_unit)}. Set time_unit to a unit of time, such as "days", or map '
+                '`meter` under [columns] and set clock = "meter".'
             )
         instants = parse_dates(column, self.options.date_format, self.options.timezone)
         self.warnings += instants.warnings
@@ -144,9 +209,11 @@ class Fields:
             blank = mask(map_distinct(text, lambda cell: cell.casefold() in NOT_GIVEN, pa.bool_()))
             if required:
                 self.reject(blank, f"{name} is missing")
+                self.reject_cells(lacking, name, _NOT_A_DATE)
             else:
-                blank |= matches(column.cells, _NO_DATE)
-            self.reject_cells(lacking & ~blank, name, "is not a date; see `date_format`")
+                self.doubt_cells(
+                    lacking & ~blank & ~matches(column.cells, _NO_DATE), name, _NOT_A_DATE, among
+                )
         if self.options.date_format is None and (compact := matches(column.cells[:100], r"^\d{8}$")).any():
             self.warn(
                 f"{quoted(column.cells[int(compact.argmax())])} and its like in {quoted(column.header)} were "
@@ -155,10 +222,10 @@ class Fields:
             )
         return instants
 
-    def covariate(self, index: int) -> tuple[pa.Array, bool]:
+    def covariate(self, index: int, among: Mask) -> tuple[pa.Array, bool]:
         """The column as text, in one spelling if it is all numbers, and whether it is."""
         column = self.table.columns[index]
-        numerals = Numerals(replace(column, cells=pc.if_else(self.good, column.cells, "")))
+        numerals = Numerals(replace(column, cells=pc.if_else(among, column.cells, "")))
         is_number = numerals.fits["."] | numerals.fits[","] | mask(pc.is_null(numerals.text))
         labels = 0 if numerals.labels is None else len(numerals.labels.drop_null().unique())
         if is_number.all() and labels <= 1 and not (numbers := self._parse(numerals)).unreadable.any():
@@ -177,9 +244,10 @@ class Fields:
 
         return numerals.parse(self.options.decimal or numerals.decide_mark(self.table.separator, elsewhere))
 
-    def _in_our_unit(self, name: str, numbers: Numbers) -> Floats:
+    def _in_our_unit(self, name: str, numbers: Numbers, note: Callable[[Mask, str, str], None]) -> Floats:
         values, ours = numbers.values, seconds_per_unit(self.options.time_unit)
-        unit = self.options.units.get(name, self.options.time_unit)
+        unit = self.options.time_unit
+        unit = self.options.units.get(name, unit) if name in self._lengths else unit
         if name in self.options.units and ours is None:
             target = quoted(self.options.time_unit)
             raise InputError(f"[units] cannot turn {unit} into {target}. Remove `{name}` there.")
@@ -195,14 +263,16 @@ class Fields:
             if name == "cost":
                 fault = "is not a number" if not currency(label) else "is in another currency than most"
                 fits = currency(label) is not None and currency(label) == (currency(usual) or currency(label))
-            elif name not in LENGTHS_OF_TIME:
+            elif name == "meter" and name not in self._lengths:
+                fault, fits = "is in another unit than most", label == usual
+            elif name not in self._lengths:
                 fault, fits = "is not a number", all_labelled and label == usual
             elif seconds and ours and (all_labelled or seconds == seconds_per_unit(unit)):
                 fault, fits, factors[rows] = "", True, seconds / ours
             else:
                 fault, fits = f"is not in {unit}; see `time_unit`", label == word_key(unit)
             if not fits:
-                self.reject_cells(rows, name, fault)
+                note(rows, name, fault)
                 factors[rows] = np.nan
         return values * factors
 
@@ -210,9 +280,9 @@ class Fields:
         """`Downtime (h)` must not be taken for days."""
         header = self.column(name).header
         unit = header_unit(header) or ""
-        if name not in LENGTHS_OF_TIME or name in self.options.units or not seconds_per_unit(unit):
+        if name not in self._lengths or name in self.options.units or not seconds_per_unit(unit):
             return
-        clock = next((other for other in _CLOCKS if self.has(other)), name)
+        clock = name if name == "meter" else next((other for other in _CLOCKS if self.has(other)), name)
         clock_unit = header_unit(self.column(clock).header) or "" if clock not in self.options.units else ""
         ours = seconds_per_unit(self.options.time_unit)
         column, setting = f"column {quoted(header)}", self.options.time_unit

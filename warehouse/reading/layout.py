@@ -37,6 +37,7 @@ OPTIONAL = {
     ),
     JOB_LOG: ("asset", "cohort", "id"),
 }
+PSEUDO = SHEET, FILE = "(sheet)", "(file)"  # columns that hold the sheet's name and the file's stem
 _COMPLETE = 1000.0
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
 
@@ -115,13 +116,23 @@ def _sources(headers: Headers, options: ReadOptions) -> dict[str, list[str]]:
     return own | mapped
 
 
+def _stated(headers: Headers, options: ReadOptions) -> set[str]:
+    """Our names that the settings give a value, with no column of their own."""
+    ruled = (rule.assigns for rule in options.keywords if headers.matching(rule.column))
+    return set(options.constants).union(*ruled)
+
+
+def usable_names(kind: str) -> set[str]:
+    return {name for group in REQUIRED[kind] for name in group} | set(OPTIONAL[kind])
+
+
 def _lacking(kind: str, names: set[str]) -> list[str]:
     return [group[0] for group in REQUIRED[kind] if not names & set(group)]
 
 
 def kind_of(headers: Headers, options: ReadOptions) -> str | None:
     found = _sources(headers, options)
-    names = set(found) | set(options.constants)
+    names = set(found) | _stated(headers, options)
     mapped = {name for name, wanted in options.columns.items() if found.get(name) == wanted}
     complete = [kind for kind in REQUIRED if not _lacking(kind, names)]
 
@@ -139,16 +150,26 @@ def renamed(headers: Sequence[str], options: ReadOptions) -> list[str]:
     return [names.get(header_key(header), header) for header in headers]
 
 
-def header_score(options: ReadOptions) -> HeaderScore:
-    names = [*COLUMN_NAMES, *options.keep, *options.drop, *options.covariates, *options.renamed]
+def _named_columns(options: ReadOptions) -> list[str]:
+    names = [*options.keep, *options.drop, *options.covariates, *options.renamed]
     names += [header for headers in options.columns.values() for header in headers]
     names += [header for join in options.joins for header in join.on]
-    wanted = {header_key(name) for name in names}
+    return names + [rule.column for rule in options.keywords]
+
+
+def pseudo_columns(options: ReadOptions) -> list[str]:
+    """Those that the settings use."""
+    return [name for name in PSEUDO if name in map(header_key, _named_columns(options))]
+
+
+def header_score(options: ReadOptions) -> HeaderScore:
+    wanted = {header_key(name) for name in (*COLUMN_NAMES, *_named_columns(options))}
+    pseudo = pseudo_columns(options)
 
     def score(cells: Sequence[str]) -> float:
         keys = {header_key(form) for cell in cells if len(cell) < 200 for form in (cell, bare_header(cell))}
         hits = len(keys & wanted)
-        return _COMPLETE if hits and kind_of(Headers(renamed(cells, options)), options) else hits
+        return _COMPLETE if hits and kind_of(Headers(renamed(cells, options) + pseudo), options) else hits
 
     return score
 
@@ -175,14 +196,14 @@ def register_layout(headers: Headers, options: ReadOptions) -> Layout:
 
 def _layout_of(kind: str, found: dict[str, list[str]], headers: Headers, options: ReadOptions) -> Layout:
     """The positions of the columns that a table of this kind uses."""
-    usable = {name for group in REQUIRED[kind] for name in group} | set(OPTIONAL[kind])
+    usable = usable_names(kind)
     columns = {name: headers.positions(wanted) for name, wanted in found.items() if name in usable}
     covariates = {name: index for name in options.covariates if (index := headers.find(name)) is not None}
     return Layout(kind, columns, covariates)
 
 
 def _what_is_missing(headers: Headers, options: ReadOptions) -> str:
-    names = set(_sources(headers, options)) | set(options.constants)
+    names = set(_sources(headers, options)) | _stated(headers, options)
 
     def nearness(kind: str) -> float:
         stated = set(options.columns) & {name for group in REQUIRED[kind] for name in group}
@@ -198,7 +219,9 @@ def _what_is_missing(headers: Headers, options: ReadOptions) -> str:
     if lacking[0] in ("event", "failed"):
         remedy += f' If every row is a failure, put {lacking[0]} = "failure" under [constants].'
     elif lacking[0] == "asset":
-        remedy += ' If the log is of one asset, put asset = "..." under [constants].'
+        remedy += f' If each file or sheet is of one asset, use asset = "{FILE}" or "{SHEET}" there.'
+    if all(re.fullmatch(r"[-+\d.,:/ eE]*", name) for name in headers.names if name not in PSEUDO):
+        remedy += ' If the file has no header, name its columns, as in header = ["asset", "time"].'
     return (
         f"there is no column for {listed(lacking)}. The columns are {listed(headers.names, 40)}. {remedy} "
         "An event log needs asset, time and event; a lifetime table duration and failed; a job log arrival "
@@ -215,17 +238,6 @@ def near_misses(headers: Headers, layout: Layout, options: ReadOptions) -> list[
         for index, header in enumerate(headers.names)
         if index not in layout.used and (near := difflib.get_close_matches(header_key(header), free, 1, 0.85))
     ]
-
-
-def check_all_found(tables: Sequence[Headers], options: ReadOptions) -> None:
-    """A column that the settings name must be in at least one file."""
-    named = [(one, f"`{name}` under [columns]") for name, wanted in options.columns.items() for one in wanted]
-    named += [(header, "`covariates`") for header in options.covariates]
-    named += [(header, "[keep]") for header in options.keep] + [(header, "[drop]") for header in options.drop]
-    every = Headers(list(dict.fromkeys(name for headers in tables for name in headers.names)))
-    for header, setting in named:
-        if not every.matching(header):
-            raise InputError(f"In the files loaded, {every.missing(header, setting)}")
 
 
 def filled(row: Iterable[str]) -> int:

@@ -10,21 +10,21 @@ import pyarrow.compute as pc
 
 from ..errors import InputError
 from ..options import EVENT_WORDS, ReadOptions, seconds_per_unit
-from ..text import header_key, quoted, word_key
-from .fields import TRUTH, Fields
+from ..text import header_key, listed, quoted, word_key
+from .fields import TRUTH, Doubt, Fields, Values
 from .joins import Joined, check_joined
-from .layout import EVENT_LOG, JOB_LOG, LIFETIME_TABLE, MILESTONES, Layout
+from .keywords import Assigned, assign, tabulate
+from .layout import EVENT_LOG, JOB_LOG, LIFETIME_TABLE, Layout, usable_names
+from .milestones import milestone_rows, without_event
 from .numbers import NOT_GIVEN
 from .set_aside import COUNT_OF_ZERO, Rejection, dead_on_arrival, list_rejections, reject_totals
-from .table import TOO_FEW_FIELDS, Floats, Mask, is_in, map_distinct, mask, matches
+from .table import TOO_FEW_FIELDS, Floats, Mask, is_in, map_distinct, mask, matches, tally
 
 _OCCURRENCES = ("failure", "preventive", "shock")
 _AMOUNTS = (
     *("cost", "count", "parts", "damage", "wear", "delay", "downtime", "queue"),
     *("entry", "failed_after", "meter"),
 )
-
-Values = dict[str, pa.Array | Floats | Mask]
 
 
 @dataclass
@@ -37,15 +37,22 @@ class Rows:
     warnings: list[str]
     unknown_words: Counter[str] = field(default_factory=Counter)
     numeric_covariates: dict[str, bool] = field(default_factory=dict)
+    doubts: list[Doubt] = field(default_factory=list)
+    excused: float = 0.0  # how many of the rows with no match in a lookup its filters would have left out
+    keyword_matches: list[pa.Table] = field(default_factory=list)
+
+
+def covariate_column(name: str) -> str:
+    """Its name among the records, which is safe in SQL."""
+    return f"covariate_{name.encode().hex()}"
 
 
 def read_rows(joined: Joined, layout: Layout, options: ReadOptions, *, is_register: bool = False) -> Rows:
     """Of a register, only the dates in service are read."""
-    table = joined.table
-    filters = [
-        index for name in (*options.keep, *options.drop) if (index := joined.headers.find(name)) is not None
-    ]
-    used = layout.used | set(filters)
+    table, has_events = joined.table, layout.kind != JOB_LOG and not is_register
+    rules = options.keywords if has_events else []
+    named = [*options.keep, *options.drop, *(rule.column for rule in rules)]
+    used = layout.used | set(joined.headers.positions(named))
     check_joined(joined, used)
     _check_encoding(joined, used)
     fields = Fields(table, layout, options)
@@ -54,51 +61,55 @@ def read_rows(joined: Joined, layout: Layout, options: ReadOptions, *, is_regist
     damaged[list(faults)] = True
     short[[position for position, fault in faults.items() if fault.startswith(TOO_FEW_FIELDS)]] = True
     fields.reject(damaged & ~short, faults.__getitem__)
-    for part in joined.attached:
-        if used & set(part.columns):
-            key = " and ".join(joined.headers.names[index] for index in part.on)
-            fields.reject(~part.matched & ~short, f"its {key} is not in {part.lookup.name}")
-    left_out = _filtered_out(joined, options) & fields.good & ~short
-    fields.good &= ~left_out
+    left_out, excused = _filter(fields, joined, used, ~short)
 
     unknown: Counter[str] = Counter()
     values: Values = {"line": table.lines}
-    if layout.kind != JOB_LOG and not is_register:
-        values["event"], unknown = _events(fields)
+    assigned, wanted = assign(joined, rules), fields.good.copy()
+    quiet = np.zeros(fields.size, bool)
+    if has_events:
+        values["event"], unknown = _events(fields, assigned.get("event"))
         left_out |= is_in(values["event"], "ignore") & fields.good & ~short
         short &= ~is_in(values["event"], "install", "start", "end")  # these have no cost to leave off
+        quiet = without_event(fields, values) & wanted & ~left_out & ~damaged
+        fields.forgive(quiet)
     fields.good |= short
     fields.reject(short, faults.__getitem__)
     fields.good &= ~left_out
-    _read_names(fields, values)
+    _read_names(fields, values, assigned)
     totals = reject_totals(fields)
+    quiet &= fields.good
+    fields.good &= ~quiet
     if not is_register:
         {EVENT_LOG: _read_events, LIFETIME_TABLE: _read_lives, JOB_LOG: _read_jobs}[layout.kind](
             fields, values
         )
     numeric = {}
     for name, index in layout.covariates.items():
-        values[f"covariate_{options.covariates.index(name)}"], numeric[name] = fields.covariate(index)
+        values[covariate_column(name)], numeric[name] = fields.covariate(index, fields.good | quiet)
 
-    milestones = _milestones(fields, values)
-    records = pa.table(
+    milestones = milestone_rows(fields, values, fields.good | quiet)
+    every = pa.table(
         {
             name: pa.array(column, from_pandas=True) if isinstance(column, np.ndarray) else column
             for name, column in values.items()
         }
     )
-    whole_table = records
-    parts = [] if is_register else [records if fields.good.all() else records.filter(fields.good)]
+    parts = [] if is_register else [every if fields.good.all() else every.filter(fields.good)]
     if "id" in values and layout.kind == EVENT_LOG and not is_register:
         # A work order that is now cancelled or ignored must still replace its earlier form.
-        cancelled = records.select(["line", "id"]).filter(left_out & mask(pc.is_valid(values["id"])))
+        cancelled = every.select(["line", "id"]).filter(left_out & mask(pc.is_valid(values["id"])))
         parts.append(cancelled.append_column("event", pa.repeat("ignore", len(cancelled))))
     records = pa.concat_tables([*parts, *milestones], promote_options="default")
-    rejections = list_rejections(fields, totals, whole_table)
+    rejections = list_rejections(fields, totals, every)
     if layout.kind == LIFETIME_TABLE:
         rejections += dead_on_arrival(records)
+    caught = [
+        tabulate(name, each, every, wanted & ~quiet & ~totals, fields.good) for name, each in assigned.items()
+    ]
+    warnings = [*table.warnings, *fields.warnings]
     return Rows(
-        records, rejections, int(left_out.sum()), [*table.warnings, *fields.warnings], unknown, numeric
+        records, rejections, int(left_out.sum()), warnings, unknown, numeric, fields.doubts, excused, caught
     )
 
 
@@ -111,48 +122,81 @@ def _check_encoding(joined: Joined, used: set[int]) -> None:
             raise InputError(f"in {part.lookup.name}, {ambiguity}" if part else ambiguity)
 
 
-def _filtered_out(joined: Joined, options: ReadOptions) -> Mask:
-    out = np.zeros(len(joined.table.lines), bool)
-    for rules, keeps in ((options.keep, True), (options.drop, False)):
+def _filter(fields: Fields, joined: Joined, used: set[int], whole: Mask) -> tuple[Mask, float]:
+    """Apply [keep] and [drop], and reject the rows that need a lookup's columns and match none of its rows.
+
+    Returns the rows left out, and `Rows.excused`.
+    """
+    by_own, by_joined = np.zeros(fields.size, bool), np.zeros(fields.size, bool)
+    for rules, keeps in ((fields.options.keep, True), (fields.options.drop, False)):
         for header, words in rules.items():
             if (index := joined.headers.find(header)) is not None:
                 keys = map_distinct(pc.fill_null(joined.table.columns[index].text(), ""), word_key)
+                out = by_own if index < joined.headers.own else by_joined
                 out |= is_in(keys, *map(word_key, words)) != keeps
-    return out
+    by_own &= fields.good & whole
+    fields.good &= ~by_own
+    offered = fields.good.sum()
+    for part in joined.attached:
+        if used & set(part.columns):
+            key = " and ".join(joined.headers.names[index] for index in part.on)
+            fields.reject(~part.matched & whole, f"its {key} is not in {part.lookup.name}")
+    by_joined &= fields.good & whole
+    matched = fields.good.sum()
+    fields.good &= ~by_joined
+    return by_own | by_joined, float((offered - matched) * by_joined.sum() / max(matched, 1))
 
 
-def _events(fields: Fields) -> tuple[pa.Array, Counter[str]]:
+def _events(fields: Fields, assigned: Assigned | None) -> tuple[pa.Array, Counter[str]]:
     options = fields.options
     known = {word: word for word in EVENT_WORDS}
     mapped = {word_key(word): event for event, words in options.events.items() for word in words}
+    ruled = assigned.value if assigned else None
     if fields.layout.kind == EVENT_LOG:
-        if not fields.has("event") and "event" not in options.constants:
-            return pa.repeat("reading", fields.size), Counter()
-        return fields.meanings("event", known | mapped)
+        if fields.has("wear") and not fields.has("event") and "event" not in options.constants:
+            return pa.repeat("reading", fields.size) if ruled is None else pc.fill_null(
+                ruled, "reading"
+            ), Counter()
+        return fields.meanings("event", known | mapped, ruled)
     name = next((name for name in ("failed", "event") if fields.has(name)), None)
-    name = name or next(name for name in ("failed", "event") if name in options.constants)
+    name = name or ("failed" if "failed" in options.constants else "event")
     truth = {word: "failure" if failed else "end" for word, failed in TRUTH.items()}
     is_plain_flag = name == "failed" and fields.has(name) and header_key(fields.column(name).header) == name
     if is_plain_flag and "event" in options.columns and mapped.get("1", "failure") != "failure":
-        return fields.meanings(
-            name, known | mapped | truth
-        )  # those codes belong to an event log in the same run
-    events, unknown = fields.meanings(name, known | ({} if "*" in mapped else truth) | mapped)
+        meanings = known | mapped | truth  # those codes belong to an event log in the same run
+    else:
+        meanings = known | ({} if "*" in mapped else truth) | mapped
+    events, unknown = fields.meanings(name, meanings, ruled)
+    _check_codes(fields, name, unknown, mapped)
     fields.reject(
         ~is_in(events, "failure", "preventive", "end", "ignore"), "a life ends in failure, preventive or end"
     )
     return events, unknown
 
 
-def _read_names(fields: Fields, values: Values) -> None:
+def _check_codes(fields: Fields, name: str, unknown: Counter[str], mapped: dict[str, str]) -> None:
+    """Beside a 2 and no 0, a 1 may as well mean running as failed, however few the 2s are."""
+    if "1" in mapped or not any(re.fullmatch(r"-?\d", word_key(word)) for word in unknown):
+        return
+    codes = tally(map_distinct(fields.text(name), word_key))
+    if "1" in codes and "0" not in codes:
+        raise InputError(
+            f"column {quoted(fields.column(name).header)} has the codes {listed(sorted(codes))}, so 1 need not "
+            'mean failed. Say what each means under [events], as in failure = ["2"] and end = ["1"].'
+        )
+
+
+def _read_names(fields: Fields, values: Values, assigned: dict[str, Assigned]) -> None:
+    usable = usable_names(fields.layout.kind) if "event" in values else {"asset", "cohort", "id"}
     for name in ("asset", "cohort", "action", "operator", "id", "component", "mode"):
-        if fields.has(name) or name in fields.options.constants:
+        if name in usable and (fields.has(name) or name in fields.options.constants or name in assigned):
             values[name] = fields.text(name)
     for name in {"id", "component", "mode"} & set(values):
         values[name] = pc.if_else(is_in(pc.utf8_lower(values[name]), *NOT_GIVEN, "nan"), None, values[name])
+        if name in assigned:
+            values[name] = pc.coalesce(assigned[name].value, values[name])
     if "mode" in values:
-        failed = is_in(values["event"], "failure") if "event" in values else np.zeros(fields.size, bool)
-        values["mode"] = pc.if_else(failed, values["mode"], None)
+        values["mode"] = pc.if_else(is_in(values["event"], "failure"), values["mode"], None)
     if fields.layout.kind == EVENT_LOG:
         fields.reject(mask(pc.is_null(values["asset"])), "asset is missing")
 
@@ -172,6 +216,10 @@ def _read_events(fields: Fields, values: Values) -> None:
     else:
         times = _sum_gaps(fields, values["asset"])
     values["t"], values["dated"] = times, np.full(fields.size, dated)
+    if fields.options.clock == "meter" and fields.has("meter") and not dated:
+        raise InputError(
+            'clock = "meter" needs dates in `time`. If that column holds the readings, remove `clock`.'
+        )
     if not dated:
         fields.reject((times == 0) & is_in(events, "failure"), "a failure at time 0, before any use")
     _read_amounts(fields, values)
@@ -181,26 +229,23 @@ def _read_events(fields: Fields, values: Values) -> None:
     if "count" in values:
         fields.reject((values["count"] == 0) & is_in(events, *_OCCURRENCES), COUNT_OF_ZERO)
     if "parts" in values:
-        fields.reject((values["parts"] == 0) & is_in(events, "failure"), "parts is 0 on a failure")
+        none = (values["parts"] == 0) & is_in(events, "failure")
+        fields.doubt_cells(none, "parts", "cannot be so on a failure")
+        values["parts"][none] = np.nan
     if "wear" in values and not fields.has("event"):
         fields.reject(np.isnan(values["wear"]) & is_in(events, "reading"), "wear is missing")
     if fields.has("restored"):
-        _check_same_clock(fields, "restored", dated)
-        outage = fields.moments("restored", required=False).values - times
+        fields.check_same_clock("restored", dated)
+        back = fields.moments("restored", required=False).values
+        outage = back - times
         outage /= 1e6 * (seconds_per_unit(fields.options.time_unit) or 1.0) if dated else 1.0
         outage[~is_in(events, "failure", "preventive")] = np.nan
-        fields.reject_cells(outage < 0, "restored", "is before the outage began")
-        repair = outage - np.nan_to_num(values.get("delay", 0.0))
-        fields.reject(repair < -1e-9 * outage, "delay is longer than the whole outage")
-        values["back"] = np.where(np.isnan(outage), np.nan, fields.moments("restored", required=False).values)
-
-
-def _check_same_clock(fields: Fields, name: str, dated: bool) -> None:
-    column = fields.column(name)
-    if fields.is_dated(name) != dated and column.text().null_count < fields.size:
-        raise InputError(
-            f"column {quoted(column.header)} and the log's times must be both dates or both readings."
-        )
+        fields.doubt_cells(outage < 0, "restored", "is before the outage began")
+        values["back"] = np.where(outage >= 0, back, np.nan)
+        if "delay" in values:
+            too_long = (outage >= 0) & (values["delay"] > outage * (1 + 1e-9))
+            fields.doubt_cells(too_long, "delay", "is longer than the whole outage")
+            values["delay"][too_long] = np.nan
 
 
 def _sum_gaps(fields: Fields, assets: pa.Array) -> Floats:
@@ -229,9 +274,10 @@ def _read_lives(fields: Fields, values: Values) -> None:
         fields.reject(too_late, "entry is not before the end of the life")
     if "failed_after" in values:
         after = np.where(is_in(values["event"], "failure"), values["failed_after"], np.nan)
-        fields.reject(after > durations, "failed_after is past the end of the life")
-        fields.reject((after > 0) & (after < values.get("entry", 0.0)), "failed_after is before entry")
-        values["failed_after"] = np.where(after == durations, np.nan, after)  # known exactly
+        early = (after > 0) & (after < values.get("entry", 0.0))
+        fields.doubt_cells(after > durations, "failed_after", "is past the end of the life")
+        fields.doubt_cells(early, "failed_after", "is before entry")
+        values["failed_after"] = np.where((after >= durations) | early, np.nan, after)  # as if known exactly
     if "count" in values:
         fields.reject(values["count"] == 0, COUNT_OF_ZERO)
 
@@ -240,23 +286,3 @@ def _read_jobs(fields: Fields, values: Values) -> None:
     values["t"] = fields.moments("arrival").values
     values["dated"] = np.full(fields.size, fields.is_dated("arrival"))
     values["service"] = fields.numbers("service", required=True)
-
-
-def _milestones(fields: Fields, values: Values) -> list[pa.Table]:
-    """The `install`, `start` and `end` rows that columns such as `installed` stand for."""
-    found = {name: fields.moments(name, required=False) for name in MILESTONES if fields.has(name)}
-    tables = []
-    for name, instants in found.items():
-        if fields.has("time"):
-            _check_same_clock(fields, name, fields.is_dated("time"))
-        shared = {
-            key: column for key, column in values.items() if re.match("asset|cohort|covariate|line", key)
-        }
-        rows = pa.table(shared | {"t": instants.values, "has_clock": instants.has_clock})
-        rows = rows.filter(fields.good & ~np.isnan(instants.values))
-        keys = [key for key in ("asset", "cohort", "t") if key in rows.column_names]
-        firsts = rows.group_by(keys).aggregate([("line", "min")])["line_min"]
-        rows = rows.filter(pc.is_in(rows["line"], firsts))
-        rows = rows.append_column("event", pa.repeat(MILESTONES[name], len(rows)))
-        tables.append(rows.append_column("dated", pa.repeat(fields.is_dated(name), len(rows))))
-    return tables

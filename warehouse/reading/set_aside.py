@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from ..errors import InputError
 from ..text import header_key
 from .fields import Fields
+from .layout import PSEUDO
 from .table import Integers, Mask, Table, is_in, map_distinct, mask, matches
 
 COUNT_OF_ZERO = "count is 0, so the row stands for nothing"
@@ -43,7 +44,11 @@ class Rejection:
 def legible(records: pa.Table, positions: Sequence[int] | Integers) -> list[dict[str, Any]]:
     """What a `Rejection` keeps of each of these rows."""
     names = {"line", "id", "cohort", "asset", "component", "event", "t", "dated"} & set(records.column_names)
+    names |= {"whole_cohort", "shared"} & set(records.column_names)
     rows: list[dict[str, Any]] = records.select(list(names)).take(pa.array(positions, pa.int64())).to_pylist()
+    for row in rows:  # as it was before its cohort was split into parts
+        row["cohort"] = row.pop("whole_cohort", None) or row.get("cohort")
+        row["component"] = row.get("component") if row.pop("shared", None) is None else None
     return rows
 
 
@@ -78,7 +83,7 @@ def list_rejections(fields: Fields, totals: Mask, records: pa.Table) -> list[Rej
     if not len(positions):
         return []
     table: Table = fields.table.take(positions)
-    first = pc.coalesce(*(column.text() for column in table.columns), "")
+    first = pc.coalesce(*(column.text() for column in table.columns if column.header not in PSEUDO), "")
     is_total = totals[positions] | matches(first, _TOTAL + r"(?:\W|$)")
     is_comment = matches(first, r"^#(?:\s|#|$)")
     used = [table.columns[index] for index in sorted(fields.layout.used)]

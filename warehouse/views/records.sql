@@ -48,7 +48,7 @@ SELECT
     e.cohort,  -- The group of like assets that it is fitted with.
     e.time,  -- In the time unit: the meter reading, the length of a life, or for dates the time since the asset's earliest row.
     coalesce(e.occurred_at, e.read_at) AS occurred_at,  -- The date and time in UTC; NULL for lives, and for readings with no date.
-    e.event,  -- failure, preventive, shock, install, start, end or reading. A life still in service is an end.
+    CASE WHEN e.count = 0 AND e.event = 'preventive' THEN 'install' ELSE e.event END AS event,  -- failure, preventive, shock, install, start, end or reading. A life still in service is an end. An install with count 0 is a replacement that repaired a failure.
     e.action,  -- The kind of repair.
     e.cost,  -- What was paid.
     e.count,  -- How many such events or lives the row stands for.
@@ -80,8 +80,9 @@ WHERE NOT (e.is_life AND e.time = 0);
 
 CREATE OR REPLACE VIEW main.events AS
 SELECT
-    asset, cohort, time, coalesce(occurred_at, read_at) AS occurred_at, event, action, cost, count, id, operator,
-    renewed, followup, parts, damage, wear, delay, downtime, queue, is_life, entry, failed_after, covariates,
+    asset, cohort, time, coalesce(occurred_at, read_at) AS occurred_at,
+    CASE WHEN count = 0 AND event = 'preventive' THEN 'install' ELSE event END AS event,
+    action, cost, count, id, operator, renewed, followup, parts, damage, wear, delay, downtime, queue, is_life, entry, failed_after, covariates,
     source_file, sheet AS source_sheet, line AS source_line, e.load_id, component, mode, meter
 FROM store.events AS e
 JOIN store.loads AS l ON l.load_id = e.load_id

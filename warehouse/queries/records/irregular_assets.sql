@@ -19,7 +19,7 @@ WITH assets AS (
 numbered AS (SELECT cohort, asset, row_number() OVER () AS number FROM assets)
 SELECT
     a.number, p.row, p.t, p.event, p.turn, p.first_source, p.last_source, s.is_register,
-    p.dated, coalesce(p.has_clock, true) AS has_clock
+    p.dated, coalesce(p.has_clock, true) AS has_clock, p.line
 FROM pool AS p
 JOIN numbered AS a USING (cohort, asset)
 JOIN sources AS s USING (source)
