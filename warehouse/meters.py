@@ -6,6 +6,7 @@ readings, and a meter that wraps or is reset is counted on. Each such step is no
 """
 
 from collections.abc import Iterator
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -40,6 +41,7 @@ def change_clock(pool: Pool) -> None:
     rate = _rates(asset, positions(log, "family"), days, use)
     findings = list(_count_on(asset, days, use, rate))
     use = _filled(asset, days, use, rate)
+    use = pd.Series(use).groupby(asset).cummax().to_numpy()  # against rounding
     if np.isnan(use).any():
         cohort = pool.column("cohort")[int(rows[np.isnan(use)][0])]
         raise InputError(
@@ -86,51 +88,42 @@ def _count_on(asset: Integers, days: Floats, use: Floats, rate: Floats) -> Itera
     known = np.flatnonzero(~np.isnan(use))
     owner = asset[known]
     for number in np.unique(owner[1:][(np.diff(use[known]) < 0) & (np.diff(owner) == 0)]):
-        own = known[slice(*np.searchsorted(owner, [number, number + 1]))].tolist()
-        kept, offset = own[:1], 0.0
-        for place, row in enumerate(own[1:], 1):
-            reading, last = use[row], use[kept[-1]] - offset
-            kept.append(row)
-            if reading >= last:
-                use[row] += offset
-                continue
-            usual = np.nan_to_num(rate[row]) * (days[row] - days[kept[-2]])
-            following = use[own[place + 1]] if place + 1 < len(own) else np.nan
-            fall = f"The meter falls from {last:,.10g} to {reading:,.10g}"
-            capacity = _capacity(last, reading, usual)
-            before = use[kept[-3]] - offset if len(kept) > 2 else 0.0
-            is_low, is_high = following >= last, before <= reading
-            if is_low and is_high:  # either reading could be the slip, so take the one that fits the rate
-                expected = (
-                    before + np.nan_to_num(rate[row]) * (days[row] - days[kept[-3]])
-                    if len(kept) > 2
-                    else reading
-                )
-                is_high = abs(reading - expected) < abs(last + usual - expected) or (
-                    len(kept) == 2 and 2 * reading > last
-                )
-            elif is_high and len(kept) == 2:  # a first reading has nothing before it to be out of line with
-                is_high = False
-            if capacity:
-                offset += capacity
-                yield row, "meter_wraps", f"{fall}, and was taken to have wrapped at {capacity:,.0f}."
-            elif is_high or is_low or 2 * reading > last:
-                slip = kept.pop(-2 if is_high else -1)
-                use[slip] = np.nan
-                yield (
-                    slip,
-                    "meter_backwards",
-                    f"{fall}, so this reading was replaced by an estimate from its date.",
-                )
-            else:
-                gain = max(usual, min(reading, _SLACK * usual))
-                offset += last + gain - reading
-                yield (
-                    row,
-                    "meter_reset",
-                    f"{fall}, and was taken to have been reset, with {gain:,.0f} of use between.",
-                )
-            use[row] += offset
+        own = known[slice(*np.searchsorted(owner, [number, number + 1]))]
+        yield from _mended(own.tolist(), days, use, float(np.nan_to_num(rate[own[0]])))
+
+
+def _mended(rows: list[int], days: Floats, use: Floats, rate: float) -> Iterator[Finding]:
+    """One asset's readings. Each fall is a wrap, a slip in one of its two readings, or else a reset."""
+
+    def surprise(row: int, since: int) -> float:
+        return float(abs(use[row] - use[since] - rate * (days[row] - days[since])))
+
+    kept, offset = rows[:1], 0.0
+    for row, following in zip_longest(rows[1:], rows[2:]):
+        reading, last = use[row], use[kept[-1]] - offset
+        use[row] += offset
+        kept.append(row)
+        if use[row] >= use[kept[-2]]:
+            continue
+        usual = rate * (days[row] - days[kept[-2]])
+        fall = f"The meter falls from {last:,.10g} to {reading:,.10g}"
+        was_high = (
+            len(kept) > 2
+            and use[kept[-3]] <= use[row]
+            and surprise(row, kept[-3]) < surprise(kept[-2], kept[-3])
+        )
+        if step := _capacity(last, reading, usual):
+            yield row, "meter_wraps", f"{fall}, and was taken to have wrapped at {step:,.0f}."
+        elif was_high or 2 * reading > last or (following is not None and use[following] >= last):
+            slip = kept.pop(-2 if was_high else -1)
+            use[slip] = np.nan
+            yield slip, "meter_backwards", f"{fall}, so this reading was estimated from its date instead."
+        else:
+            gain = max(usual, min(reading, _SLACK * usual))
+            step = last + gain - reading
+            yield row, "meter_reset", f"{fall}, and was taken to be reset, after {gain:,.0f} more of use."
+        offset += step
+        use[row] += step
 
 
 def _capacity(last: float, reading: float, usual: float) -> float:

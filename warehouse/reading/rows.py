@@ -176,10 +176,11 @@ def _events(fields: Fields, assigned: Assigned | None) -> tuple[pa.Array, Counte
 
 def _check_codes(fields: Fields, name: str, unknown: Counter[str], mapped: dict[str, str]) -> None:
     """Beside a 2 and no 0, a 1 may as well mean running as failed, however few the 2s are."""
-    if "1" in mapped or not any(re.fullmatch(r"-?\d", word_key(word)) for word in unknown):
+    if "1" in mapped or "*" in mapped or not (unknown or mapped):
         return
     codes = tally(map_distinct(fields.text(name), word_key))
-    if "1" in codes and "0" not in codes:
+    others = [code for code in codes if re.fullmatch(r"-\d|[2-9]", code)]
+    if "1" in codes and "0" not in codes and any(mapped.get(code, "failure") == "failure" for code in others):
         raise InputError(
             f"column {quoted(fields.column(name).header)} has the codes {listed(sorted(codes))}, so 1 need not "
             'mean failed. Say what each means under [events], as in failure = ["2"] and end = ["1"].'
