@@ -75,10 +75,11 @@ def _jobs_of(cohorts: Cohorts, jobs: pd.DataFrame) -> pd.DataFrame:
 
 @np.errstate(all="ignore")  # infinite rates and ages are answers here, and NaN is caught as a status
 def analyse_chunk(chunk: Chunk) -> Frames:
-    return with_doubts(chunk, _as_given)
+    return with_doubts(chunk, analyse_as_given)
 
 
-def _as_given(chunk: Chunk) -> Frames:
+def analyse_as_given(chunk: Chunk) -> Frames:
+    """With no doubt about the records."""
     tables, done = Tables(), set[str]()
     rows, warnings = observed(chunk)
     assumed: dict[str, str] = {}

@@ -9,7 +9,7 @@ import typer
 
 from ..warehouse.errors import InputError, WarehouseError
 from ..warehouse.text import printable
-from . import problems, running, schedule, warehouse
+from . import checking, problems, running, schedule, warehouse
 
 app = typer.Typer(
     help="Turns a fleet's failure and repair logs into maintenance decisions.",
@@ -19,7 +19,15 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    *(running.demo, warehouse.init, running.run, warehouse.sql, running.report, running.backtest),
+    *(
+        running.demo,
+        warehouse.init,
+        checking.check,
+        running.run,
+        warehouse.sql,
+        running.report,
+        running.backtest,
+    ),
     *(problems.solve, problems.simulate, schedule.schedule),
     *(warehouse.export, warehouse.loads, warehouse.withdraw),
 ):

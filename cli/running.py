@@ -43,7 +43,7 @@ def report_path(warehouse: Path, report: Path | None, no_report: bool) -> Path |
 
 
 @contextmanager
-def _progress() -> Iterator["Progress"]:
+def progress_bar() -> Iterator["Progress"]:
     """A bar on a terminal. In a log file, a line for each tenth of a long stage."""
     if not sys.stderr.isatty():
         shown = set()
@@ -74,7 +74,7 @@ def _progress() -> Iterator["Progress"]:
 def _execute(request: "RunRequest", prefect: bool | None = None, dask: str | None = None) -> "RunResult":
     from ..flows.running import execute
 
-    with _progress() as progress:
+    with progress_bar() as progress:
         return execute(request, prefect=prefect, dask=dask, progress=progress)
 
 
@@ -83,7 +83,7 @@ def _show(result: "RunResult", *, cohorts: bool = True) -> None:
     from rich.padding import Padding
     from rich.text import Text
 
-    from ..flows.summary import all_warnings, money, opening
+    from ..flows.summary import all_warnings, doubts, money, opening
     from ..warehouse.results import overview
 
     brief = overview(result.warehouse)
@@ -93,6 +93,8 @@ def _show(result: "RunResult", *, cohorts: bool = True) -> None:
         return
     console = Console(width=None if sys.stdout.isatty() else 110)
     console.print(Text(opening(result, brief)))
+    if to_check := doubts(brief):
+        console.print(Text(to_check))
     for cohort in brief.leading:
         kind = cohort["policy"] if cohort["status"] == "ok" else cohort["status"]
         console.print()

@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .checking import CheckResult, check
     from .frames import analyse
     from .orchestration import fleet_flow
     from .pipeline import RunResult
@@ -15,9 +16,11 @@ if TYPE_CHECKING:
     from .solving import simulate, solve
 
 __all__ = ["RunResult", "Settings", "analyse", "fleet_flow", "load_settings", "run", "simulate", "solve"]
+__all__ += ["CheckResult", "check"]
 # The module to load when each name is first used.
 _HOMES = {"analyse": "frames", "fleet_flow": "orchestration", "RunResult": "pipeline", "run": "running"}
 _HOMES |= {"Settings": "settings", "load_settings": "settings", "simulate": "solving", "solve": "solving"}
+_HOMES |= {"CheckResult": "checking", "check": "checking"}
 
 
 def __getattr__(name: str) -> Any:

@@ -87,7 +87,7 @@ def write_report(warehouse: Path, report: Path) -> None:
     write_report(warehouse, report)
 
 
-def _chunks(draft: Draft, work: Workload, settings: Settings) -> Iterator[Chunk]:
+def chunks_of(draft: Draft, work: Workload, settings: Settings) -> Iterator[Chunk]:
     with draft.connect() as connection:
         files = load_names(connection)
     for names in work.chunks:
@@ -109,7 +109,7 @@ def pipeline(request: RunRequest, executor: Executor, progress: Progress = silen
             done, cohorts = 0, sum(map(len, work.chunks))
             progress(name, done, cohorts)
             seconds = work.seconds * (len(work.chunks) > 1)
-            results = executor.map(stage, _chunks(draft, work, settings), seconds)
+            results = executor.map(stage, chunks_of(draft, work, settings), seconds)
             with draft.connect() as connection:
                 for tables, names in zip(results, work.chunks, strict=True):
                     store_results(connection, draft.run_id, tables)

@@ -1,6 +1,7 @@
 """Starting a run: directly, or as a Prefect flow."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,20 @@ def execute(
     return pipeline(request, LocalExecutor(request.workers), progress)
 
 
+def request_for(
+    sources: Source | Sequence[Source],
+    settings: Settings | Mapping[str, Any] | str | Path | None,
+    warehouse: str | Path,
+) -> RunRequest:
+    if isinstance(settings, Mapping):
+        settings = parse_settings(settings)
+    elif not isinstance(settings, Settings):
+        settings = load_settings(settings)
+    if isinstance(sources, str | Path | pd.DataFrame):
+        sources = [sources]
+    return RunRequest(list(sources), settings, Path(warehouse), None)
+
+
 def run(
     sources: Source | Sequence[Source] = (),
     settings: Settings | Mapping[str, Any] | str | Path | None = None,
@@ -40,12 +55,8 @@ def run(
     `settings` is a settings file, or a mapping laid out like one; by default, `hozen.toml` if there is
     one. A report is written only if `report` names a file. Bad input raises `InputError`.
     """
-    if isinstance(settings, Mapping):
-        settings = parse_settings(settings)
-    elif not isinstance(settings, Settings):
-        settings = load_settings(settings)
-    if isinstance(sources, str | Path | pd.DataFrame):
-        sources = [sources]
     page = None if report is None else Path(report)
-    request = RunRequest(list(sources), settings, Path(warehouse), page, backtest_cutoff, workers=workers)
+    request = replace(
+        request_for(sources, settings, warehouse), report=page, cutoff=backtest_cutoff, workers=workers
+    )
     return execute(request, prefect=prefect, dask=dask)

@@ -24,6 +24,17 @@ def opening(result: "RunResult", brief: Overview) -> str:
     )
 
 
+def doubts(brief: Overview) -> str:
+    """One line on the records to check, or none."""
+    if not any(brief.doubts.values()):
+        return ""
+    rows, found, withheld = (brief.doubts[key] for key in ("suspect_rows", "doubts", "withheld"))
+    parts = [f"{counted(rows, 'row')} in suspect_rows"] * bool(rows)
+    parts += [f"{found:,} in doubts"] * bool(found)
+    outcome = f"; they change the advice for {counted(withheld, 'cohort')}" * bool(withheld)
+    return f"To check: {', '.join(parts)}{outcome}."
+
+
 def money(cohort: dict[str, Any]) -> str:
     """One line of a cohort's costs, with no saving but what the records support."""
     parts = [] if cohort["actual_cost"] is None else [f"Paid {figure(cohort['actual_cost'])}"]

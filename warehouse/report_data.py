@@ -72,6 +72,8 @@ class ReportData:
     files: list[Row]
     reasons: list[Row]
     rejected: list[Row]
+    doubts: list[Row]
+    suspects: list[Row]
 
 
 def _rows(connection: duckdb.DuckDBPyConnection, sql: str) -> list[Row]:
@@ -87,10 +89,15 @@ def answer(
     return _rows(connection, sql.format(**asdict(limits), **blanks))
 
 
+def views_in(connection: duckdb.DuckDBPyConnection) -> set[str]:
+    """A file of an older format lacks some until its next run."""
+    return {row["name"] for row in _rows(connection, "SHOW TABLES")}
+
+
 def read_report_data(path: str | Path, limits: Limits = LIMITS) -> ReportData:
     with reading(path) as connection:
         ask = partial(answer, connection, limits=limits)
-        present = {row["name"] for row in _rows(connection, "SHOW TABLES")}
+        present = views_in(connection)
         runs = _rows(connection, "FROM store.runs ORDER BY run_id DESC LIMIT 1")
         if not runs:
             raise InputError(f"{printable(path)} holds no results yet. Run `hozen run` first.")
@@ -104,7 +111,10 @@ def read_report_data(path: str | Path, limits: Limits = LIMITS) -> ReportData:
             for row in listed
             if row["rank"] <= limits.sections
         ]
-        lists = map(ask, ("verdicts", "statuses", "assumptions", "files", "reasons", "rejected"))
+        lists = [
+            ask(name) for name in ("verdicts", "statuses", "assumptions", "files", "reasons", "rejected")
+        ]
+        lists += [ask(name) if "doubts" in present else [] for name in ("doubts", "suspects")]
         return ReportData(runs[0], ask("totals")[0], listed, sections, *lists)
 
 

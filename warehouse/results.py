@@ -1,14 +1,14 @@
 """Storing a run's results, and finding those that an earlier run has already computed."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING
 
 import duckdb
 
 from .query import reading
-from .report_data import Limits, answer
+from .report_data import Limits, answer, views_in
 from .schema import identifier
 
 if TYPE_CHECKING:
@@ -65,10 +65,10 @@ def store_results(
             f"store.{identifier(name)}",
         )
         values = []
-        for field in rows.schema:
-            column = identifier(field.name)
+        for given in rows.schema:
+            column = identifier(given.name)
             finite = f"CASE WHEN isfinite({column}) THEN {column} END AS {column}"
-            values.append(finite if pa.types.is_floating(field.type) else column)
+            values.append(finite if pa.types.is_floating(given.type) else column)
         run_column = identifier(connection.table(table).columns[0])
         connection.register("new_results", rows)
         connection.execute(
@@ -94,6 +94,8 @@ class Overview:
     supported_saving: float | None
     verdicts: dict[str, int]
     """How many cohorts have each."""
+    doubts: dict[str, int] = field(default_factory=dict)
+    """How many `doubts` and `suspect_rows` there are, and the cohorts whose advice is `withheld` for them."""
 
 
 def overview(path: "Path", most: int = 12) -> Overview:
@@ -109,4 +111,5 @@ def overview(path: "Path", most: int = 12) -> Overview:
             [(row["cohort"], row["message"], row["cohorts"]) for row in ask("assumptions")],
             totals["supported_saving"],
             {row["verdict"]: row["cohorts"] for row in ask("verdicts")},
+            ask("doubt_counts")[0] if "doubts" in views_in(connection) else {},
         )

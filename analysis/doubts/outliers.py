@@ -20,15 +20,24 @@ from .doubt import Doubts, Scan
 _MOST = 5  # outliers in a cohort; more are a kind of their own, and no slips
 _REST = 5  # there must be this many values for each outlier, and one more such set, to say what is usual
 _SPACINGS = 20  # that give the tail's scale: more would reach into the body of the law
-_CHANCE = 0.002  # for each spacing, so that under 1 clean cohort in 100 has a row named
-_LONG = 2.0  # times the next: an age that stands out by less hardly moves a fit
+_CHANCE = 0.012  # for one outlier, and less by the square of their number: in all, under 1 in 50
+_LONG = 1.5  # times the next: an age that stands out by less hardly moves a fit
 _SHORT = 3.0  # the same for early failures, which are often real
+_OLD, _OLD_CHANCE = 1.15, 0.1  # the same for an asset's age, where its silence must speak against it too
+_MANY_STRETCHES = 40  # so that being the most silent of them is rare
 _DIGIT = 10.0
 _REMEDY = "Check it against the source, and correct it or leave it out."
 
 
 def outlying(
-    group: Array, values: Array, size: int, apart: float, *, most: int = _MOST, lognormal: bool = True
+    group: Array,
+    values: Array,
+    size: int,
+    apart: float,
+    level: float = _CHANCE,
+    *,
+    most: int = _MOST,
+    lognormal: bool = True,
 ) -> tuple[Array, Array]:
     """The positions of positive values far above the rest of their group, worst first; and the next below.
 
@@ -53,7 +62,7 @@ def outlying(
         used = np.count_nonzero(below, axis=1)  # ties come of rounding or of one end of observation
         chance = np.where(used, (1 + ratio(spacings[:, many - 1], below.sum(axis=1))) ** -floats(used), 0.0)
         tied = (gaps[:, : many - 1] == 0).any(axis=1)  # one slip is seldom made twice
-        clear = (gaps[:, many - 1] > np.log(apart)) & (chance < _CHANCE)
+        clear = (gaps[:, many - 1] > np.log(apart)) & (chance < level / many**2)
         outliers[clear & ~tied & (count[:, 0] >= _REST * (many + 1))] = many
     found = rank < outliers[line]
     return rows[found], np.exp(logs[line, outliers[line]])[found]
@@ -68,20 +77,50 @@ def long_ages(scan: Scan) -> Iterator[Doubts]:
     unwatched = scan.is_event("start") | (scan.is_event("install") & (opens | scan.is_event("end")[before]))
     rows = rows[(length > 0) & ~passing & ~unwatched]
     found, usual = outlying(scan.cohort[rows], length[rows], scan.size, _LONG)
-    if not len(rows := rows[found]):
-        return
-    messages = [
-        f"a life of {figure(own)} is {figure(own / next_, 2)} times the next longest"
-        if is_life
-        else f"asset {asset} goes {figure(own)} {scan.chunk.time_unit} with no event, "
-        f"{figure(own / next_, 2)} times the next longest stretch"
-        for own, next_, is_life, asset in zip(
-            length[rows], usual, scan.is_life[rows], scan.rows["asset"].take(rows), strict=True
+    messages = {
+        row: f"a life of {figure(length[row])} is {figure(length[row] / next_, 2)} times the next longest"
+        if scan.is_life[row]
+        else f"asset {scan.rows['asset'].iat[row]} goes {figure(length[row])} {scan.chunk.time_unit} with no "
+        f"event, {figure(length[row] / next_, 2)} times the next longest stretch"
+        for row, next_ in zip(rows[found], usual, strict=True)
+    }
+    for row, age, next_ in zip(*_old_and_silent(scan, rows, length), strict=True):
+        messages[row] = (
+            f"asset {scan.rows['asset'].iat[row]} reaches an age of {figure(age)} where no other passes "
+            f"{figure(next_)}, and has no event in the last {figure(length[row])} of it"
         )
-    ]
-    named = scan.name(_at_fault(scan, before[rows], rows), messages)
+    if not messages:
+        return
+    rows = np.array(list(messages))
+    named = scan.name(_at_fault(scan, before[rows], rows), list(messages.values()))
     others = scan.rows[scan.cohorts_of(rows) & ~scan.onwards(rows)]
     yield Doubts("outlying_age", scan.findings(named), _REMEDY, named, "Without the rows named", others)
+
+
+def _old_and_silent(scan: Scan, rows: Array, length: Array) -> tuple[Array, Array, Array]:
+    """Of these rows, those that take an asset past all others with no failure on the way; its age; the next.
+
+    Under a power law, after n failures, n log(age / age at the last) is exponential with the same mean at
+    every age and for every asset, whatever its own rate.
+    """
+    if not len(rows := rows[~scan.is_life[rows]]):
+        return rows, rows, rows
+    renews = scan.is_event("install", "preventive")
+    begins = scan.opens | np.roll(renews, 1)
+    head = latest(begins)[rows]
+    age = scan.time[rows] - np.where(scan.opens[head], 0.0, scan.time[head - 1])
+    closes = np.flatnonzero(np.roll(begins, -1)[rows])
+    found, usual = outlying(scan.cohort[rows[closes]], age[closes], scan.size, _OLD, _OLD_CHANCE)
+    if not len(old := closes[found]):
+        return old, old, old
+    failed = scan.is_event("failure")
+    earlier = np.cumsum(failed) - failed
+    silence = np.nan_to_num((earlier[rows] - earlier[head]) * -np.log1p(-length[rows] / age))
+    own, cohort = silence[old], scan.cohort[rows]
+    silence[old] = 0.0
+    enough = total(cohort, silence > 0, scan.size) >= _MANY_STRETCHES
+    silent = (own > largest(cohort, silence, scan.size)[cohort[old]]) & enough[cohort[old]]
+    return rows[old[silent]], age[old[silent]], usual[silent]
 
 
 def _at_fault(scan: Scan, before: Array, after: Array) -> Array:
@@ -95,7 +134,7 @@ def short_lives(scan: Scan) -> Iterator[Doubts]:
     """One or two early failures that would be ordinary with one more digit."""
     rows = np.flatnonzero(scan.is_life & scan.is_event("failure") & (scan.time > 0))
     found, usual = outlying(
-        scan.cohort[rows], 1 / scan.time[rows], scan.size, _SHORT, most=2, lognormal=False
+        scan.cohort[rows], 1 / scan.time[rows], scan.size, _SHORT, _CHANCE / 2, most=2, lognormal=False
     )
     slip = _DIGIT * scan.time[rows[found]] >= 1 / usual
     if len(rows := rows[found][slip]):

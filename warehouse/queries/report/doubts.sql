@@ -1,0 +1,4 @@
+SELECT *, count(*) OVER () AS out_of
+FROM doubts
+ORDER BY changes_advice DESC, given_supported_saving DESC, cohort, kind
+LIMIT {rejected}
