@@ -153,7 +153,10 @@ def _classified(rows: pd.DataFrame, size: int) -> tuple[Array, Array, Array, Arr
     longest = largest(cohort, np.where(follows, value - before, value), size)[cohort]
     low = falls & followed & (np.roll(value, -1) >= before)
     wraps = falls & ~low & laps & (top > _NEAR_LIMIT * limit) & (limit - before + value <= longest)
-    resumes = np.where(np.roll(follows, 1), value >= np.roll(value, 2), np.roll(row, 1) < 0)
+    # A reading that is too high is followed by those that it interrupted, or else stands alone.
+    alone = (np.roll(row, 1) < 0) | (before == top)
+    resumes = np.where(np.roll(follows, 1), value >= np.roll(value, 2), alone)
+    wraps &= ~resumes | (count(wraps & ~resumes) > 0)
     high = falls & ~low & ~wraps & resumes
     # With neither a date nor an end to go by, a fall in most assets says more of the file than of the meters.
     resets = falls & ~low & ~wraps & ~high & laps

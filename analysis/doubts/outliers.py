@@ -22,7 +22,7 @@ _REST = 5  # there must be this many values for each outlier, and one more such 
 _SPACINGS = 20  # that give the tail's scale: more would reach into the body of the law
 _CHANCE = 0.012  # for one outlier, and less by the square of their number: in all, under 1 in 50
 _LONG = 1.5  # times the next: an age that stands out by less hardly moves a fit
-_SHORT = 3.0  # the same for early failures, which are often real
+_SHORT, _SHORT_CHANCE = 3.0, 0.001  # the same for early failures, which are often real
 _OLD, _OLD_CHANCE = 1.15, 0.1  # the same for an asset's age, where its silence must speak against it too
 _MANY_STRETCHES = 40  # so that being the most silent of them is rare
 _DIGIT = 10.0
@@ -134,7 +134,7 @@ def short_lives(scan: Scan) -> Iterator[Doubts]:
     """One or two early failures that would be ordinary with one more digit."""
     rows = np.flatnonzero(scan.is_life & scan.is_event("failure") & (scan.time > 0))
     found, usual = outlying(
-        scan.cohort[rows], 1 / scan.time[rows], scan.size, _SHORT, _CHANCE / 2, most=2, lognormal=False
+        scan.cohort[rows], 1 / scan.time[rows], scan.size, _SHORT, _SHORT_CHANCE, most=2, lognormal=False
     )
     slip = _DIGIT * scan.time[rows[found]] >= 1 / usual
     if len(rows := rows[found][slip]):
