@@ -22,6 +22,7 @@ from .attempts import Attempt, Candidate, estimate_rows, fit_rows, unexpected
 from .chunk import SHARED_JOBS, Chunk
 from .cohorts import Cohorts
 from .doubts.weighing import with_doubts
+from .due_dates import with_due_dates
 from .fit import Fit
 from .observation import DAY, Log, observed
 from .phrases import sentences
@@ -97,7 +98,10 @@ def analyse_as_given(chunk: Chunk) -> Frames:
         )
         names = np.array(empty, dtype=object)
         tables.add("recommendations", names, {"status": "no_estimate", "headline": reason, "advice": reason})
-    return tables.frames()
+    frames = tables.frames()
+    if "next_actions" in frames:
+        frames["next_actions"] = with_due_dates(frames["next_actions"], rows, chunk.unit_seconds)
+    return frames
 
 
 def _analyse(tables: Tables, cohorts: Cohorts, assumed: dict[str, str], in_doubt: bool) -> None:

@@ -5,7 +5,7 @@ import textwrap
 from typing import TYPE_CHECKING
 
 from ..warehouse.text import counted, printable
-from .running import Config, Files, Workers, progress_bar
+from .running import Config, Files, Workers, progress_bar, settings_from
 from .warehouse import DEFAULT_WAREHOUSE, Warehouse
 
 if TYPE_CHECKING:
@@ -24,11 +24,9 @@ def check(
     """Read and check the records, say what is doubtful, and publish nothing."""
     from ..flows.checking import rehearse
     from ..flows.pipeline import RunRequest
-    from ..flows.settings import load_settings
 
-    with progress_bar() as progress:
-        request = RunRequest(files or [], load_settings(config), warehouse, None, workers=workers)
-        found = rehearse(request, progress)
+    with settings_from(config) as settings, progress_bar() as progress:
+        found = rehearse(RunRequest(files or [], settings, warehouse, None, workers=workers), progress)
     for warning in found.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
     advice, doubts = found.recommendations, found.doubts

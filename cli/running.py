@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..warehouse.errors import InputError
-from ..warehouse.text import printable
+from ..warehouse.text import counted, printable
 from .warehouse import DEFAULT_WAREHOUSE, Warehouse, sql
 
 if TYPE_CHECKING:
     from ..flows.pipeline import Progress, RunRequest, RunResult
+    from ..flows.settings import Settings
 
 Files = Annotated[
     list[str] | None,
@@ -69,6 +70,28 @@ def progress_bar() -> Iterator["Progress"]:
             bar.update(tasks[stage], completed=done)
 
         yield move
+
+
+@contextmanager
+def settings_from(config: Path | None) -> Iterator["Settings"]:
+    """Questions that `hozen init` left open bring a warning, and are the likely cause of any error."""
+    from ..flows.settings import DEFAULT_SETTINGS, load_settings
+    from ..flows.validation import read_text
+
+    settings, path = load_settings(config), config or DEFAULT_SETTINGS
+    marks = f"\n{read_text(path)}".count("\n# TO DECIDE") if path.is_file() else 0
+    note = (
+        f"{printable(path)} has {counted(marks, 'question')} marked TO DECIDE. Nothing that is commented out "
+        "there was assumed. Settle each, and delete its mark."
+    )
+    try:
+        yield settings
+    except InputError as error:
+        if marks:
+            raise InputError(f"{error}\n{note}") from error
+        raise
+    if marks:
+        print(f"Warning: {note}", file=sys.stderr)
 
 
 def _execute(request: "RunRequest", prefect: bool | None = None, dask: str | None = None) -> "RunResult":
@@ -130,11 +153,13 @@ def run(
 ) -> None:
     """Read exports, fit every cohort, find its best policy, and publish the results."""
     from ..flows.pipeline import RunRequest
-    from ..flows.settings import load_settings
 
     page = report_path(warehouse, report, no_report)
-    request = RunRequest(files or [], load_settings(config), warehouse, page, None, wait, workers)
-    _show(_execute(request, prefect, dask))
+    with settings_from(config) as settings:
+        result = _execute(
+            RunRequest(files or [], settings, warehouse, page, None, wait, workers), prefect, dask
+        )
+    _show(result)
 
 
 def backtest(
@@ -153,7 +178,6 @@ def backtest(
     """Fit the log up to a cut-off, and store what it predicts beside what happened after."""
     from ..analysis.settings import CohortSettings
     from ..flows.pipeline import RunRequest
-    from ..flows.settings import load_settings
 
     try:
         moment = (
@@ -163,8 +187,9 @@ def backtest(
         )
     except ValueError as error:
         raise InputError("--cutoff must be a date as YYYY-MM-DD, or a meter reading above zero.") from error
-    request = RunRequest(files or [], load_settings(config), warehouse, None, moment or "auto", wait, workers)
-    _show(_execute(request), cohorts=False)
+    with settings_from(config) as settings:
+        result = _execute(RunRequest(files or [], settings, warehouse, None, moment or "auto", wait, workers))
+    _show(result, cohorts=False)
     sql(
         "SELECT cohort, cutoff, status, round(predicted_failures, 1) AS predicted_failures, failures_lower, "
         "failures_upper, actual_failures, round(predicted_cost) AS predicted_cost, "

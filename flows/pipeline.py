@@ -18,9 +18,11 @@ from ..warehouse.ingest import Ingested
 from ..warehouse.query import query
 from ..warehouse.results import cohort_states, load_names, store_results
 from ..warehouse.schema import identifier
+from ..warehouse.traits import cohort_traits
 from .executors import Executor
 from .settings import Settings
 from .stages import Cutoff, analyse, backtest, chunk_of
+from .unused import check_use, names_any
 from .workload import Workload, plan_workload
 
 Source: TypeAlias = str | Path | pd.DataFrame
@@ -72,7 +74,9 @@ def ingest(draft: Draft, request: RunRequest) -> Ingested:
 
 def find_work(draft: Draft, settings: Settings, *, reuse: bool) -> Workload:
     with draft.connect() as connection:
-        return plan_workload(cohort_states(connection), settings, draft.run_id, reuse=reuse)
+        unused = check_use(settings, cohort_traits(connection)) if reuse and names_any(settings) else []
+        work = plan_workload(cohort_states(connection), settings, draft.run_id, reuse=reuse)
+    return replace(work, warnings=[*work.warnings, *unused])
 
 
 def publish(draft: Draft, work: Workload, started_at: datetime.datetime, settings: Settings) -> None:

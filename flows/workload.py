@@ -63,7 +63,8 @@ def plan_workload(states: pd.DataFrame, settings: Settings, run_id: int, *, reus
         seconds += for_cohort + for_row * state.rows
     names = states["cohort"].tolist()
     warnings = []
-    if unmatched := sorted(set(settings.cohorts) - set(names)):
+    served = {table for name in names for table in settings.tables_of(name)}
+    if unmatched := sorted(set(settings.cohorts) - served):
         hint = nearest(unmatched[0], names[:1000]) if len(names) <= 12 else "Names must match exactly."
         warnings.append(f"The settings name cohorts that are not in the records: {listed(unmatched)}. {hint}")
     shown = pd.DataFrame({"cohort": names, "fingerprint": fingerprints, "computed_run": computed})

@@ -46,6 +46,8 @@ _BY_COHORT = {
     "backtests": ("cutoff", 1),
     "failure_curves": ("damage", 500),
     "operator_costs": ("avoidable_cost DESC, operator", 8),
+    "failure_modes": ("paid_share DESC NULLS LAST, failures DESC, mode", 8),
+    "covariate_levels": ("covariate, TRY_CAST(level AS DOUBLE), level", 12),
     "first_time_fix": ("cohort", 1),
 }
 

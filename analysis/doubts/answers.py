@@ -23,6 +23,7 @@ class Answer:
     headline: str
     policy: str = ""
     threshold: float = np.nan
+    interval: tuple[float, float] = np.nan, np.nan
     supported_saving: float = 0.0
     present_cost: float = np.nan
     """Expected over the records."""
@@ -42,8 +43,7 @@ class Answer:
         """To follow a comma."""
         if self.verdict is None:
             return f"there is no advice. {self.headline}"
-        unused = np.isfinite(self.threshold) and not self.followed
-        aside = f" (the best estimate of the threshold is {figure(self.threshold)})" * bool(unused)
+        aside = f" (best estimate of the threshold: {figure(self.threshold)})" * (not self.followed)
         return f"the verdict is {self.verdict}{aside}. {self.headline}"
 
     def excess(self, advice: "Answer") -> float:
@@ -61,8 +61,12 @@ class Answer:
 
 def differ(given: Answer, other: Answer) -> bool:
     """Whether someone who followed the first answer would regret it, were the other reading right."""
-    if given.verdict is None or not (given.followed or other.followed):
+    if given.verdict is None:
         return False
+    if not (given.followed or other.followed):  # nothing is to be done, but a threshold is still published
+        lower, upper = given.interval
+        outside = other.threshold < lower or other.threshold > upper or np.isinf(other.threshold)
+        return bool(np.isfinite(given.threshold) and outside)
     if given.policy != other.policy or other.verdict is None:  # thresholds of two policies do not compare
         return True
     less, more = sorted((given.supported_saving, other.supported_saving))
@@ -90,6 +94,7 @@ def answers(frames: Frames, cohorts: Collection[str]) -> dict[str, Answer]:
         rate = "discounted_cost" if pd.notna(row.get("discounted_cost")) else "cost_rate"
         found[name] = Answer(
             **{key: row[key] for key in ("verdict", "headline", "policy", "threshold")},
+            interval=(row["threshold_lower"], row["threshold_upper"]),
             supported_saving=costs[name]["supported_saving"],
             present_cost=costs[name]["expected_current"],
             present_excess=float(np.divide(row[f"current_{rate}"], row[rate])),
