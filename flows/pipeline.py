@@ -18,9 +18,11 @@ from ..warehouse.ingest import Ingested
 from ..warehouse.query import query
 from ..warehouse.results import cohort_states, load_names, store_results
 from ..warehouse.schema import identifier
+from ..warehouse.traits import cohort_traits
 from .executors import Executor
 from .settings import Settings
 from .stages import Cutoff, analyse, backtest, chunk_of
+from .unused import check_use, names_any
 from .workload import Workload, plan_workload
 
 Source: TypeAlias = str | Path | pd.DataFrame
@@ -72,7 +74,9 @@ def ingest(draft: Draft, request: RunRequest) -> Ingested:
 
 def find_work(draft: Draft, settings: Settings, *, reuse: bool) -> Workload:
     with draft.connect() as connection:
-        return plan_workload(cohort_states(connection), settings, draft.run_id, reuse=reuse)
+        unused = check_use(settings, cohort_traits(connection)) if reuse and names_any(settings) else []
+        work = plan_workload(cohort_states(connection), settings, draft.run_id, reuse=reuse)
+    return replace(work, warnings=[*work.warnings, *unused])
 
 
 def publish(draft: Draft, work: Workload, started_at: datetime.datetime, settings: Settings) -> None:
@@ -87,7 +91,7 @@ def write_report(warehouse: Path, report: Path) -> None:
     write_report(warehouse, report)
 
 
-def _chunks(draft: Draft, work: Workload, settings: Settings) -> Iterator[Chunk]:
+def chunks_of(draft: Draft, work: Workload, settings: Settings) -> Iterator[Chunk]:
     with draft.connect() as connection:
         files = load_names(connection)
     for names in work.chunks:
@@ -109,7 +113,7 @@ def pipeline(request: RunRequest, executor: Executor, progress: Progress = silen
             done, cohorts = 0, sum(map(len, work.chunks))
             progress(name, done, cohorts)
             seconds = work.seconds * (len(work.chunks) > 1)
-            results = executor.map(stage, _chunks(draft, work, settings), seconds)
+            results = executor.map(stage, chunks_of(draft, work, settings), seconds)
             with draft.connect() as connection:
                 for tables, names in zip(results, work.chunks, strict=True):
                     store_results(connection, draft.run_id, tables)
