@@ -3,7 +3,7 @@
 Without covariates each cohort is one profile. Laws and rules hold arrays with an entry for each profile.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -18,6 +18,7 @@ from ...estimation.marks import COVARIATE
 from ...models.arrays import Array, floats
 
 _MOST_LEVELS = 30
+_MOST_PROFILES = 150  # with modes, where each takes its own integrals: about a twentieth of a second in all
 _LISTED_NUMBERS = 6  # a number with more values than this is shown at its quantiles
 _QUANTILES = (0.1, 0.5, 0.9)
 
@@ -63,13 +64,20 @@ class Profiles:
         time = exposure.weight * (exposure.stop - exposure.start) + 1e-300
         weight = time / np.bincount(asset, time)[asset] * floats(histories.assets["weight"])[asset]
         share = total(of_span, weight / weight.sum(), len(table))
+        covariates, first = Covariates(table, share, of_span, are_lives), sum(map(len, rows))
+        if len(table) - first > _MOST_PROFILES and histories.has("mode").any():
+            group, typical = _alike(table.iloc[first:].reset_index(drop=True))
+            covariates = replace(covariates, shown=np.append(np.arange(first), first + typical))
+            of_span = first + group[distinct]
+            share = total(of_span, weight / weight.sum(), first + len(typical))
+            remarks.append(f"Lives are advised in {len(typical)} groups of similar covariates.")
         present = np.lexsort((spans["in_service"].to_numpy(), asset))
         return cls(
             of_asset=of_span[present[lasts(asset[present])]],
             of_span=of_span,
-            cohort=np.zeros(len(table), dtype=int),
+            cohort=np.zeros(len(share), dtype=int),
             share=share,
-            covariates=Covariates(table, share, of_span, are_lives),
+            covariates=covariates,
             levels=pd.concat([levels for _, levels in listed], ignore_index=True),
             in_windows=pd.Series(ratio(time, np.bincount(window, time)[window]))
             .groupby([window, of_span])
@@ -114,10 +122,25 @@ def _varying(spans: pd.DataFrame, weight: Array) -> tuple[pd.DataFrame, list[str
     return pd.DataFrame(values), remarks
 
 
+def _alike(values: pd.DataFrame) -> tuple[Array, Array]:
+    """Each row's group, on the finest grid over the numbers that has few enough, and each group's middle row."""
+    numbers = values.select_dtypes(float)
+    scaled = (numbers - numbers.mean()) / numbers.std()
+    for step in np.geomspace(0.05, 4, 20):  # in standard deviations
+        cells = values.assign(**np.rint(scaled / step))
+        group = cells.groupby(list(cells), dropna=False, sort=False).ngroup().to_numpy()
+        if group.max() < _MOST_PROFILES:
+            break
+    distance = ((scaled - scaled.groupby(group).transform("mean")) ** 2).sum(axis=1).astype(float)
+    return group, distance.groupby(group).idxmin().to_numpy()
+
+
 def _levels(values: pd.Series, lives: Array, failures: Array) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The profiles that show one covariate's effect, and their rows of `Profiles.levels`."""
     counts = pd.DataFrame({"lives": lives, "failures": failures}).groupby(values).sum()
     if is_number(values) and len(counts) > _LISTED_NUMBERS:
-        counts = counts.iloc[:0].reindex(values.quantile(_QUANTILES, interpolation="nearest").unique())
+        counts = counts.iloc[:0].reindex(
+            values.quantile(_QUANTILES).map(lambda at: float(f"{at:.4g}")).unique()
+        )
     labels = {"covariate": values.name, "level": list(map(level_name, counts.index))}
     return pd.DataFrame({values.name: counts.index.array}), counts.reset_index(drop=True).assign(**labels)

@@ -83,6 +83,8 @@ class Covariates:
     share: Array
     of_span: Array
     are_lives: bool
+    shown: Array | None = None
+    """The profiles to give laws for, if not all."""
 
     def regress(self, exposure: Exposure, family: str, frailty: bool = False, cause: str = "") -> LawStack:
         """With as many of the covariates, in their order, as the records can support."""
@@ -118,7 +120,9 @@ class Covariates:
             found = self._bounded(found, exposure, name, level, marks, cause)
         stretch = np.exp(found.design.matrix @ found.effects(fit.maximum.parameters) + found.offset)
         whole = log_likelihood(fit.law, exposure, stretch[self.of_span], fit.frailty_variance or None)
-        return replace(found, whole=float(whole))
+        shown = slice(None) if self.shown is None else self.shown
+        design = replace(design, matrix=found.design.matrix[shown])
+        return replace(found, design=design, offset=found.offset[shown], whole=float(whole))
 
     def _bounded(
         self, found: Regression, exposure: Exposure, name: str, level: str, marks: Array, cause: str
