@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ..estimation.windows import EVENTS
+from ..warehouse.options import COLUMN_NAMES
+from ..warehouse.reading.labels import MOST_ROWS, best_labels, is_label
 from . import stages
 from .settings import Settings, parse_settings
 
@@ -26,6 +29,21 @@ def analyse(
     rows = _as_records(events, settings)
     jobs = pd.DataFrame() if jobs is None else jobs.assign(cohort=jobs.get("cohort", "all"))
     return stages.analyse(stages.chunk_of(rows["cohort"].unique(), rows, jobs, settings))
+
+
+def _labels(events: pd.DataFrame, settings: Settings) -> dict[str, pd.Series]:
+    taken = {
+        *COLUMN_NAMES,
+        *settings.covariates,
+        *(name for names in settings.columns.values() for name in names),
+    }
+    free = [name for name in events if name not in taken] if len(events) <= MOST_ROWS else []
+    texts = {f"label:{name}": events[name].astype("string[pyarrow]") for name in free}
+    arrays = {name: pa.array(text) for name, text in texts.items()}
+    return {
+        name: texts[name]
+        for name in best_labels({name: one for name, one in arrays.items() if is_label(one)})
+    }
 
 
 def _as_records(events: pd.DataFrame, settings: Settings) -> pd.DataFrame:
@@ -72,5 +90,6 @@ def _as_records(events: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     for name in settings.covariates:
         numeric = pd.api.types.is_numeric_dtype(events[name])
         rows[f"covariate:{name}"] = events[name].astype(float if numeric else "string[pyarrow]")
+    rows = rows.assign(**_labels(events, settings))
     keys = ["cohort", "asset"] if is_life else ["cohort", "asset", "time", "event"]
     return rows.sort_values(keys, kind="stable", ignore_index=True)

@@ -47,8 +47,8 @@ def split(pool: Pool) -> None:
     if pool.holds(LIFETIME_TABLE) and len(survivors := pool.ask("surviving_lives")):
         _add(pool, survivors)
         pool.warn(
-            f"{counted(len(survivors), 'survivor')} were added, for the parts of which an asset has no life. If "
-            "the assets do not each have every part, map that column to `cohort` instead."
+            f"Hozen added {counted(len(survivors), 'survivor')} for the parts of which an asset has no life. "
+            "If the assets do not each have every part, map that column to `cohort` instead."
         )
 
 

@@ -85,6 +85,7 @@ def _rebuild(connection: Connection, pool: Pool, run_id: int, fingerprint: str) 
     if pool.holds(EVENT_LOG):
         outages.pair_outages(pool)
         windows.settle_windows(pool)
+        windows.set_aside_ageless(pool)
         if any(source.options.merge_same_day for source in sources):
             outages.merge_same_day(pool)
         outages.join_repairs(pool)
@@ -109,6 +110,7 @@ def _rebuild(connection: Connection, pool: Pool, run_id: int, fingerprint: str) 
     warnings = [f"{each.name}: {text}" for each in sources for text in dict.fromkeys(each.rows.warnings)]
     warnings += rejections.unknown_words(sources) + pool.warnings
     columns = [name for name in OPTIONAL_COLUMNS if pool.has(name)]
+    columns += [f"label:{name}" for name in pool.labels.values()]
     columns += ["sheet"] * any(source.sheet for source in sources)
     rows_read = sum(source.rows_read for source in sources)
     connection.execute("DELETE FROM store.reading")

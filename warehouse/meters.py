@@ -53,8 +53,8 @@ def change_clock(pool: Pool) -> None:
         pool.doubt(rows[list(where)], kinds, messages)
         assets = pool.column("asset").take(rows[list(where)]).unique().to_pylist()
         pool.warn(
-            f"The meters of {counted(len(assets), 'asset')} wrap, are reset or run backwards, and their use was "
-            f"counted on: {listed(assets, 20)}. See suspect_rows."
+            f"The meters of {counted(len(assets), 'asset')} wrap, reset or run backwards, and their use "
+            f"was counted on: {listed(assets, 20)}. See suspect_rows."
         )
     if unread.any():
         messages = tuple(
@@ -80,7 +80,7 @@ def _rates(asset: Integers, family: Integers, days: Floats, use: Floats) -> Floa
     sound = (np.diff(asset[known]) == 0) & (gain > 0) & (span > 0)
     rates, at = pd.Series(gain[sound] / span[sound]), known[1:][sound]
     own, shared = (rates.groupby(key[at]).median().reindex(key).to_numpy() for key in (asset, family))
-    return np.where(np.isnan(own), shared, own)
+    return np.asarray(np.where(np.isnan(own), shared, own))
 
 
 def _count_on(asset: Integers, days: Floats, use: Floats, rate: Floats) -> Iterator[Finding]:
@@ -100,7 +100,7 @@ def _mended(rows: list[int], days: Floats, use: Floats, rate: float) -> Iterator
 
     kept, offset = rows[:1], 0.0
     for row, following in zip_longest(rows[1:], rows[2:]):
-        reading, last = use[row], use[kept[-1]] - offset
+        reading, last = float(use[row]), float(use[kept[-1]] - offset)
         use[row] += offset
         kept.append(row)
         if use[row] >= use[kept[-2]]:
@@ -154,4 +154,4 @@ def _filled(asset: Integers, days: Floats, use: Floats, rate: Floats) -> Floats:
         ),
         rate * age,
     )
-    return np.select([~np.isnan(estimate) for estimate in estimates], estimates, np.nan)
+    return np.asarray(np.select([~np.isnan(estimate) for estimate in estimates], estimates, np.nan))

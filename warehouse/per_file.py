@@ -94,9 +94,9 @@ def _units_of(base: ReadOptions, entry: FileOptions) -> dict[str, str]:
         return {}
     if seconds_per_unit(entry.time_unit) is None or seconds_per_unit(base.time_unit) is None:
         raise InputError(
-            f"[[files]] gives {quoted(entry.pattern)} the time_unit {quoted(entry.time_unit)}, which cannot be "
-            f"turned into the run's {quoted(base.time_unit)}. Set time_unit at the top of the settings, and "
-            "use another --warehouse for files in other units."
+            f"[[files]] gives {quoted(entry.pattern)} the time_unit {quoted(entry.time_unit)}, which cannot "
+            f"be turned into the run's {quoted(base.time_unit)}. Set time_unit at the top of the settings, "
+            "and use another --warehouse for files in other units."
         )
     return {name: entry.time_unit for name in (*LENGTHS_OF_TIME, "meter") if name not in base.units}
 
@@ -116,7 +116,7 @@ def check_patterns(options: ReadOptions, files: Sequence[tuple[str, str | None]]
         if not any(matches(entry.pattern, path) for paths in files for path in paths if path):
             names = list(dict.fromkeys(file_name(name) for name, _ in files))
             raise InputError(
-                f"The pattern {quoted(entry.pattern)} in [[files]] matches none of the files loaded, which are "
-                f"{listed(names)}.{suggestion(entry.pattern, names)} Correct the pattern, add its file to "
-                "`inputs`, or remove the entry."
+                f"The pattern {quoted(entry.pattern)} in [[files]] matches none of the files loaded, which "
+                f"are {listed(names)}.{suggestion(entry.pattern, names)} Correct the pattern, add its file "
+                "to `inputs`, or remove the entry."
             )

@@ -9,8 +9,9 @@ import pyarrow as pa
 
 from .options import ReadOptions, seconds_per_unit
 from .per_file import all_covariates
+from .reading.labels import MOST_ROWS, best_labels
 from .reading.layout import EVENT_LOG, JOB_LOG, LIFETIME_TABLE
-from .reading.rows import covariate_column
+from .reading.rows import column_for
 from .reading.set_aside import Rejection, legible
 from .reading.table import Floats, Integers, Mask, whole
 from .schema import Connection, statement
@@ -54,7 +55,7 @@ class Pool:
         self.warnings: list[str] = []
         self.warn = self.warnings.append
         self.doubts = [_DOUBTS.empty_table()]
-        self.covariates = {covariate_column(name): name for name in all_covariates(options)}
+        self.covariates = {column_for("covariate", name): name for name in all_covariates(options)}
         self._types = _COLUMNS | dict.fromkeys(self.covariates, pa.string())
         tables = []
         for number, source in enumerate(sources):
@@ -63,6 +64,10 @@ class Pool:
             kinds = pa.array(np.full(len(table), KINDS.index(source.kind), np.int8))
             tables.append(table.append_column("kind", kinds))
         self.table = pa.concat_tables(tables, promote_options="default")
+        labels = {column_for("label", name): name for source in sources for name in source.rows.labels}
+        best = best_labels({name: self.table[name] for name in labels if len(self) <= MOST_ROWS})
+        self.labels = {name: labels[name] for name in best}
+        self.table = self.table.drop_columns([name for name in labels if name not in best])
         families = [(source.load.location or source.load.load_id, source.sheet) for source in sources]
         self.families = [families.index(family) for family in families]  # versions of one file share a number
         facts = {

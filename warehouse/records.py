@@ -1,7 +1,7 @@
 """The accepted records: storing what changed in a run, and handing them to the fits."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -39,15 +39,12 @@ def store(
     connection: duckdb.DuckDBPyConnection, pool: Pool, run_id: int, rejected: pa.Table, covariate_kinds: str
 ) -> int:
     """Make the stored rows equal the pool's, and return how many records are new."""
-    pairs = ((literal(name), column) for column, name in pool.covariates.items())
-    covariates = f"json_object({', '.join(map(', '.join, pairs))})" if pool.covariates else "NULL"
+    objects = {"covariates": _json_object(pool.covariates), "labels": _json_object(pool.labels)}
     _cluster(connection, pool)
     pool.show(connection)
     connection.register("new_rejections", rejected)
     unit = repr(pool.microseconds_per_unit)
-    added = _synchronise(
-        connection, run_id, "events", statement("new_events").format(unit=unit, covariates=covariates)
-    )
+    added = _synchronise(connection, run_id, "events", statement("new_events").format(unit=unit, **objects))
     [(dead_on_arrival,)] = connection.execute(
         "SELECT count(*) FROM store.events WHERE from_run = ? AND is_life AND time = 0", [run_id]
     ).fetchall()
@@ -60,6 +57,16 @@ def store(
     connection.execute("DELETE FROM store.cohorts")
     connection.execute(statement("digests"), [covariate_kinds])
     return added
+
+
+def _json_object(headers: Mapping[str, str]) -> str:
+    """SQL for these columns of the pool, each under its header."""
+    pairs = ", ".join(f"{literal(header)}, {column}" for column, header in headers.items())
+    return f"json_object({pairs})" if headers else "NULL"
+
+
+def _json_value(column: str, header: str) -> str:
+    return f"({column} ->> {literal('/' + header.replace('~', '~0').replace('/', '~1'))})"
 
 
 def _store_lost(connection: duckdb.DuckDBPyConnection, pool: Pool, lost: pa.Table) -> None:
@@ -115,11 +122,12 @@ def fetch(connection: duckdb.DuckDBPyConnection, cohorts: Sequence[str]) -> Reco
     present, covariates = map(json.loads, reading[0]) if reading else ([], {})
     optional = {name: f"{name}::DOUBLE" if name in ("renewed", "followup") else name for name in present}
     for name, is_number in covariates.items():
-        pointer = literal("/" + name.replace("~", "~0").replace("/", "~1"))
-        optional[f"covariate:{name}"] = f"(covariates ->> {pointer})" + ("::DOUBLE" if is_number else "")
+        optional[f"covariate:{name}"] = _json_value("covariates", name) + ("::DOUBLE" if is_number else "")
     names = ["cohort", "asset", "is_life", "time", "occurred_at", "event", "count"]
     places = {"load_id": "load_id", "line": "line::INTEGER"}
     places |= {"sheet": optional.pop("sheet")} if "sheet" in optional else {}
+    for name in [name for name in optional if name.startswith("label:")]:
+        places[name] = _json_value("labels", optional.pop(name).removeprefix("label:"))
     values = ", ".join([*names, *optional.values(), *places.values()])
     # Ties are broken by the rows' contents, so that the order of the file does not matter.
     ties = "".join(f", {number}" for number in range(len(names), len(names) + len(optional) + 1))

@@ -75,7 +75,7 @@ def read_sources(
     sources, seen = [], []
     joined_on: set[int] = set()
     registers: dict[int, ReadOptions] = {}  # lookups keyed by the asset, with the options of a log of theirs
-    for load, own in ((load, own) for load in exports for own in readings(options, *load.paths)):
+    for load, own in ((one, each) for one in exports for each in readings(options, *one.paths)):
         with _about(load, run_id):
             for joined in tables_of(content(load), load.source_file, lookups, own):
                 layout, sheet = find_layout(joined.headers, own), joined.table.sheet

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .pool import Pool
+from .pool import Pool, positions
 from .reading.dates import DAY
 from .text import counted
 
@@ -74,11 +74,32 @@ def settle_windows(pool: Pool) -> None:
         message = "It failed as it entered service, so it counts in the costs but is not fitted."
         pool.doubt(np.array(at_once), "failed_at_once", [message] * len(at_once))
         pool.warn(
-            f"{counted(len(at_once), 'failure')} came as the asset entered service. They count in the costs, but are not fitted."
+            f"{counted(len(at_once), 'failure')} came as the asset entered service. They count in the "
+            "costs, but are not fitted."
         )
     pool.reject(list(verdicts.rejected), list(verdicts.rejected.values()))
     pool.reject(list(verdicts.redundant), list(verdicts.redundant.values()), counts=False)
     pool.drop([*verdicts.rejected, *verdicts.redundant, *verdicts.superseded])
+
+
+def set_aside_ageless(pool: Pool) -> None:
+    """Among assets of known age, one with a blank `installed` would pass for new at its first row.
+
+    A single such asset can make an old fleet seem to wear out, so its rows are set aside.
+    """
+    if not any("installed" in source.fields for source in pool.sources):
+        return
+    if not len(rows := positions(pool.ask("ageless_rows"))):
+        return
+    before = [len(source.rows.rejections) for source in pool.sources]
+    pool.reject(rows.tolist(), ["the asset has no `installed` date, so its age is not known"] * len(rows))
+    for source, count in zip(pool.sources, before, strict=True):
+        source.rows.excused += len(source.rows.rejections) - count  # no sign of a wrong setting
+    pool.warn(
+        f"Hozen set aside {counted(len(rows), 'row')} of assets with no `installed` date, since the ages of "
+        "the rest are known. Give each a date, even a rough one, to have them count."
+    )
+    pool.drop(rows)
 
 
 def set_turns(pool: Pool) -> None:

@@ -6,7 +6,7 @@ from pydantic import ValidationError
 
 from hozen.warehouse.options import ReadOptions
 
-CAUGHT = "SELECT assigns, rule, rows, cost, commonest FROM store.keyword_matches WHERE until_run IS NULL ORDER BY ALL"
+CAUGHT = "SELECT assigns, rule, rows, cost, commonest FROM store.keyword_matches ORDER BY ALL"
 
 
 @pytest.mark.parametrize(
@@ -28,7 +28,8 @@ def test_whole_words_in_any_case_and_never_a_pattern(bench, word, found, missed)
 
 
 def test_the_first_rule_decides_and_each_record_is_counted_once(bench):
-    text = "asset,time,text,cost\nA,1,Wash bucket,1\nA,2,bucket leak,2\nA,3,inspect bucket,4\nA,4,odd,8\nA,5,ODD,16\n"
+    text = "asset,time,text,cost\nA,1,Wash bucket,1\nA,2,bucket leak,2\nA,3,inspect bucket,4\n"
+    text += "A,4,odd,8\nA,5,ODD,16\n"
     keywords = [
         {"column": "text", "words": "wash", "event": "ignore"},
         {"column": "text", "words": ["bucket"], "unless": "inspect", "event": "failure", "mode": "bucket"},

@@ -61,7 +61,8 @@ def test_an_asset_with_no_reading_runs_at_its_cohorts_rate(bench):
 
 
 def test_parts_share_the_meter(bench):
-    text = "asset,time,event,km,part\nA,2024-01-01,install,,\nA,2024-01-11,failure,,fan\nA,2024-01-21,failure,80,pump\n"
+    text = "asset,time,event,km,part\nA,2024-01-01,install,,\nA,2024-01-11,failure,,fan\n"
+    text += "A,2024-01-21,failure,80,pump\n"
     bench.load(text, **METER | {"columns": {"meter": "km", "component": "part"}})
     assert bench.rows("component time")[:3] == [("fan", 0), ("fan", 40), ("fan", 80)]
 

@@ -37,3 +37,12 @@ def test_what_could_be_read_of_lost_rows_goes_with_their_cohort(bench):
         ["y", "B", "failure", None, 19],
         [None, None, "failure", None, 20],
     ]
+
+
+def test_unmapped_columns_of_a_few_values_go_along_but_do_not_tell_rows_apart(bench):
+    def export(suppliers):
+        rows = (f"A{n},{n + 1},1,{supplier},note {n},x\n" for n, supplier in enumerate(suppliers))
+        return "asset,duration,failed,Sup/plier's,Note,Site\n" + "".join(rows)
+
+    events = bench.load(export("abab"), export("aabb")).records.events
+    assert events.filter(like="label:").to_dict("list") == {"label:Sup/plier's": list("abab")}

@@ -128,3 +128,18 @@ def test_backblaze_loses_no_drive(bench, field_data):
         724,
     )
     assert not bench.rejected
+
+
+def test_kitchener_mains_reach_their_reference_counts(bench, field_data):
+    folder = field_data / "kitchener-water-mains"
+    bench.load(
+        folder / "Water_Main_Breaks.csv",
+        columns={"asset": "ASSETID", "time": "INCIDENT_DATE", "installed": "INSTALLATION_DATE"},
+        constants={"event": "failure"},
+        keep={"MATERIAL": "CI", "BREAK_TYPE": "MAIN"},
+        joins=[{"file": folder / "Water_Mains.csv", "on": "ASSETID", "key": "WATMAINID"}],
+    )
+    events = bench.records.events
+    assert events.asset.nunique() == 2177
+    assert len(events.query("event == 'failure' and occurred_at >= '1997-01-01'")) == 1389
+    assert sum("age is not known" in reason for reason in bench.rejected.values()) == 5

@@ -3,6 +3,7 @@ ALTER TABLE store.events ADD COLUMN mode VARCHAR;
 ALTER TABLE store.events ADD COLUMN meter DOUBLE;
 -- The date of a row whose `time` is a meter reading. Such a row has no `occurred_at`.
 ALTER TABLE store.events ADD COLUMN read_at TIMESTAMP;
+ALTER TABLE store.events ADD COLUMN labels VARCHAR;  -- JSON: unmapped columns of a few values
 
 -- What could be read of the records that were lost, in the latest reading. NULL is not known.
 CREATE TABLE store.set_aside (

@@ -125,7 +125,7 @@ class Fields:
     def meanings(
         self, name: str, known: Mapping[str, str], ruled: pa.Array | None = None
     ) -> tuple[pa.Array, Counter[str]]:
-        """Each word's meaning, null if it has none, and how often each such word came. Keywords come first."""
+        """Each word's meaning, null if it has none, and how often each such word came. `ruled` overrides."""
         words = pc.fill_null(self.text(name), "")
         otherwise = known.get("*")
         meanings = map_distinct(words, lambda word: known.get(word_key(word), otherwise if word else None))

@@ -14,6 +14,7 @@ from ..text import header_key, listed, quoted, word_key
 from .fields import TRUTH, Doubt, Fields, Values
 from .joins import Joined, check_joined
 from .keywords import Assigned, assign, tabulate
+from .labels import labels_of
 from .layout import EVENT_LOG, JOB_LOG, LIFETIME_TABLE, Layout, usable_names
 from .milestones import milestone_rows, without_event
 from .numbers import NOT_GIVEN
@@ -38,13 +39,14 @@ class Rows:
     unknown_words: Counter[str] = field(default_factory=Counter)
     numeric_covariates: dict[str, bool] = field(default_factory=dict)
     doubts: list[Doubt] = field(default_factory=list)
-    excused: float = 0.0  # how many of the rows with no match in a lookup its filters would have left out
+    excused: float = 0.0  # how many of the rejections do not count towards the share that stops a run
     keyword_matches: list[pa.Table] = field(default_factory=list)
+    labels: list[str] = field(default_factory=list)
 
 
-def covariate_column(name: str) -> str:
-    """Its name among the records, which is safe in SQL."""
-    return f"covariate_{name.encode().hex()}"
+def column_for(role: str, header: str) -> str:
+    """The name among the records of a covariate or label, which is safe in SQL."""
+    return f"{role}_{header.encode().hex()}"
 
 
 def read_rows(joined: Joined, layout: Layout, options: ReadOptions, *, is_register: bool = False) -> Rows:
@@ -86,7 +88,9 @@ def read_rows(joined: Joined, layout: Layout, options: ReadOptions, *, is_regist
         )
     numeric = {}
     for name, index in layout.covariates.items():
-        values[covariate_column(name)], numeric[name] = fields.covariate(index, fields.good | quiet)
+        values[column_for("covariate", name)], numeric[name] = fields.covariate(index, fields.good | quiet)
+    labels = labels_of(joined, used, fields.good | quiet) if layout.kind != JOB_LOG else {}
+    values |= {column_for("label", name): text for name, text in labels.items()}
 
     milestones = milestone_rows(fields, values, fields.good | quiet)
     every = pa.table(
@@ -109,7 +113,16 @@ def read_rows(joined: Joined, layout: Layout, options: ReadOptions, *, is_regist
     ]
     warnings = [*table.warnings, *fields.warnings]
     return Rows(
-        records, rejections, int(left_out.sum()), warnings, unknown, numeric, fields.doubts, excused, caught
+        records,
+        rejections,
+        int(left_out.sum()),
+        warnings,
+        unknown,
+        numeric,
+        fields.doubts,
+        excused,
+        caught,
+        list(labels),
     )
 
 
@@ -125,7 +138,7 @@ def _check_encoding(joined: Joined, used: set[int]) -> None:
 def _filter(fields: Fields, joined: Joined, used: set[int], whole: Mask) -> tuple[Mask, float]:
     """Apply [keep] and [drop], and reject the rows that need a lookup's columns and match none of its rows.
 
-    Returns the rows left out, and `Rows.excused`.
+    Returns the rows left out, and how many of the unmatched the lookup's filters would likely have left out.
     """
     by_own, by_joined = np.zeros(fields.size, bool), np.zeros(fields.size, bool)
     for rules, keeps in ((fields.options.keep, True), (fields.options.drop, False)):
@@ -182,8 +195,8 @@ def _check_codes(fields: Fields, name: str, unknown: Counter[str], mapped: dict[
     others = [code for code in codes if re.fullmatch(r"-\d|[2-9]", code)]
     if "1" in codes and "0" not in codes and any(mapped.get(code, "failure") == "failure" for code in others):
         raise InputError(
-            f"column {quoted(fields.column(name).header)} has the codes {listed(sorted(codes))}, so 1 need not "
-            'mean failed. Say what each means under [events], as in failure = ["2"] and end = ["1"].'
+            f"column {quoted(fields.column(name).header)} has the codes {listed(sorted(codes))}, so 1 need "
+            'not mean failed. Say what each means under [events], as in failure = ["2"] and end = ["1"].'
         )
 
 

@@ -14,7 +14,7 @@ kept AS (
             hash(
                 asset, is_life, time, occurred_at, event, turn, count, entry, failed_after, action, operator, cost,
                 renewed, followup, parts, damage, wear, delay, downtime, queue, covariates,
-                component, mode, meter, read_at, load_id, sheet, line
+                component, mode, meter, read_at, labels, load_id, sheet, line
             ) AS content
         FROM store.events
         WHERE until_run IS NULL

@@ -15,6 +15,7 @@ SELECT
     p.parts, p.damage, p.wear, p.delay, p.downtime, p.queue, p.component, p.mode, p.meter,
     make_timestamp(p.read_at::BIGINT) AS read_at,
     {covariates}::VARCHAR AS covariates,
+    {labels}::VARCHAR AS labels,
     s.load_id, s.sheet, p.line
 FROM pool AS p
 JOIN sources AS s USING (source)
