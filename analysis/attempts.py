@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..estimation.groups import ratio, total
 from ..estimation.likelihood import NoEstimateError
-from ..models.arrays import Array
+from ..models.arrays import Array, floats
 from .cohorts import Cohorts
 from .fit import Fit
 from .phrases import sentences
@@ -18,6 +19,9 @@ from .registry import MODELS
 from .tables import each, each_text
 
 logger = logging.getLogger("hozen")
+_RULED_OUT_BY_RENEWALS = {"nhpp": 0.5, "kijima": 0.5, "branching": 0.5, "imperfect_repair": 0.9}
+"""The share of failures known to renew above which a model is not tried. The first three cannot take the
+log's word; the last can, but a few blanks among renewals are no second kind of repair."""
 
 
 @dataclass(eq=False)
@@ -94,7 +98,22 @@ def _wanted(cohorts: Cohorts) -> dict[str, Array]:
             np.asarray(kind.suits(cohorts), bool) & undecided & (from_log | (not kind.needs_event_log))
         )
         undecided = undecided & ~(wanted[name] & kind.decisive)
+    renewing = _share_renewed(cohorts)
+    for name, share in _RULED_OUT_BY_RENEWALS.items():
+        wanted[name] &= renewing <= share
     return wanted
+
+
+def _share_renewed(cohorts: Cohorts) -> Array:
+    """Of each cohort's failures, by the log's own word; zero if it says of any that it did not renew."""
+    failures = cohorts.histories.failures
+    if "renewed" not in failures:
+        return np.zeros(cohorts.size)
+    cohort, flag = failures["cohort"].to_numpy(), floats(failures["renewed"])
+    renewed, patched, every = (
+        total(cohort, marks, cohorts.size) for marks in (flag == 1, flag == 0, cohort >= 0)
+    )
+    return floats(ratio(renewed, every, 0.0) * (patched == 0))
 
 
 def _attempt(model: str, family: str, cohorts: Cohorts, positions: Array) -> Attempt:

@@ -85,7 +85,7 @@ def splits(fit: Fit[Any], poor: Array) -> tuple[dict[str, tuple[Test, Array]], l
 def _sentence(name: str, levels: pd.Index, seen: Array, expected: Array) -> str:
     excess = np.nan_to_num((seen - expected) / np.sqrt(seen + expected))
     worst, best = int(np.argmax(excess)), int(np.argmin(excess))
-    contrast = f"failures come where it is {levels[worst]}, and none where it is {levels[best]}"
+    contrast = f"{levels[worst]} fails most, and {levels[best]} has never failed"
     if seen[best]:
         times = figure(seen[worst] / expected[worst] * expected[best] / seen[best], 2)
         contrast = f"age for age, {levels[worst]} fails about {times} times as often as {levels[best]}"

@@ -34,7 +34,8 @@ class Histories:
              that only starts the clock), and the optional columns that the log has.
 
     A mark is a column `covariate:NAME` or `label:NAME`. Cycles and events have the value that held until
-    they ended or happened. Weights are 1 except in lifetime tables.
+    they ended or happened; with marks, the cycles of a table also have their `line`.
+    Weights are 1 except in lifetime tables.
     """
 
     cohorts: Array

@@ -145,6 +145,8 @@ def histories_from_sorted(rows: pd.DataFrame) -> Histories:
         roles = {"cohort": cohort, "asset": asset, "is_life": is_life, "failed": kind == _FAILURE}
         roles |= {"opens": kind == _INSTALL, "ends": kind == _END}
         closer = np.where(closes, tail[of_window], np.roll(opener, -1))
+        if "line" in rows and is_life.all():  # a table's lives are in no order but that of the file
+            cycles["line"] = rows["line"].to_numpy()[closer]
         for name in marks:
             values = rows[name].array if name.startswith(COVARIATE) else pd.Categorical(rows[name])
             source = held_until(pd.Series(values), pd.DataFrame(roles, copy=False), name.startswith(LABEL))

@@ -28,7 +28,7 @@ class Profiles:
     """The first are the cohorts' averages, whose thresholds are the headlines; then come the `levels`."""
 
     of_asset: Array
-    """That of its present life."""
+    """That of its present life, or else its last."""
     of_span: Array
     """For the spans of the fit's exposure."""
     cohort: Array
@@ -71,7 +71,8 @@ class Profiles:
             of_span = first + group[distinct]
             share = total(of_span, weight / weight.sum(), first + len(typical))
             remarks.append(f"Lives are advised in {len(typical)} groups of similar covariates.")
-        present = np.lexsort((spans["in_service"].to_numpy(), asset))
+        line = histories.spells["line"].to_numpy()[spans["spell"]] if "line" in histories.spells else asset
+        present = np.lexsort((line, spans["in_service"].to_numpy(), asset))
         return cls(
             of_asset=of_span[present[lasts(asset[present])]],
             of_span=of_span,
@@ -123,7 +124,7 @@ def _varying(spans: pd.DataFrame, weight: Array) -> tuple[pd.DataFrame, list[str
 
 
 def _alike(values: pd.DataFrame) -> tuple[Array, Array]:
-    """Each row's group, on the finest grid over the numbers that has few enough, and each group's middle row."""
+    """Each row's group, on the finest grid of the numbers with few enough, and each group's middle row."""
     numbers = values.select_dtypes(float)
     scaled = (numbers - numbers.mean()) / numbers.std()
     for step in np.geomspace(0.05, 4, 20):  # in standard deviations

@@ -12,6 +12,7 @@ from .policy import ByAgePolicy
 
 _NAMED = 4  # modes in one sentence; the views have the rest
 _LISTED = 6  # levels of a covariate, likewise
+_COUNTED_ON = 0.8  # of a mode's present cost: advice that leaves less of it relies on preventing it
 
 
 def _listed(names: Sequence[str], most: int = _NAMED) -> str:
@@ -34,8 +35,9 @@ def _by_level(levels: pd.DataFrame, unit: str) -> str:
         f"{'at least ' * row.is_bound}{figure(row.threshold)} {unit}" if row.threshold < np.inf else "never"
         for row in levels.itertuples()
     ]
-    names = levels["covariate"] + " " + levels["level"]
-    return _listed([f"{age} for {name}" for age, name in zip(ages, names, strict=True)], _LISTED)
+    subjects = [levels["covariate"].iloc[0], *["it"] * (len(ages) - 1)]
+    parts = zip(ages, subjects, levels["level"], strict=True)
+    return _listed([f"{age} where {subject} is {level}" for age, subject, level in parts], _LISTED)
 
 
 def _leads(levels: pd.DataFrame) -> bool:
@@ -54,7 +56,7 @@ def findings(policy: ByAgePolicy) -> list[str]:
     levels, unit, text = policy.levels, policy.cohorts.time_unit, ""
     if _leads(levels):
         text = f"The cohort's threshold, {figure(float(policy.best.rule[0]))}, is that of an average life."
-    elif len(levels):
+    elif len(levels) and np.isfinite(levels["threshold"]).any():
         each = [_by_level(rows, unit) for _, rows in levels.groupby("covariate", sort=False)]
         text = (
             f"That is for an average life. Each has its own threshold: {'; '.join(each[:_NAMED])}"
@@ -63,14 +65,25 @@ def findings(policy: ByAgePolicy) -> list[str]:
     return [sentences(text, _unprevented(modes)) for modes in _modes(policy, "current_share")]
 
 
+def _names(modes: list[Any]) -> str:
+    return _listed(["failures with no mode" if row.mode == NO_MODE else row.mode for row in modes])
+
+
 def _unprevented(modes: list[Any]) -> str:
-    steady = [row for row in modes if row.preventable is False]
-    if not steady or len(modes) < 2:
-        return ""
-    names = _listed(["failures with no mode" if row.mode == NO_MODE else row.mode for row in steady])
-    share = sum(row.current_share for row in steady)
-    part = f" ({percent(share)} of what failures cost now)" if share > 0 else ""
-    return f"Planned replacement cannot prevent {names}{part}, whose risk is not shown to rise with age."
+    unshown, said = [row for row in modes if row.preventable is False and len(modes) > 1], []
+    hoped = [row for row in unshown if row.fitted_as and row.cost_rate < _COUNTED_ON * row.current_cost_rate]
+    if steady := [row for row in unshown if row not in hoped]:
+        share = sum(row.current_share for row in steady)
+        part = f" ({percent(share)} of what failures cost now)" if share > 0 else ""
+        said.append(
+            f"Planned replacement cannot prevent {_names(steady)}{part}, whose risk is not shown to rise "
+            "with age."
+        )
+    if hoped:
+        said.append(
+            f"This counts on preventing {_names(hoped)}, whose risk is not yet shown to rise with age."
+        )
+    return sentences(*said)
 
 
 def cautions(policy: ByAgePolicy) -> list[str]:

@@ -24,9 +24,13 @@ def test_each_life_keeps_its_own_brand(tmp_path):
     run = run_in(tmp_path, [AWKWARD / "brand-by-life.csv"], {"covariates": ["brand"], "defaults": COSTS})
     levels, costs = run.view("covariate_levels"), run.view("cost_comparison").iloc[0]
     assert by_level({"covariate_levels": levels}) == pytest.approx({"budget": 294, "oem": 737}, abs=0.5)
+    last = pd.read_csv(AWKWARD / "brand-by-life.csv").groupby("asset")["brand"].last()
+    own = run.view("asset_costs").set_index("asset")["threshold"][last.index]
+    assert list(own) == pytest.approx(list(last.map({"budget": 294, "oem": 737})), abs=0.5)
     assert (levels["threshold_lower"] < levels["threshold"]).all()
     assert (
-        "294 days for brand budget and 737 days for brand oem" in run.view("recommendations")["headline"][0]
+        "294 days where brand is budget and 737 days where it is oem"
+        in run.view("recommendations")["headline"][0]
     )
     assert costs["expected_current"] == pytest.approx(costs["actual_cost"], rel=0.01)
 
@@ -128,35 +132,31 @@ def mixed(seed, size=150):
     weak, end = rng.random(size) < 0.4, rng.uniform(300, 1200, size)
     life = np.where(weak, 400, 1000) * rng.weibull(3, size)
     table = pd.DataFrame({"duration": np.minimum(life, end), "failed": life < end})
-    return table.assign(
-        **{"label:maker": np.where(weak, "x", "y"), "label:site": rng.choice(list("pqr"), size)}
-    )
+    return table.assign(**{"maker": np.where(weak, "x", "y"), "site": rng.choice(list("pqr"), size)})
 
 
 def test_the_column_that_splits_a_cohort_is_named_with_lifelines_statistic():
     table = mixed(2)
     tables = analysed(table, family="weibull")
-    peer = lifelines.statistics.multivariate_logrank_test(
-        table["duration"], table["label:maker"], table["failed"]
-    )
+    peer = lifelines.statistics.multivariate_logrank_test(table["duration"], table["maker"], table["failed"])
     assert "The column maker splits" in tables["recommendations"]["advice"][0]
     checks = tables["fit_checks"].set_index("test")
     assert checks["statistic"]["log-rank: maker"] == pytest.approx(peer.test_statistic)
     assert checks["finding"]["log-rank: site"] == "no clear difference"
-    named = analysed(table.assign(make=table["label:maker"]), ["make"], family="weibull")
+    named = analysed(table.assign(make=table["maker"]), ["make"], family="weibull")
     assert "splits" not in named["recommendations"]["advice"][0]
 
 
 def test_no_consequence_of_the_failure_is_named():
-    table = mixed(1).drop(columns="label:maker")
+    table = mixed(1).drop(columns="maker")
     failed, early = table["failed"], np.where(table["duration"] < 400, "seal", "shaft")
     columns = {
-        "label:state": np.where(failed, "down", "up"),
-        "label:part": np.where(failed, early, None),
-        "label:found": np.where(failed, early, "nothing"),
-        "label:paid": np.where(failed & (early == "seal"), "yes", "no"),
-        "label:band": (table["duration"] // 300).astype(str),
-        "label:FailureClass": mixed(1)["label:maker"],
+        "state": np.where(failed, "down", "up"),
+        "part": np.where(failed, early, None),
+        "found": np.where(failed, early, "nothing"),
+        "paid": np.where(failed & (early == "seal"), "yes", "no"),
+        "band": (table["duration"] // 300).astype(str),
+        "FailureClass": mixed(1)["maker"],
     }
     tables = analysed(table.assign(**columns), family="weibull")
     assert [name for name in tables["fit_checks"]["test"] if "log-rank" in name] == ["log-rank: site"]
@@ -169,7 +169,7 @@ def test_clean_cohorts_are_seldom_split_and_few_reach_lifelines(monkeypatch):
         lifelines.statistics, "multivariate_logrank_test", lambda *a, **k: calls.append(1) or exact(*a, **k)
     )
     rng, table = np.random.default_rng(0), lives({"wear": LAWS["wear"]}, 12_000, 0).drop(columns="mode")
-    labels = {f"label:c{levels}": rng.integers(0, levels, len(table)).astype(str) for levels in (2, 5, 20)}
+    labels = {f"c{levels}": rng.integers(0, levels, len(table)).astype(str) for levels in (2, 5, 20)}
     advice = analysed(table.assign(cohort=table.index % 200, **labels), family="weibull")["recommendations"][
         "advice"
     ]

@@ -154,3 +154,11 @@ def test_cohorts_get_the_same_together_as_alone():
 def test_each_mode_takes_the_family_that_its_records_clearly_favour():
     fits = analysed(lives({"a": Lognormal(5.5, 1.2), "b": Weibull(3.0, 500.0)}, 1500, 1))["fits"]
     assert list(fits["family"]) == ["lognormal + weibull"]
+
+
+def test_failures_that_the_log_says_renewed_are_not_read_as_minimal_repairs():
+    log = repairs({"wear": Weibull(1.5, 100.0)}, 10, 400, 0).drop(columns="mode")
+    fits = analysed(log.assign(renewed=np.where(log["event"] == "failure", 1.0, np.nan)), family="weibull")[
+        "fits"
+    ]
+    assert list(fits["model"]) == ["lifetime"]
