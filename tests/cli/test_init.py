@@ -131,6 +131,22 @@ def test_one_row_a_unit(bench):
     ]
 
 
+def test_removals_where_units_still_fitted_have_no_reason(bench):
+    rows = ["X1,2020-01-01,2020-01-31,Failed", "X2,2020-01-11,,", "X3,2020-02-01,2020-02-11,Scheduled"]
+    proposal = proposed(bench, units="\n".join(["S/N,Date on,Date off,Removal reason", *rows]))
+    proposal.uncomment('time = "Date off"', 'retired = "Date off"', 'installed = "Date on"', "preventive =")
+    work = [row for row in proposal.load(bench).rows() if row[2] in ("failure", "preventive")]
+    assert (work, bench.rejected) == ([("X1", 30, "failure"), ("X3", 10, "preventive")], {})
+
+
+def test_lives_whose_mode_is_blank_for_survivors(bench):
+    proposal = proposed(bench, lives="Hours,Failure mode\n10,Crack\n20,\n30,Wear\n")
+    proposal.uncomment("duration =", "failed =", "mode =", 'end = [""]', "failure =")
+    assert proposal.load(bench).rows("time event mode") == [
+        *((10, "failure", "Crack"), (20, "end", None), (30, "failure", "Wear"))
+    ]
+
+
 def test_a_meter_beside_dates_and_times_of_day(bench):
     rows = ["T1,2024-01-05,06:00,Breakdown,1200,3", "T1,2024-02-05,18:00,Breakdown,4100,12"]
     proposal = proposed(bench, log="\n".join(["Truck,Date,Time,Job type,Odometer (km),Downtime hrs", *rows]))

@@ -25,10 +25,7 @@ _OPENING = (
 )
 _DEFAULTS = (
     Setting("defaults", "model", "auto"),
-    Setting(
-        "defaults",
-        value="A cost that is not given here is the cohort's mean logged cost for that kind of event.",
-    ),
+    Setting("defaults", value="A cost not given here is the cohort's mean logged cost for such events."),
     Setting("defaults", value="failure_cost = 5"),
     Setting("defaults", value="preventive_cost = 1"),
 )
@@ -50,19 +47,16 @@ def propose(sources: Sequence[str | Path], folder: Path, encoding: str | None = 
     paths = list(dict.fromkeys(path for log in logs for path in log.export.paths))
     unread = [mapping.export for mapping in mappings if mapping not in logs]
 
-    proposal.add(
-        Setting("", "inputs", _inputs(sources, paths, unread, folder)), *questions.clock(logs), *_DEFAULTS
-    )
+    proposal.add(Setting("", "inputs", _inputs(sources, paths, unread, folder)))
+    proposal.add(*questions.clock(logs), *_DEFAULTS)
     proposal.add(*([Setting("", "encoding", encoding)] if encoding else []))
     for export in unread:
         question = f"{export.name} is not read: it shows no asset and time, and no column points into it."
-        proposal.add(
-            Decision(f"{question} If it is a log, map it under [[files]]; if a register, [[joins]].")
-        )
+        proposal.add(Decision(f"{question} To read it, give it an entry in [[files]] or [[joins]]."))
     proposal.add(*(_join(link, folder) for link in links if link.source not in unread))
     for log in logs:
         log.find_what_failed(logs)
-        proposal.add(*hints.filters(log, exports), *hints.keywords(log))
+        proposal.add(*hints.filters(log, exports), *hints.undated(log), *hints.keywords(log))
     _add_mappings(proposal, logs, [path for export in exports for path in export.paths])
     proposal.add(*propose_events([log.codes for log in logs if log.codes]))
     if all(log.is_readable for log in logs):

@@ -12,7 +12,7 @@ from ..reading.fields import TRUTH
 from ..reading.table import is_in
 from ..text import counted, listed, quoted, word_key
 from .profiles import MOST_CODES, Profile
-from .words import SERVICE_OR_RENEWAL, guess_event
+from .words import LIKELY, SERVICE_OR_RENEWAL, guess_event
 from .writing import Decision, Entry, Setting
 
 SERVICE = "a service: the asset is as old as before"
@@ -28,7 +28,16 @@ class Codes:
     asset: Profile | None = None
 
     @cached_property
+    def counts(self) -> Counter[str]:
+        """In a table of lives a blank is a code too, since survivors often have nothing entered."""
+        blanks = len(self.column.column.cells) - self.column.counts.total()
+        return self.column.counts + Counter({"": blanks if self.of_lives else 0})
+
+    @cached_property
     def meanings(self) -> dict[str, str | None]:
+        return dict.fromkeys(self.counts) | self._meanings()
+
+    def _meanings(self) -> dict[str, str | None]:
         """1 and 0 say something only under a header such as `failed`."""
         words = list(self.column.counts)
         if not all(word_key(word) in TRUTH for word in words):
@@ -54,7 +63,8 @@ class Codes:
     def names_modes(self) -> bool:
         """Whether it has a word for survivors, and several for how the others failed."""
         meanings = set(self.meanings.values())
-        return "end" in meanings and "failure" not in meanings and len(self.unknown) > 1
+        has_survivors = "end" in meanings or ("" in self.meanings and self.column.is_named(LIKELY["mode"]))
+        return has_survivors and "failure" not in meanings and len(set(self.unknown) - {""}) > 1
 
     def ends(self, word: str) -> bool:
         """Whether the code could close an asset's record, as it comes at most once for each."""
@@ -71,7 +81,7 @@ def propose_events(columns: Sequence[Codes]) -> Iterator[Entry]:
     for codes in columns:
         for word, event in codes.meanings.items():
             spelling = spellings.setdefault(word_key(word), word)
-            counts[spelling] += codes.column.counts[word]
+            counts[spelling] += codes.counts[word]
             events[spelling] = event if events.get(spelling, event) == event else None
     if not counts:
         return
@@ -108,6 +118,9 @@ def propose_events(columns: Sequence[Codes]) -> Iterator[Entry]:
         notes = {rest: SERVICE * (rest == "reading"), "preventive": RENEWAL, "failure": ""}
         order = sorted(notes, key=lambda event: event != "failure" or "failure" in events.values())
         options = [[answer(event, unknown, notes[event])] for event in order]
+    elif "" in unknown:
+        failed = [word for word in unknown if word]
+        options = [[answer("end", [""], "a blank"), answer("failure", failed)][: 1 + bool(failed)]]
     elif "failure" in events.values():
         others = [word for word in unknown if word not in ending]
         options = [[answer(event, words) for event, words in (("end", ending), (rest, others)) if words]]

@@ -94,7 +94,7 @@ def _may_name(column: Profile) -> bool:
 def _link(source: Export, on: Profile, table: Export, key: Profile) -> Link | None:
     if not _may_name(on):
         return None
-    values, keys = (pc.utf8_lower(column.text).unique() for column in (on, key))
+    values, keys = on.keys, key.keys
     hits = int(pc.sum(pc.is_in(values, keys)).as_py())
     if hits < _LEAST_FOUND * len(values):
         return None

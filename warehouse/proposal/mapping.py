@@ -51,11 +51,8 @@ class Mapping:
     def _find(self, name: str, suits: Callable[[Profile], bool], *, guessing: bool = True) -> bool:
         """By our own name, or else by a clear header, or else by a likely one."""
         own = None if name in ONLY_WHEN_MAPPED else header_key(name)
-        for pattern, is_guess in (
-            (own, False),
-            (CLEAR.get(name), False),
-            (guessing and LIKELY.get(name), True),
-        ):
+        likely = LIKELY.get(name) if guessing else None
+        for pattern, is_guess in ((own, False), (CLEAR.get(name), False), (likely, True)):
             named = [column for column in self.free if pattern and column.is_named(pattern)]
             if self._take(name, list(filter(suits, named)), is_guess=is_guess):
                 return True
@@ -73,9 +70,8 @@ class Mapping:
         among = dict.fromkeys([*keys, *likely, *(column for column in tables if column not in periods)])
         if not among and any(column.is_dated for column in self.free):  # dates mean little without an asset
             names = [one for one in self.free if _is_name(one) and not Codes(one, False).telling]
-            among = dict.fromkeys(
-                sorted(names, key=lambda one: (one.is_numeric, one.is_unique, -one.distinct))
-            )
+            names.sort(key=lambda one: (one.is_numeric, one.is_unique, -one.distinct))
+            among = dict.fromkeys(names)
         self._take("asset", list(among), is_guess=True)
 
     @property
@@ -101,15 +97,14 @@ class Mapping:
             clear = [column for column in timed if column.is_named(CLEAR["time"])]
             self._take("time", failing or clear or timed or self.found.get("retired", []), is_guess=not timed)
             if self._has_a_row_each and "installed" in self.found and "retired" not in self.found:
-                self._take(
-                    "retired", self.found.get("time", [])[:1], is_guess=True
-                )  # a failed unit may be gone
+                self._take("retired", self.found.get("time", [])[:1], is_guess=True)  # gone once it fails?
         elif not (self._find("gap", _is_own_number) or self._find("time", _is_own_number)):
             self._take("time", list(filter(_is_own_number, self.free)), is_guess=True)
         time = self.first("time")
         if time and not time.is_dated and not time.is_named(OF_DATES):
             has_entry = any(column.is_named(CLEAR["entry"]) for column in self.free)
-            if has_entry or "asset" not in self.found or self._has_a_row_each:
+            is_ours = {"asset", "time", "event"} <= {header_key(one.header) for one in self.export.columns}
+            if has_entry or "asset" not in self.found or (self._has_a_row_each and not is_ours):
                 self.kind, self.found["duration"] = LIFETIME_TABLE, self.found.pop("time")
                 self.guessed |= {"duration"} if "time" in self.guessed else set()
         if self.kind == LIFETIME_TABLE:
@@ -142,30 +137,24 @@ class Mapping:
         # A file of failures has no need of a column for it, and its `failure` says what failed.
         is_uniform = self.export.subject == "failures" and not of_lives
         guesses = [codes for codes in named if len(codes.meanings) > 1 and not is_uniform]
-        guesses += [
-            codes for codes in coded if of_lives and len(codes.meanings) == 2 and codes not in guesses
-        ]
+        for codes in coded if of_lives else ():
+            if codes not in guesses and (len(codes.meanings) == 2 or codes.names_modes):
+                guesses.append(codes)
         guesses.sort(key=lambda codes: codes.column.is_named(".*(?:status|state).*") != of_lives)
         if among := own[:1] or telling or guesses:
             self.codes = among[0]
             self._take(name, [codes.column for codes in among], is_guess=not (own or telling))
-        if "duration" in self.found and not self.found["duration"][0].is_named(
-            f"duration|{CLEAR['duration']}"
-        ):
+        if (age := self.first("duration")) and not age.is_named(f"duration|{CLEAR['duration']}"):
             has_survivors = self.codes is not None and "end" in self.codes.meanings.values()
             self.guessed |= set() if has_survivors else {"duration"}
 
     def _find_the_rest(self) -> None:
         time, optional = self.first("time"), OPTIONAL[self.kind]
         suits: dict[str, Callable[[Profile], bool]] = {
-            "id": lambda one: (
-                one.distinct > 0.9 * len(one.column.cells)
-            ),  # else rows would replace each other
+            "id": lambda one: one.distinct > 0.9 * len(one.column.cells),  # or rows would replace each other
             "cohort": lambda one: one.is_named("cohort") or 1 < one.distinct <= len(one.text) / 2,
             **dict.fromkeys(("action", "operator"), lambda one: not one.is_dated),
-            **dict.fromkeys(
-                ("component", "mode"), lambda one: len(one.counts) > 1 and one.origin != "register"
-            ),
+            **dict.fromkeys(("component", "mode"), lambda one: one.is_code and one.origin != "register"),
             **dict.fromkeys(("cost", "count", "entry", "downtime"), _is_own_number),
             "meter": lambda one: time is not None and time.is_dated and _is_own_number(one),
         }
@@ -189,11 +178,7 @@ class Mapping:
         for column in self.free if "component" in OPTIONAL[self.kind] else ():
             if "component" not in self.found and len(parts & set(column.counts)) > len(column.counts) / 2:
                 self._take("component", [column], is_guess=True)
-            elif (
-                "mode" not in self.found
-                and len(column.counts) > 1
-                and column.is_named(f"(?:{OF_FAILURES})\\w{{0,3}}")
-            ):
+            elif "mode" not in self.found and column.is_code and column.is_named("failure|fault|defect"):
                 self._take("mode", [column], is_guess=True)
 
     @property

@@ -66,6 +66,15 @@ class Profile:
         """How often each code comes. Empty if the column is not one of codes."""
         return tally(self.column.text()) if self.distinct <= MOST_CODES and not self.is_dated else Counter()
 
+    @property
+    def is_code(self) -> bool:
+        return len(self.counts) > 1
+
+    @cached_property
+    def keys(self) -> pa.Array:
+        """Its distinct values, as a join compares them."""
+        return pc.utf8_lower(self.text.unique()).unique()
+
     def shown(self, limit: int = 3) -> str:
         """Its commonest codes with their counts, or else its first values."""
         if self.source:
