@@ -204,6 +204,12 @@ def test_records_that_begin_long_after_the_assets(bench, begin, is_asked):
     assert ("# observed_from = 2010-06-01" in text, "observed_from" in text) == (is_asked, is_asked)
 
 
+def test_a_fleet_that_wears_out_is_not_taken_for_one_recorded_late(bench):
+    days = pd.to_timedelta((900 * np.random.default_rng(0).weibull(3, 1000)).round(), "D")
+    log = {"asset": range(1000), "Installed": "2015-01-01", "Failure date": pd.Timestamp("2015-01-01") + days}
+    assert "observed_from" not in proposed(bench, log=pd.DataFrame(log).to_csv(index=False)).text
+
+
 def test_users_text_stays_text(bench):
     word, header = 'x"\n[defaults]\nseed = 1\\ \x1b]0;\x7f\u2028\U000e0001.', 'Job\n"class\x07 status'
     rows = [

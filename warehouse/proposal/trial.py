@@ -6,6 +6,7 @@ import tomllib
 from collections.abc import Iterator
 from datetime import date, time, timedelta
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import duckdb
 import numpy as np
@@ -20,7 +21,7 @@ from .writing import Decision, Proposal, Setting
 
 _REMEDY = re.compile(r'\b(date_format|decimal|encoding) = "([^"]+)"')
 _MOST_TRIALS = 4  # each may settle one thing
-_MOST_BYTES = 100_000_000  # the trial is made in memory
+_MOST_BYTES = 100_000_000  # a trial of more would take minutes
 _WORK = ("failure", "preventive")
 _LEAST_EVENTS = 10  # fewer show neither a rate nor a habit
 _MISSED = 25  # events; a fleet that merely wears out seldom seems to have missed so many
@@ -37,7 +38,7 @@ def try_out(proposal: Proposal, paths: list[Path], folder: Path) -> None:
     for _ in range(_MOST_TRIALS):
         settings = tomllib.loads(proposal.text(trying=True)) | {"max_rejected_share": 1}
         options = {key: value for key, value in settings.items() if key in ReadOptions.model_fields}
-        with duckdb.connect(config={"temp_directory": ""}) as connection:
+        with TemporaryDirectory() as scratch, duckdb.connect(Path(scratch) / "trial.duckdb") as connection:
             schema.migrate(connection, folder)
             try:
                 ingest(connection, 1, paths, ReadOptions.model_validate(options).anchored(folder))
@@ -123,5 +124,8 @@ def _late_beginning(events: Floats, assets: Floats) -> float | None:
     begin, older = early[first], assets[assets < early[first]]
     if early[-1] == begin or len(older) < 2:
         return None
-    rate = (len(early) - first) / (early[-1] - begin) / np.sum(assets < early[-1])
+    # Wear sets in gradually, so the very first events must come as fast as the rest.
+    tenth = min(first + _LEAST_EVENTS, len(early) - 1)
+    rate = min((last - first) / max(early[last] - begin, 1) for last in (tenth, len(early) - 1))
+    rate /= np.sum(assets < early[-1])
     return float(begin) if rate * np.sum(begin - older) > _MISSED + 5 * first else None
