@@ -96,7 +96,7 @@ def _beginning(connection: schema.Connection) -> Iterator[Decision]:
         begin, earliest = (_day(second) for second in (max(late)[0], times["asset"][0]))
         question = (
             f"assets go back to {earliest}, but {max(late)[1]} rows begin in earnest on {begin}. Were "
-            "earlier ones not recorded? Until you say, the time before counts as free of them."
+            "there earlier ones that went unrecorded? Until you say, the time before counts as free of them."
         )
         first = begin.replace(day=1) if begin.day <= 7 else begin  # records mostly begin with a month
         yield Decision(question, [[Setting("defaults", "observed_from", first)]])
