@@ -5,13 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ...estimation.groups import total
+from ...estimation.groups import largest, total
 from ...models.arrays import Array
 from ..phrases import figure
 from .doubt import Doubts, Scan
 from .outliers import outlying
 
 _APART = 3.0  # times the next: repair bills have long tails of their own
+# However long the tail, one bill among hundreds that moves their mean so far is worth a look.
+_TWICE, _HEAVY, _MANY_BILLS = 2.0, 0.05, 200
 _MANY_ZEROS = 1 / 3  # of the costs: were they really unknown, the mean would be half as much again
 
 
@@ -41,6 +43,14 @@ def outlying_costs(scan: Scan) -> Iterator[Doubts]:
     rows, cost, group, size = _priced(scan)
     rows, cost, group = rows[cost > 0], cost[cost > 0], group[cost > 0]
     found, usual = outlying(group, cost, size, _APART)
+    top = largest(group, cost, size)
+    second = largest(group, cost * (cost < top[group]), size)
+    heavy = (top > _TWICE * second) & (top > _HEAVY * total(group, cost, size))
+    heavy &= (np.bincount(group, minlength=size) >= _MANY_BILLS) & (
+        total(group, cost == top[group], size) == 1
+    )
+    lone = np.setdiff1d(np.flatnonzero(heavy[group] & (cost == top[group])), found)
+    found, usual = np.append(found, lone), np.append(usual, second[group[lone]])
     if len(rows := rows[found]):
         messages = [
             f"a cost of {figure(own)} is {figure(own / next_, 2)} times the next highest of its kind"
@@ -49,6 +59,13 @@ def outlying_costs(scan: Scan) -> Iterator[Doubts]:
         named, others = scan.name(rows, messages), unknown_costs(scan, rows)
         remedy = "Check the invoice. If it is right, give the mean cost in the settings."
         yield Doubts("outlying_cost", scan.findings(named), remedy, named, "With that cost unknown", others)
+
+
+def negative_costs(scan: Scan) -> Iterator[Doubts]:
+    if "cost" in scan.rows and len(rows := np.flatnonzero(scan.column("cost") < 0)):
+        named, others = scan.name(rows, "the cost is below zero"), unknown_costs(scan, rows)
+        remedy = "If it is a credit, take it off the order that it belongs to."
+        yield Doubts("negative_cost", scan.findings(named), remedy, named, "With that cost unknown", others)
 
 
 def zero_costs(scan: Scan) -> Iterator[Doubts]:

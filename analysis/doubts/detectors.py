@@ -17,6 +17,7 @@ DETECTORS: list[Detector] = [
     outliers.long_ages,
     outliers.short_lives,
     costs.outlying_costs,
+    costs.negative_costs,
     costs.zero_costs,
     survivors.missing_survivors,
     services.no_drop,

@@ -117,6 +117,8 @@ def place(row: Mapping[Any, Any], files: Mapping[int, str]) -> str:
 
 def in_order(*pieces: pd.DataFrame) -> pd.DataFrame:
     """Rows that were changed or added, sorted like `Chunk.events` again."""
-    rows = pd.concat([piece.dropna(axis=1, how="all") for piece in pieces if len(piece)], ignore_index=True)
+    rows = pd.concat(
+        [piece.dropna(axis=1, how="all") for piece in pieces if len(piece)] or pieces, ignore_index=True
+    )
     keys = rows[["cohort", "asset"]].assign(time=rows["time"].mask(rows["is_life"], 0.0))
     return rows.take(keys.sort_values(list(keys), kind="stable").index)

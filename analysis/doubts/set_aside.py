@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ...estimation.groups import firsts, lasts, ranks
+from ...estimation.groups import firsts, lasts, ranks, total
 from ...models.arrays import Array, floats
 from .doubt import Doubts, Scan, in_order, place
 
-_ENOUGH = 0.02  # of a cohort's failures: fewer lost rows move no rate by as much as counts as a change
+_ENOUGH = 0.02  # of a cohort's failures or assets: fewer lost rows hardly move a rate
 
 
 def _lost(scan: Scan) -> pd.DataFrame:
@@ -38,11 +38,19 @@ def rows_set_aside(scan: Scan) -> Iterator[Doubts]:
     """Each is put back with what was read of it, and otherwise made like the cohort's other rows."""
     if not len(lost := _lost(scan)):
         return
-    lost = lost[lost["is_life"] | lost["event"].isin(["failure", "preventive"]) | lost["event"].isna()]
-    counts = np.bincount(lost["position"], minlength=scan.size)
-    failures = scan.count(scan.is_event("failure") * scan.column("count"))
-    if not len(lost := lost[(counts >= _ENOUGH * failures)[lost["position"]]]):
+    bounds = (lost["event"].isin(["install", "end"]) & ~lost["is_life"]).to_numpy()
+    events = ~bounds & (
+        lost["is_life"] | lost["event"].isin(["failure", "preventive"]) | lost["event"].isna()
+    )
+    failures, cohort = (
+        scan.count(scan.is_event("failure") * scan.column("count")),
+        lost["position"].to_numpy(),
+    )
+    enough = total(cohort, events.to_numpy(), scan.size) >= _ENOUGH * failures
+    enough |= total(cohort, bounds, scan.size) >= _ENOUGH * np.bincount(scan.log.cohort)
+    if not len(lost := lost[(bounds | events) & enough[cohort]]):
         return
+    counts = np.bincount(lost["position"])
     findings = {
         row["cohort"]: (f"{count:,} rows were set aside, the first" if count > 1 else "a row was set aside")
         + f" at {place(row, scan.chunk.files)} ({row['reason']})"
@@ -57,24 +65,39 @@ def rows_set_aside(scan: Scan) -> Iterator[Doubts]:
 
 
 def _put_back(scan: Scan, lost: pd.DataFrame, failures: Array) -> pd.DataFrame:
+    kept = np.isin(scan.cohort, lost["position"])
+    # Nothing can stand in for an install, so an asset that lost its own is left out.
+    installs = lost["event"].isin(["install"]).to_numpy()
+    kept &= ~np.isin(scan.log.asset, lost["number"][installs])
+    if not len(lost := lost[~installs]):
+        return scan.rows[kept]
     cohort, is_life, number = (lost[key].to_numpy() for key in ("position", "is_life", "number"))
     # An unknown word is taken for what would matter most: in a table of lives, the rarer outcome.
     survived = is_life & (2 * failures > scan.count(scan.column("count")))[cohort]
     event = np.where(lost["event"].isna(), np.where(survived, "end", "failure"), lost["event"].astype(object))
-    like = _like(scan, cohort, event)
-    time = floats(lost["time"])
-    placed = ~is_life & (number >= 0) & (time > 0)
-    like = np.where(placed, scan.log.first[number], like)
+    like, time, ends = _like(scan, cohort, event), floats(lost["time"]), ~is_life & (event == "end")
     # In a log, an event of unknown time goes halfway between a like one and the row before.
     earlier = np.where(scan.opens[like], 0.0, scan.time[like - 1])
-    supposed = np.where(is_life, scan.time[like], (earlier + scan.time[like]) / 2)
-    time = np.where(placed | (is_life & (time > 0)), time, supposed)
+    supposed = np.where(is_life | ends, scan.time[like], (earlier + scan.time[like]) / 2)
+    own = ~is_life & (number >= 0) & ((time > 0) | ends)
+    time = np.where((time > 0) & (own | is_life | ends), time, supposed)
+    same_day = (scan.moment[like] - scan.log.born[number]) / scan.log.unit
+    time = np.where(
+        own & ends,
+        np.fmax(np.where(np.isnan(same_day), time, same_day), scan.time[scan.log.last[number]]),
+        time,
+    )
+    like = np.where(own, scan.log.first[number], like)
     added = scan.log.end_rows(scan.rows.take(like), time, scan.log.born[scan.log.asset[like]])
-    added = added.assign(event=event, is_life=is_life).drop(columns="retired")
+    # A survivor whose only row was lost is an asset of its own.
+    names = np.where(
+        ends & ~own, "(set aside " + np.arange(len(like)).astype(str).astype(object) + ")", added["asset"]
+    )
+    added = added.assign(event=event, is_life=is_life, asset=pd.array(names, added["asset"].dtype))
     if "mode" in scan.rows:
         added["mode"] = scan.rows["mode"].take(like).where(event == "failure").array
-    added = added[is_life | (time > 0)]
-    return _ending_last(in_order(scan.rows[scan.cohorts_of(like)], added))
+    added = added[is_life | (kept[like] & (time > 0))].drop(columns="retired")
+    return _ending_last(in_order(scan.rows[kept], added))
 
 
 def _like(scan: Scan, cohort: Array, event: Array) -> Array:

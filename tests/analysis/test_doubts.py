@@ -204,16 +204,16 @@ def test_placeholders(tmp_path):
     )
     result = run_in(tmp_path, table, {"defaults": REPAIRS})
     suspects, doubts = result.view("suspect_rows"), result.view("doubts")
+    assert by_cohort(doubts, "kind")["excel"] == ["rows_set_aside"]  # the reader knows that one for no date
     assert by_cohort(suspects, "kind") == {
-        "excel": ["placeholder_date"],
         "unix": ["placeholder_date"] * 2,
         "open": ["future_date"],
     }
-    assert list(suspects["source_line"].sort_values()) == [1, len(log) + 2, len(log) + 3, 3 * len(log)]
+    assert list(suspects["source_line"].sort_values()) == [len(log) + 2, len(log) + 3, 3 * len(log)]
     true = result.view("recommendations").set_index("cohort")["threshold"]["clean"]
     own = doubts[doubts["kind"].isin(suspects["kind"])]
     assert own["changes_advice"].all()
-    assert list(own["other_threshold"]) == pytest.approx([true] * 3, rel=0.2)
+    assert list(own["other_threshold"]) == pytest.approx([true] * 2, rel=0.2)
 
 
 def test_runs_of_nines_are_placeholders_only_where_they_stand_apart():
@@ -226,6 +226,16 @@ def test_runs_of_nines_are_placeholders_only_where_they_stand_apart():
     tables = analyse(table, {"defaults": LIVES})
     kinds = by_cohort(tables["suspect_rows"], "kind")
     assert kinds == {"filler": ["placeholder_value"] * 7, "bill": ["placeholder_cost"]}
+
+
+def test_a_credit_and_one_heavy_bill_among_hundreds_are_named():
+    table = lives(size=600).assign(failed=1, cost=np.random.default_rng(0).lognormal(5, 1.5, 600))
+    table.loc[[0, 1], "cost"] = -50, 2.5 * table["cost"].max()
+    suspects = analyse(table, {"defaults": {"run_to_failure": True}})["suspect_rows"]
+    assert dict(zip(suspects["line"], suspects["kind"], strict=True)) == {
+        1: "negative_cost",
+        2: "outlying_cost",
+    }
 
 
 def test_mostly_zero_costs_matter_unless_a_price_is_set():
@@ -251,6 +261,17 @@ def test_rows_set_aside_are_weighed(tmp_path):
     assert doubts["other_verdict"]["lost"] == advice["verdict"]["true"]
     assert doubts["other_threshold"]["lost"] == pytest.approx(advice["threshold"]["true"], nan_ok=True)
     assert "25 rows were set aside" in advice["reason"]["lost"]
+
+
+def test_survivors_whose_ends_were_set_aside_are_put_back(tmp_path):
+    log = lives().assign(asset=[f"P{number}" for number in range(60)]).rename(columns={"duration": "time"})
+    log["event"] = np.where(log.pop("failed"), "failure", "end")
+    log = changed(log, log["event"] == "end", time=lambda time: 2 * time).astype({"time": str})
+    table = fleet(true=log, lost=changed(log, log.index[log["event"] == "end"][::2], time="running"))
+    result = run_in(tmp_path, table, {"defaults": LIVES | {"model": "lifetime"}, "max_rejected_share": 0.5})
+    threshold = result.view("recommendations").set_index("cohort")["threshold"]
+    assert list(result.view("doubts")["other_threshold"]) == pytest.approx([threshold["true"]], rel=0.1)
+    assert threshold["lost"] < 0.8 * threshold["true"]
 
 
 def test_claims_with_no_survivors():
