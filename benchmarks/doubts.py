@@ -100,7 +100,7 @@ def repairs(rng, ends="end"):
 
 
 def digits(logs, rng):
-    """One reading is made wrong. It matters if the advice, with no check, differs from that of the true log."""
+    """One reading is made wrong. It matters if the unchecked advice differs from that of the true log."""
     slips = {
         "ten times": lambda value: 10 * value,
         "a tenth": lambda value: value // 10 + 1,

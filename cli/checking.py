@@ -34,7 +34,8 @@ def check(
     suspect = len(found.suspect_rows.drop_duplicates(["load_id", "source_sheet", "source_line"]))
     print(
         f"{counted(found.rows_read, 'row')} read, {len(found.rejected_rows):,} set aside, "
-        f"{suspect:,} suspect. {counted(len(advice), 'cohort')}, {len(held):,} with the verdict check_records."
+        f"{suspect:,} suspect. {counted(len(advice), 'cohort')}, "
+        f"{len(held):,} with the verdict check_records."
     )
     answers = [f"{row.cohort}: {row.advice.removesuffix(row.cautions)}" for row in held.itertuples()]
     _list("Doubts that change the advice", answers)

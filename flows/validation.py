@@ -63,6 +63,8 @@ def _explain(schema: type[BaseModel], fault: ErrorDetails) -> str:
             table = next(_tables(table.model_fields[step].annotation), table)
     if path and key in schema.model_fields:
         return f"unknown key {place}. {key!r} belongs at the top of the file, above every [table]."
+    if f"{key}s" in table.model_fields:
+        return f"unknown key {place}. {nearest(key, [f'{key}s'])}"
     for name, field in schema.model_fields.items():
         if any(key in inner.model_fields for inner in _tables(field.annotation)):
             return f"unknown key {place}. {key!r} belongs under [{name}]."

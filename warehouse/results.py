@@ -22,7 +22,7 @@ def cohort_states(connection: duckdb.DuckDBPyConnection) -> "pd.DataFrame":
 
     Columns: cohort, rows, digest, events (how many rows are not jobs), only_lives, fingerprint and
     computed_run. A result for which any fit or the advice crashed has no fingerprint, so is tried again.
-    Nor has one that found dates in the future, which may since have come.
+    Nor has one for which a check crashed, or found dates in the future, which may since have come.
     """
     return connection.sql(
         """
@@ -39,7 +39,7 @@ def cohort_states(connection: duckdb.DuckDBPyConnection) -> "pd.DataFrame":
         LEFT JOIN (
             SELECT cohort, computed_run FROM store.recommendations WHERE status = 'error'
             UNION SELECT cohort, computed_run FROM store.fits WHERE status = 'error'
-            UNION SELECT cohort, computed_run FROM store.doubts WHERE kind = 'future_date'
+            UNION SELECT cohort, computed_run FROM store.doubts WHERE kind IN ('future_date', 'check_failed')
         ) AS failed USING (cohort, computed_run)
         ORDER BY cohort
         """

@@ -79,9 +79,15 @@ def zero_costs(scan: Scan) -> Iterator[Doubts]:
     # A kind of event that is always free may well be, and a mean of zero is never used as a price.
     zero = (cost == 0) & (share >= _MANY_ZEROS) & (share < 1) & unset[cohort, failed.astype(int)]
     zeros, logged = total(cohort, zero, scan.size), total(cohort, np.isin(group, group[zero]), scan.size)
+    of_failures = total(cohort, zero & failed, scan.size)
+    what = np.select(
+        [of_failures == zeros, of_failures == 0], ["failures", "planned work"], "work of all kinds"
+    )
     findings = {
-        scan.names[at]: f"{zeros[at]:,.0f} of {logged[at]:,.0f} logged costs are zero, and count in the mean "
-        "that prices such events"
+        scan.names[
+            at
+        ]: f"{zeros[at]:,.0f} of the {logged[at]:,.0f} costs logged for {what[at]} are zero, and "
+        "count in the mean that is taken as the price"
         for at in np.flatnonzero(zeros)
     }
     if findings:

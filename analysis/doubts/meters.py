@@ -2,6 +2,7 @@
 
 The records come sorted by their readings, which hides all three. The dates beside the readings show their
 true order. With no dates the order of the file does, but only if it is otherwise in order of time.
+Under `clock = "meter"` the reader must put the readings in order to use them, and notes its own doubts.
 """
 
 from collections.abc import Iterator
@@ -82,25 +83,16 @@ def _in_true_order(scan: Scan) -> pd.DataFrame | None:
     Further columns: row (in the scan; -1 if set aside), position (of the cohort), number (of the asset),
     value, by_date, and follows (whether the row is known to come after the one before).
     """
-    value = np.where(scan.log.dated[scan.cohort], scan.column("meter"), scan.time)
+    by_date = scan.log.dated
+    value = np.where(by_date[scan.cohort], scan.column("meter"), scan.time)
     usable = ~np.isnan(value) & ~scan.is_life
-    if not usable.any():
+    if "read_at" in scan.rows:  # the reader has seen to those
+        usable &= scan.rows["read_at"].isna().to_numpy()
+    if not usable.any() or "line" not in scan.rows:
         return None
     lost = restorable(scan)
-    lost = lost[~scan.log.dated[lost["position"]]]
-    by_date = scan.log.dated.copy()
-    if "read_at" in scan.rows:
-        by_date |= 2 * scan.count(scan.rows["read_at"].notna().to_numpy()) > scan.count(usable)
-        by_date[lost["position"][lost.reindex(columns=["read_at"])["read_at"].isna()]] = False
-
-    def keys(rows: pd.DataFrame, cohort: Array) -> Array:
-        key = floats(rows["line"]) + 2.0**32 * floats(rows["load_id"]) if "line" in rows else 0.0
-        read = (rows["read_at"] - pd.Timestamp(0)).dt.total_seconds() if "read_at" in rows else np.nan
-        on_dates = np.where(scan.log.dated[cohort], rows["time"], read) if by_date.any() else np.nan
-        return floats(np.where(by_date[cohort], on_dates, key))
-
-    key = keys(scan.rows, scan.cohort)
-    usable &= ~np.isnan(key)
+    lost = lost[~by_date[lost["position"]]]
+    key = np.where(by_date[scan.cohort], scan.time, _in_file(scan.rows))
     rows = slice(None) if usable.all() else np.flatnonzero(usable)
     onward = (
         np.diff(key[rows], prepend=0.0) * np.diff(value[rows], prepend=0.0) * ~firsts(scan.log.asset[rows])
@@ -115,16 +107,18 @@ def _in_true_order(scan: Scan) -> pd.DataFrame | None:
         row=own, position=scan.cohort[own], number=scan.log.asset[own], value=value[own], key=key[own]
     )
     if len(lost):
-        lost = lost.assign(row=-1, value=lost["time"], key=keys(lost, lost["position"].to_numpy()))
+        lost = lost.assign(row=-1, value=lost["time"], key=_in_file(lost))
         frame = pd.concat([frame, lost.dropna(axis=1, how="all")], ignore_index=True)
     cohort = frame["position"].to_numpy()
     frame = frame.assign(by_date=by_date[cohort])
     frame = frame.take(np.lexsort((frame["key"] * np.where(newest_first, -1, 1)[cohort], frame["number"])))
-    follows = ~firsts(frame["number"].to_numpy())
-    if "line" in frame:
-        files = [pd.factorize(frame[name])[0] for name in ("load_id", "sheet") if name in frame]
-        follows &= frame["by_date"].to_numpy() | ~firsts(*files)
+    files = [pd.factorize(frame[name])[0] for name in ("load_id", "sheet") if name in frame]
+    follows = ~firsts(frame["number"].to_numpy()) & (frame["by_date"].to_numpy() | ~firsts(*files))
     return frame.assign(follows=follows).reset_index(drop=True)
+
+
+def _in_file(rows: pd.DataFrame) -> Array:
+    return floats(rows["line"]) + 2.0**32 * floats(rows["load_id"])
 
 
 def _classified(rows: pd.DataFrame, size: int) -> tuple[Array, Array, Array, Array]:

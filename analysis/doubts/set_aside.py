@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ...estimation.groups import firsts, lasts, ranks, total
+from ...estimation.groups import firsts, largest, lasts, ranks, total
 from ...models.arrays import Array, floats
 from .doubt import Doubts, Scan, in_order, place
 
@@ -23,7 +23,13 @@ def _lost(scan: Scan) -> pd.DataFrame:
         position=pd.Index(scan.names).get_indexer(lost["cohort"].astype(object)),
         number=assets.get_indexer(pd.MultiIndex.from_frame(lost[["cohort", "asset"]].astype(object))),
     )
-    lost = lost[lost["position"] >= 0]
+    # What came before observation began, or befell an asset that is missing whole, leaves no hole.
+    starts = np.flatnonzero(scan.is_event("start") | (scan.is_event("install") & scan.opens))
+    starts = starts[scan.opens[starts] | (scan.opens & scan.is_event("install"))[starts - 1]]
+    opened = largest(scan.log.asset[starts], scan.time[starts], len(scan.log.first))
+    absent = lost[["asset", "event", "occurred_at"]].notna().all(axis=1)
+    outside = np.where(lost["number"] >= 0, lost["time"] < opened[lost["number"]], absent)
+    lost = lost[(lost["position"] >= 0) & (~outside | lost["event"].isin(["install"]))]
     return lost.assign(is_life=(scan.count(~scan.is_life) == 0)[lost["position"]], count=1.0)
 
 

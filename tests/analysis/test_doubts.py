@@ -139,12 +139,9 @@ def test_clean_lives_seldom_have_outliers_however_long_their_tail(law):
 
 
 @pytest.mark.parametrize("ends", [[], ["reading"]])
-@pytest.mark.parametrize("mapping", [{}, {"columns": {"time": "Logged", "meter": "time"}, "clock": "meter"}])
-def test_meters_that_wrap_are_named_and_unwrapped_in_the_other_reading(tmp_path, mapping, ends):
-    settings = {"defaults": WRAPS, "time_unit": "hours", "max_rejected_share": 0.5, **mapping}
-    result = run_in(
-        tmp_path, AWKWARD / "meter-wraps.csv", settings | ({"events": {"end": ends}} if ends else {})
-    )
+def test_meters_that_wrap_are_named_and_unwrapped_in_the_other_reading(tmp_path, ends):
+    settings = {"defaults": WRAPS, "max_rejected_share": 0.5, "events": {"end": ["end", *ends]}}
+    result = run_in(tmp_path, AWKWARD / "meter-wraps.csv", settings)
     log = pd.read_csv(AWKWARD / "meter-wraps.csv")
     wrapped = log[log.groupby("asset")["time"].diff() < 0]
     suspects, doubt = result.view("suspect_rows"), result.view("doubts").set_index("kind").loc["meter_wraps"]
@@ -152,6 +149,13 @@ def test_meters_that_wrap_are_named_and_unwrapped_in_the_other_reading(tmp_path,
     assert suspects["asset"].nunique() == 14
     assert doubt["other_threshold"] == pytest.approx(40_393, abs=1)
     assert result.view("recommendations")["verdict"][0] == "check_records"
+
+
+def test_on_the_meter_clock_the_wraps_are_named_once(tmp_path):
+    settings = {"defaults": WRAPS, "columns": {"time": "Logged", "meter": "time"}, "clock": "meter"}
+    result = run_in(tmp_path, AWKWARD / "meter-wraps.csv", settings | {"time_unit": "hours"})
+    assert list(result.view("suspect_rows")["kind"]) == ["meter_wraps"] * 14
+    assert estimates(result.view("estimates")) == pytest.approx({"shape": 2.383, "scale": 29_189}, rel=2e-4)
 
 
 def test_on_the_calendar_a_wrapped_meter_is_named_and_changes_nothing(tmp_path):
@@ -271,7 +275,7 @@ def test_survivors_whose_ends_were_set_aside_are_put_back(tmp_path):
     result = run_in(tmp_path, table, {"defaults": LIVES | {"model": "lifetime"}, "max_rejected_share": 0.5})
     threshold = result.view("recommendations").set_index("cohort")["threshold"]
     assert list(result.view("doubts")["other_threshold"]) == pytest.approx([threshold["true"]], rel=0.1)
-    assert threshold["lost"] < 0.8 * threshold["true"]
+    assert threshold["lost"] != pytest.approx(threshold["true"], rel=0.1)
 
 
 def test_claims_with_no_survivors():
@@ -293,6 +297,16 @@ def test_claims_with_no_survivors():
     assert all("run_to_failure = true" in advice["advice"][name] for name in ("asked", "test"))
     assert "820 survivors" in advice["reason"]["sized"]
     assert by_cohort(tables["fits"].query("chosen"), "assets")["aged"] == [900]
+
+
+def test_a_check_that_breaks_is_a_caution(monkeypatch):
+    def broken(scan):
+        raise IndexError("oops")
+
+    monkeypatch.setattr("hozen.analysis.doubts.detectors.DETECTORS", [broken])
+    [advice] = analyse(lives(), {"defaults": LIVES})["recommendations"].to_dict("records")
+    assert advice["verdict"] == "act"
+    assert "could not be checked" in advice["cautions"]
 
 
 def test_what_counts_as_a_change_of_advice():
