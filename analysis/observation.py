@@ -214,7 +214,9 @@ def _retired(log: Log, extended: Array) -> Array:
     died &= (time[final] == time[log.last]) | (date - log.dates[final] < DAY)
     if "renewed" in log.rows:
         died &= floats(log.rows["renewed"])[final] != 1
-    fatal = log.count(died) >= _NEARLY_ALL * total(log.cohort[log.asset], failing, size)
+    fatal = log.count(died | (removed & (final >= 0))) >= _NEARLY_ALL * total(
+        log.cohort[log.asset], failing, size
+    )
     return np.asarray(removed | (died & (fatal[log.cohort] | (closed & ~(behind < DAY)))))
 
 

@@ -68,10 +68,11 @@ def _first_covered(dates: Array, opens: Array, renews: Array, failing: Array) ->
     missing = np.sum(ratio(earlier, _reaching(lengths, ages), 0.0)) >= max(_MISSING, 5 * stray)
     # Neither wear nor renewal keeps a whole fleet quiet for two of its gaps, and then starts at full rate.
     first_rate = _FIRST_FEW / (watched[min(stray + _FIRST_FEW, len(failed))] - quiet)
-    sudden = first_rate * quiet > max(3 * _FIRST_FEW, 20 * stray) and len(failed) > stray + _FIRST_FEW
+    sudden = first_rate * quiet > max(3 * _FIRST_FEW, 20 * stray) and len(failed) > stray + 3 * _FIRST_FEW
     sudden &= 2 * first_rate * (watched[-1] - quiet) > len(failed)
     long = len(failed) * quiet > 2 * opens.sum() * (watched[-1] - quiet)
-    return float(since) if missing or (sudden and long) else np.nan
+    untested = np.sum(origins > since) < opens.sum() / 2  # later cycles would have shown the young failing
+    return float(since) if missing or (sudden and long and untested) else np.nan
 
 
 def late_records(scan: Scan) -> Iterator[Doubts]:
@@ -127,6 +128,19 @@ def first_seen_together(scan: Scan) -> Iterator[Doubts]:
             supposing="Going only by the assets that came later" * later,
             rows=scan.rows[cohorts[scan.cohort] & ~crowd[log.asset]] if later else None,
         )
+
+
+def undated_assets(scan: Scan) -> Iterator[Doubts]:
+    """A few assets have no install row, and count as new at their first order among others of true ages."""
+    log = scan.log
+    undated = ~np.isnan(log.born) & ~scan.is_event("install", "preventive")[log.first]
+    undated &= (log.count(scan.is_event("install")[log.first]) > log.count(undated))[log.cohort]
+    if undated.any():
+        rows = log.first[undated]
+        named = scan.name(rows, "the asset has no install row, so it counts as new here")
+        others = scan.rows[scan.cohorts_of(rows) & ~undated[log.asset]]
+        remedy = "Give the day on which it was new, or leave it out."
+        yield Doubts("no_install_date", scan.findings(named), remedy, named, "Without such assets", others)
 
 
 def bought_used(scan: Scan) -> Iterator[Doubts]:

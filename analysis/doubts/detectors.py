@@ -13,6 +13,7 @@ DETECTORS: list[Detector] = [
     set_aside.rows_set_aside,
     coverage.late_records,
     coverage.first_seen_together,
+    coverage.undated_assets,
     coverage.bought_used,
     outliers.long_ages,
     outliers.short_lives,

@@ -33,6 +33,7 @@ def fleet(rng, born, end, shape, scale, renews=False, every=np.inf, serviced=np.
     return log.assign(time=EPOCH + pd.to_timedelta(log["day"], "D"))
 
 
+@np.errstate(all="ignore")
 def kinds(log):
     """Of the doubts about a dated log, with nothing fitted."""
     age = log["day"] - log.groupby("asset")["day"].transform("min")
@@ -90,6 +91,12 @@ def test_assets_that_first_appear_together_are_of_unknown_age(tmp_path):
     advice = run_in(tmp_path, log, {"defaults": NHPP}).view("recommendations").iloc[0]
     assert advice["verdict"] == "check_records"
     assert "70% of the assets first appear on 1998-03-20" in advice["advice"]
+
+
+def test_an_asset_with_no_install_date_is_named(tmp_path):
+    log = fleet(np.random.default_rng(4), np.arange(12.0) * 30, 3000, 3, 1200).iloc[1:]
+    named = run_in(tmp_path, log, {"defaults": NHPP}).view("suspect_rows")
+    assert named[["asset", "kind", "source_line"]].to_numpy().tolist() == [["0", "no_install_date", 1]]
 
 
 def test_the_time_before_a_used_asset_was_bought_is_not_taken_as_free_of_failures(tmp_path):
