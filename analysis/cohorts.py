@@ -118,10 +118,8 @@ class Cohorts:
         return Price(value, error, logged, price.logged_mean)
 
     def _plain_price(self, key: str) -> Price:
-        given, events = (
-            floats([_given_price(settings, key) for settings in self.own_settings]),
-            self.histories.events,
-        )
+        given = floats([_given_price(settings, key) for settings in self.own_settings])
+        events = self.histories.events
         if "cost" not in events:
             return Price(given, np.zeros(self.size))
         rows = events[charged_as(events, key)]
@@ -131,17 +129,14 @@ class Cohorts:
 
     @cached_property
     def modes(self) -> ModePrices:
+        """Only for events that have the column `mode`."""
         return self._modes("failure")
 
     def _modes(self, key: str) -> ModePrices:
         """Its own setting, else `failure_cost`, else its mean logged cost, else that of all failures."""
         events, usual = self.histories.events, self._plain_price(key)
-        modes = (
-            events["mode"].array
-            if "mode" in events
-            else pd.Categorical.from_codes(np.full(len(events), -1), [])
-        )
-        marks, width = charged_as(events, key) & (modes.codes >= 0), max(len(modes.categories), 1)
+        modes = events["mode"].array
+        marks, width = charged_as(events, key) & (modes.codes >= 0), len(modes.categories)
         rows, of_event = events[marks], np.full(len(events), -1)
         keys, of_event[marks] = np.unique(
             rows["cohort"].to_numpy() * width + modes.codes[marks], return_inverse=True
@@ -155,33 +150,19 @@ class Cohorts:
         cost = np.select([~np.isnan(given), own], [given, mean], usual.value[cohort])
         failures = total(of_event[marks], floats(rows["count"]), len(keys))
         # A mode billed once or twice scatters as much as the cohort's others, for all that its bills show.
-        spread = ratio(
-            total(cohort, error**2 * failures * (failures - 1), self.size),
-            total(cohort, failures - 1, self.size),
-            0.0,
-        )
-        error = np.where(
-            own,
-            np.maximum(error, np.sqrt(spread[cohort] / failures) * (failures < 3)),
-            usual.relative_error[cohort],
-        )
-        table = {
-            "cohort": cohort,
-            "code": code,
-            "mode": modes.categories.to_numpy(object)[code],
-            "failures": failures,
-        }
-        return ModePrices(
-            pd.DataFrame(table | {"cost": cost, "error": cost * error * logged, "logged": logged}), of_event
-        )
+        repeats = total(cohort, failures - 1, self.size)
+        spread = ratio(total(cohort, error**2 * failures * (failures - 1), self.size), repeats, 0.0)
+        error = np.maximum(error, np.sqrt(spread[cohort] / failures) * (failures < 3))
+        error = cost * logged * np.where(own, error, usual.relative_error[cohort])
+        names = {"cohort": cohort, "code": code, "mode": modes.categories.to_numpy(object)[code]}
+        figures = {"failures": failures, "cost": cost, "error": error, "logged": logged}
+        return ModePrices(pd.DataFrame(names | figures), of_event)
 
 
 def _mean_cost(rows: pd.DataFrame, group: Array, size: int) -> tuple[Array, Array]:
     """The mean logged cost of each group of events, and its relative standard error."""
-    cost, count = (
-        floats(rows["cost"]) if "cost" in rows else np.full(len(rows), np.nan),
-        floats(rows["count"]),
-    )
+    count = floats(rows["count"])
+    cost = floats(rows["cost"]) if "cost" in rows else count * np.nan
     known = ~np.isnan(cost) & (count > 0)
     group, count, cost = group[known], count[known], cost[known]
     events_priced = total(group, count, size)

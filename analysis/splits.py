@@ -38,9 +38,8 @@ def _spans(fit: Fit[Any]) -> tuple[Spans, pd.DataFrame]:
         return Spans(histories.exposure, False, from_log), histories.spells
     exposure = fit.exposure
     if exposure.failed_after is not None:
-        middle, stop = exposure.at_midpoints().failure_age, exposure.stop.copy()
-        stop[exposure.failure_span] = middle
-        exposure = replace(exposure, failure_age=middle, stop=stop)
+        stop = exposure.of_mode(np.full(len(exposure.failure_age), False)).stop
+        exposure = replace(exposure, failure_age=stop[exposure.failure_span], stop=stop)
     exposure = fit.in_hazard_units(exposure) if fit.profiles.covariates else exposure
     return Spans(exposure, fit.curve == "survival", from_log), fit.spans_of(histories)
 

@@ -103,8 +103,7 @@ class Exposure:
         failing = self.failure_asset % stride == 0
         return self._part(failing, self.asset % stride == 0) if failing.sum() > failures / 2 else self
 
-    def only(self, failures: slice | Array, spans: slice | Array = slice(None)) -> Self:
-        """With the other failures as suspensions."""
+    def _rows(self, failures: slice | Array, spans: slice | Array = slice(None)) -> Self:
         arrays = {name: rows for name, rows in vars(self).items() if isinstance(rows, np.ndarray)}
         own: dict[str, Any] = {
             name: rows[failures if name.startswith("fail") else spans] for name, rows in arrays.items()
@@ -112,8 +111,16 @@ class Exposure:
         return replace(self, **own)
 
     def _part(self, failures: slice | Array, spans: slice | Array) -> Self:
-        own = self.only(failures, spans)
+        own = self._rows(failures, spans)
         return replace(own, cohort=0 * own.cohort, failure_cohort=0 * own.failure_cohort, size=1)
+
+    def of_mode(self, failures: Array) -> Self:
+        """With the other failures as suspensions: at the middle of the interval, if only that is known."""
+        if self.failed_after is None or self.failure_span is None:
+            return self._rows(failures)
+        stop, others = self.stop.copy(), ~failures & ~np.isnan(self.failed_after)
+        stop[self.failure_span[others]] = (self.failed_after + self.failure_age)[others] / 2
+        return replace(self._rows(failures), stop=stop)
 
     def at_midpoints(self) -> Self:
         """Roughly, with each failure that is known only within an interval put at its middle."""

@@ -83,7 +83,7 @@ def _by_then(law: Lifetime, rows: Array, age: Array) -> Array:
     for block in np.array_split(points, len(points) // _BLOCK + 1):
         own = law.take(block.real.astype(int))
         values.append([own.restricted_mean(block.imag), _failed(own, block.imag)])
-    below, above = np.split(np.concatenate(values, axis=1)[:, place], 2, axis=1)
+    below, above = np.split(floats(np.concatenate(values, axis=1))[:, place], 2, axis=1)
     return floats(below + (above - below) * np.where(many, (age - low) / (high - low), 0.0))
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...estimation.groups import ratio, total
-from ...estimation.lifetime.modes import POOL, ModeLaws
+from ...estimation.lifetime.modes import POOL, Parts
 from ...estimation.lifetime.stack import Laws
 from ...estimation.likelihood import Z95
 from ...models.arrays import Array, floats
@@ -108,12 +108,8 @@ class ModeCosts:
         current, optimal = ratio(own, total(cohort, own.T, size).T[:, cohort])
         alone = self._by_part(count > 0)[part, cohort] == 1
         rises = np.array([_rises(laws, fit.exposure.oldest) for laws in fit.parts])[part, cohort]
-        shaped = (
-            np.array([name != "exponential" for name in fit.laws.families])
-            if isinstance(fit.laws, ModeLaws)
-            else [True]
-        )
-        known = alone & np.asarray(shaped)[part]
+        steady = len(fit.parts) > 1 and Parts.of(fit.exposure).steady[cohort]
+        known = alone & ~(steady & (part == len(fit.parts) - 1))
         return {
             "current_cost_rate": own[0],
             "cost_rate": own[1],

@@ -44,7 +44,7 @@ def better_families(
     """
     chosen, part = [], Parts.of(exposure).of_failure
     for place, (laws, first) in enumerate(zip(fitted.parts, fitted.families, strict=True)):
-        own, centre = exposure.only(part == place), laws.law_at(np.zeros((exposure.size, laws.dimension)))
+        own, centre = exposure.of_mode(part == place), laws.law_at(np.zeros((exposure.size, laws.dimension)))
         tried = [{first: (likelihood, laws.dimension)} for likelihood in laws.log_likelihood]
         others = worth_trying(own, centre) if first == "weibull" else {}
         singles = own.by_cohort() if others else []
@@ -72,7 +72,7 @@ def fit_modes(
     parts, families, size = Parts.of(exposure), tuple(family.split(AND)), exposure.size
     titles, owns = (
         parts.names(exposure, names),
-        [exposure.only(parts.of_failure == at) for at in range(len(families))],
+        [exposure.of_mode(parts.of_failure == at) for at in range(len(families))],
     )
     fits = tuple(
         laws_of(own, family, cause=f" by {title[0]}")

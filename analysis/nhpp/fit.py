@@ -75,10 +75,10 @@ class FittedNhpp(FittedByAge):
     @cached_property
     def repair_costs(self) -> RepairCosts:
         """By mode, a bill counts against its own mode's price, so a changing mix is not counted twice."""
-        price, modes = self.cohorts.price("failure"), self.cohorts.modes
+        price = self.cohorts.price("failure")
         if len(self.parts) == 1:
             return RepairCosts(self.histories, price)
-        usual = modes.of_events("cost")[self.histories.failures.index]
+        usual = self.cohorts.modes.of_events("cost")[self.histories.failures.index]
         return RepairCosts(self.histories, price, usual / price.value[self.exposure.failure_cohort])
 
     @property

@@ -55,11 +55,11 @@ class Parts:
         for place in range(_MOST):
             own = (rank == place) & (failures >= 2 * place)
             if own.any():
-                own &= _sound(exposure.only(own[of_failure]))[cohort]
+                own &= _sound(exposure.of_mode(own[of_failure]))[cohort]
                 part[own] = count[cohort[own]]
                 count[cohort[own]] += 1
         pooled = part < 0
-        pool = exposure.only(pooled[of_failure])
+        pool = exposure.of_mode(pooled[of_failure])
         has_pool = pool.failures > 0
         return cls(
             np.where(pooled, count[cohort], part)[of_failure], count + has_pool, has_pool & ~_sound(pool)

@@ -156,6 +156,21 @@ def test_each_mode_takes_the_family_that_its_records_clearly_favour():
     assert list(fits["family"]) == ["lognormal + weibull"]
 
 
+def test_a_family_that_is_set_holds_for_every_mode():
+    tables = analysed(lives(LAWS, 60, 1), family="exponential", modes={"waer": {"cost": 9}})
+    assert set(estimates(tables["estimates"])) == {"scale[surge]", "scale[wear]"}
+    assert list(tables["failure_modes"]["preventable"]) == [False, False]
+    assert "No failure here has the mode waer" in tables["recommendations"]["cautions"][0]
+
+
+def test_modes_found_only_at_inspections_keep_their_laws():
+    table = lives(LAWS, 6000, 2, (400, 400))
+    seen = np.floor(table["duration"] / 100) * 100
+    table = table.assign(failed_after=seen.where(table["failed"]), duration=seen + 100 * table["failed"])
+    found = estimates(analysed(table, family="weibull", preventive_cost=None)["estimates"])
+    assert [found["shape[wear]"], found["scale[wear]"]] == pytest.approx([4, 300], rel=0.05)
+
+
 def test_failures_that_the_log_says_renewed_are_not_read_as_minimal_repairs():
     log = repairs({"wear": Weibull(1.5, 100.0)}, 10, 400, 0).drop(columns="mode")
     fits = analysed(log.assign(renewed=np.where(log["event"] == "failure", 1.0, np.nan)), family="weibull")[
