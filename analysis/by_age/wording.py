@@ -62,7 +62,9 @@ def findings(policy: ByAgePolicy) -> list[str]:
             f"That is for an average life. Each has its own threshold: {'; '.join(each[:_NAMED])}"
             f"{', each with the other covariates at their average' * (len(each) > 1)}."
         )
-    return [sentences(text, _unprevented(modes)) for modes in _modes(policy, "current_share")]
+    return [
+        sentences(text, _unprevented(modes)) if modes else text for modes in _modes(policy, "current_share")
+    ]
 
 
 def _names(modes: list[Any]) -> str:
@@ -88,16 +90,15 @@ def _unprevented(modes: list[Any]) -> str:
 
 def cautions(policy: ByAgePolicy) -> list[str]:
     priced = [name for name, mode in policy.settings.modes.items() if mode.cost]
+    remarks = sentences(*policy.fit.remarks)
     return [
-        sentences(*policy.fit.remarks, _vague(modes), _unmet(priced, modes))
+        sentences(remarks, _vague(modes), _unmet(priced, modes)) if modes or priced else remarks
         for modes in _modes(policy, "failures")
     ]
 
 
 def _unmet(priced: list[str], modes: list[Any]) -> str:
     """An unused price may be meant for other cohorts, but beside a mode with none it may be a slip."""
-    if not priced:
-        return ""
     logged, given = {folded(row.mode) for row in modes}, set(map(folded, priced))
     unused = [name for name in priced if folded(name) not in logged]
     if not unused or (logged and logged <= given):
