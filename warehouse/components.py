@@ -4,9 +4,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .pool import DETAILS, SPLIT, Pool, positions
-from .reading.layout import LIFETIME_TABLE
-from .reading.table import is_in, mask, whole
+from .pool import DETAILS, KINDS, SPLIT, Pool, positions
+from .reading.layout import JOB_LOG, LIFETIME_TABLE
+from .reading.table import mask, tally, whole
 from .schema import literal
 from .text import counted
 from .windows import TURNS
@@ -24,11 +24,19 @@ def split(pool: Pool) -> None:
         return
     found = pool.ask("part_rows", other=literal(OTHER))
     rows, parts = positions(found), whole(found["component"])
-    is_unnamed = mask(pc.is_null(pool.column("component"))) & is_in(pool.column("event"), "failure")
-    if unnamed := int(is_unnamed[rows].sum()):
-        pool.warn(f'{counted(unnamed, "failure")} named no component, and make up the part "{OTHER}".')
     cohorts = pc.unique(pool.column("cohort").take(rows))
-    is_split = mask(pc.is_in(pool.column("cohort"), cohorts)) & (pool.column("kind").to_numpy() != 2)
+    is_split = mask(pc.is_in(pool.column("cohort"), cohorts)) & (
+        pool.column("kind").to_numpy() != KINDS.index(JOB_LOG)
+    )
+    unnamed = tally(pool.column("event").filter(is_split & mask(pc.is_null(pool.column("component")))))
+    if unnamed["failure"]:
+        pool.warn(
+            f'{counted(unnamed["failure"], "failure")} named no component, and went to the part "{OTHER}".'
+        )
+    if unnamed["preventive"]:
+        pool.warn(
+            f"{counted(unnamed['preventive'], 'replacement')} named no component, and renewed every part."
+        )
     unsplit = np.flatnonzero(~is_split)
     order = np.argsort(np.concatenate([rows, unsplit]), kind="stable")
 

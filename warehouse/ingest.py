@@ -75,6 +75,7 @@ def ingest(
 def _rebuild(connection: Connection, pool: Pool, run_id: int, fingerprint: str) -> None:
     sources, options = pool.sources, pool.options
     names.unify_case(pool)
+    names.unify_codes(pool)
     names.fill_cohorts(pool)
     overlap.reconcile(pool)
     names.check_one_clock(pool)

@@ -6,13 +6,13 @@ import pyarrow.compute as pc
 
 from .errors import InputError
 from .pool import Pool, positions
-from .reading.table import is_in, mask, whole
-from .text import counted, quoted
+from .reading.table import is_in, map_distinct, mask, tally, whole
+from .text import counted, quoted, word_key
 
 
 def unify_case(pool: Pool) -> None:
     """`Pump 1` and `PUMP 1` are one asset, under the spelling that most rows have."""
-    for name in ("cohort", "asset", "action", "operator", "component", "mode"):
+    for name in ("cohort", "asset", "action", "operator"):
         if pool.options.match_case or not pool.has(name):
             continue
         text = pool.column(name)
@@ -27,6 +27,23 @@ def unify_case(pool: Pool) -> None:
             pool.warn(
                 f"{counted(len(respelt), 'spelling')} of {name} differed from another only in letter case, "
                 f"and {quoted(respelt['spelling'][0])} was read as {quoted(respelt['usual'][0])}. "
+                "Set match_case = true to keep them apart."
+            )
+
+
+def unify_codes(pool: Pool) -> None:
+    """Components and modes are codes, like event words: `Wear.` and `WEAR` are one, as most rows spell it."""
+    for name in () if pool.options.match_case else filter(pool.has, ("component", "mode")):
+        counts, usual = tally(pool.column(name)), dict[str, str]()
+        for spelling in sorted(counts, key=lambda word: (-counts[word], word)):
+            usual.setdefault(word_key(spelling), spelling)
+        if others := [word for word in counts if usual[word_key(word)] != word]:
+            pool.set(
+                name, map_distinct(pool.column(name), {word: usual[word_key(word)] for word in counts}.get)
+            )
+            pool.warn(
+                f"{counted(len(others), 'spelling')} of {name} differed only slightly from another, and "
+                f"{quoted(others[0])} was read as {quoted(usual[word_key(others[0])])}. "
                 "Set match_case = true to keep them apart."
             )
 

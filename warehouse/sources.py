@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from .applicability import Seen, check_settings_apply
 from .errors import InputError
@@ -25,7 +26,7 @@ from .reading.layout import (
 )
 from .reading.rows import Rows, read_rows
 from .reading.table import Column
-from .text import listed, printable, quoted
+from .text import counted, listed, printable, quoted
 
 Content = Callable[[Load], bytes]
 # A register takes these from the log that it is joined to, but is written in its own way.
@@ -108,6 +109,8 @@ def read_sources(
                 if set(layout.columns) & set(MILESTONES):
                     layout = replace(layout, columns=layout.columns | {"asset": lookup.key})
                     sources.append(_source(load, joined, layout, own, register=True))
+                elif not own.keep and not own.drop:
+                    _warn_of_unlogged_assets(lookup, sources)
     check_settings_apply(seen, options)
     _warn_of_uneven_columns(sources)
     return sources
@@ -176,6 +179,24 @@ def _source(
     raw = table.written or replace(table, columns=written).raw  # the first holds less memory
     fields = set(layout.columns) | ({"component", "mode"} & set(rows.records.column_names))
     return Source(load, table.sheet, layout.kind, fields, len(table.lines), rows, raw, options, register)
+
+
+def _warn_of_unlogged_assets(register: Lookup, sources: Sequence[Source]) -> None:
+    """With no dates in service, a register cannot say how long such assets ran."""
+    logs = (source.rows.records for source in sources)
+    logged = {
+        name.lower()
+        for log in logs
+        if "asset" in log.column_names
+        for name in log["asset"].drop_null().unique().to_pylist()
+    }
+    keys = pc.binary_join_element_wise(*(register.table.columns[index].text() for index in register.key), "/")
+    if absent := [name for name in keys.drop_null().unique().to_pylist() if name.lower() not in logged]:
+        sources[0].rows.warnings.append(
+            f"{register.name} lists {counted(len(absent), 'asset')} with no rows here, such as "
+            f"{quoted(absent[0])}. To count them as survivors, map the register's `installed` or "
+            "`observed_from`, or set fleet_size."
+        )
 
 
 def _warn_of_uneven_columns(sources: Sequence[Source]) -> None:

@@ -87,7 +87,7 @@ def set_aside_ageless(pool: Pool) -> None:
 
     A single such asset can make an old fleet seem to wear out, so its rows are set aside.
     """
-    if not any("installed" in source.fields for source in pool.sources):
+    if not any("installed" in each.fields and each.options.clock == "time" for each in pool.sources):
         return
     if not len(rows := positions(pool.ask("ageless_rows"))):
         return

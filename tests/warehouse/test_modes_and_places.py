@@ -46,3 +46,10 @@ def test_unmapped_columns_of_a_few_values_go_along_but_do_not_tell_rows_apart(be
 
     events = bench.load(export("abab"), export("aabb")).records.events
     assert events.filter(like="label:").to_dict("list") == {"label:Sup/plier's": list("abab")}
+
+
+def test_spellings_of_a_mode_are_one(bench):
+    bench.load(
+        "duration,failed,mode\n1,1,Wear\n2,1,Wear\n3,1,wear.\n4,1,Ｗｅａｒ\n", columns={"mode": "mode"}
+    )
+    assert set(bench.records.events["mode"]) == {"Wear"}

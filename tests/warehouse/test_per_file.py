@@ -143,3 +143,18 @@ def test_kitchener_mains_reach_their_reference_counts(bench, field_data):
     assert events.asset.nunique() == 2177
     assert len(events.query("event == 'failure' and occurred_at >= '1997-01-01'")) == 1389
     assert sum("age is not known" in reason for reason in bench.rejected.values()) == 5
+
+
+def test_a_life_ends_at_failure_where_nearly_all_do(bench):
+    text = "asset,first,last,failed_on\nA,1,5,5\nB,1,6,6\nC,1,9,4\nD,1,9,\n"
+    bench.load(text, columns=DRIVES, constants={"event": "failure"})
+    assert [time for time, event in bench.rows("time event") if event == "end"] == [5, 6, 4, 9]
+    assert bench.sql("SELECT asset, kind FROM store.doubtful_values") == [("C", "seen_after_failure")]
+
+
+def test_a_register_with_no_dates_names_the_assets_it_cannot_count(bench):
+    register = bench.write("fleet.csv", "asset,cohort\na,x\nB,x\n")
+    assert (
+        '1 asset with no rows here, such as "B"'
+        in bench.load(LOG, joins=[{"file": register, "on": "asset"}]).warnings
+    )

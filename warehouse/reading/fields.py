@@ -195,7 +195,7 @@ class Fields:
             return Instants(values, np.ones(self.size, bool))
         column = self.column(name, " ")
         if seconds_per_unit(self.options.time_unit) is None and (
-            self.options.clock != "meter" or name == "restored"
+            self.options.clock != "meter" or name in ("restored", "arrival")
         ):
             raise InputError(
                 f"column {quoted(column.header)} holds dates, which cannot be counted in "

@@ -6,9 +6,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .fields import Fields, Values
+from ..text import counted
+from .fields import Doubt, Fields, Values
 from .layout import MILESTONES
-from .table import Mask, is_in, mask
+from .table import Floats, Mask, is_in, mask
 
 
 def without_event(fields: Fields, values: Values) -> Mask:
@@ -24,11 +25,38 @@ def without_event(fields: Fields, values: Values) -> Mask:
         quiet &= fields.is_blank("cost") | is_in(fields.text("cost"), "0", "0.0", "0.00")
     if fields.has("event"):
         quiet &= ~is_in(values["event"], "failure", "preventive", "shock")
-    keys = [fields.text(name) for name in ("cohort", "asset", "component")]
-    unit = pc.binary_join_element_wise(*keys, "\x1f", null_handling="replace")
+    unit = _units(fields)
     has_events = mask(pc.is_in(unit, unit.filter(~fields.is_blank("time"))))
     # With no event column, only an asset's having no other rows shows that nothing happened.
     return quiet if fields.has("event") else quiet & ~has_events
+
+
+def _units(fields: Fields) -> pa.Array:
+    keys = [fields.text(name) for name in ("cohort", "asset", "component")]
+    return pc.binary_join_element_wise(*keys, "\x1f", null_handling="replace")
+
+
+def _ended_by_failure(fields: Fields, values: Values, retired: Floats) -> Floats:
+    """Where each asset has one row and most failures are its last day, a failure ends the life.
+
+    Such a table could not show a second failure, so the time after the first is not known to be free of them.
+    """
+    if "event" not in values or "t" not in values:
+        return retired
+    failed = is_in(values["event"], "failure") & fields.good
+    after = np.where(failed, retired - values["t"], np.nan)
+    ends_life = 2 * (after == 0).sum() > failed.sum()
+    if not (ends_life and (after > 0).any() and len(_units(fields).unique()) == fields.size):
+        return retired
+    message = "It was still seen after it failed, but its life was taken to end at the failure."
+    fields.doubts += [
+        Doubt(line, "seen_after_failure", message) for line in fields.table.lines[after > 0].tolist()
+    ]
+    fields.warn(
+        f"the lives of {counted((after > 0).sum(), 'asset')} were taken to end at failure, though they "
+        "were seen later."
+    )
+    return np.where(after > 0, values["t"], retired)
 
 
 def milestone_rows(fields: Fields, values: Values, usable: Mask) -> list[pa.Table]:
@@ -40,7 +68,8 @@ def milestone_rows(fields: Fields, values: Values, usable: Mask) -> list[pa.Tabl
         shared = {
             key: cells for key, cells in values.items() if re.match("asset|co(hort|mp|var)|l(ine|abel)", key)
         }
-        times = {"t": pa.array(instants.values, from_pandas=True), "has_clock": instants.has_clock}
+        at = _ended_by_failure(fields, values, instants.values) if name == "retired" else instants.values
+        times = {"t": pa.array(at, from_pandas=True), "has_clock": instants.has_clock}
         rows = _of_assets_or_parts(pa.table(shared | times).filter(usable))
         rows = rows.filter(pc.is_valid(rows["t"]))
         keys = [key for key in ("asset", "cohort", "component", "t") if key in rows.column_names]

@@ -230,10 +230,14 @@ def _read_events(fields: Fields, values: Values) -> None:
     else:
         times = _sum_gaps(fields, values["asset"])
     values["t"], values["dated"] = times, np.full(fields.size, dated)
-    if fields.options.clock == "meter" and fields.has("meter") and not dated:
+    if fields.options.clock == "meter" and fields.has("meter") and not dated and fields.good.any():
         raise InputError(
-            'clock = "meter" needs dates in `time`. If that column holds the readings, remove `clock`.'
+            'clock = "meter" needs dates in `time`. If that column holds day numbers, set `date_format`; if it '
+            "holds the readings, remove `clock`."
         )
+    if dated and seconds_per_unit(fields.options.time_unit) is None and is_in(events, "restored").any():
+        unit = quoted(fields.options.time_unit)
+        raise InputError(f"outages cannot be counted in {unit}. Map the words for `restored` to `ignore`.")
     if not dated:
         fields.reject((times == 0) & is_in(events, "failure"), "a failure at time 0, before any use")
     _read_amounts(fields, values)

@@ -1,5 +1,5 @@
 -- Each replacement at the instant of a failure of its asset, paired with one such failure.
-WITH failures AS (FROM pool WHERE kind = 'event' AND event = 'failure'),
+WITH failures AS NOT MATERIALIZED (FROM pool WHERE kind = 'event' AND event = 'failure'),
 replacements AS (
     SELECT row, cohort, asset, t, count, row_number() OVER (PARTITION BY cohort, asset, t ORDER BY cost DESC, action, row) AS nth
     FROM (FROM pool WHERE kind = 'event' AND event = 'preventive')
