@@ -56,7 +56,7 @@ def test_kitchener_water_mains(tmp_path, field_data):
     proposal.uncomment(
         'cohort = "MATERIAL"', 'event = "failure"', 'BREAK_TYPE = ["MAIN"]', "max_rejected_share"
     )
-    proposal.uncomment("observed_from = 1997-01-01\n", "observed_until", 'INSTALLATION_DATE = [""]')
+    proposal.uncomment("observed_from = 1997-01-01\n", "observed_until")
     proposal.text = proposal.text.replace("2023-01-09T13:18:11", "2023-01-31")
     result = proposal.run(model="nhpp", **COSTS)
     assert result.view("fits").query("cohort == 'CI' and chosen").failures.item() == 1389

@@ -56,7 +56,7 @@ def propose(sources: Sequence[str | Path], folder: Path, encoding: str | None = 
     proposal.add(*(_join(link, folder) for link in links if link.source not in unread))
     for log in logs:
         log.find_what_failed(logs)
-        proposal.add(*hints.filters(log, exports), *hints.undated(log), *hints.keywords(log))
+        proposal.add(*hints.filters(log, exports), *hints.keywords(log))
     _add_mappings(proposal, logs, [path for export in exports for path in export.paths])
     proposal.add(*propose_events([log.codes for log in logs if log.codes]))
     if all(log.is_readable for log in logs):

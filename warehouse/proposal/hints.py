@@ -45,16 +45,6 @@ def filters(mapping: Mapping, exports: Sequence[Export]) -> Iterator[Entry]:
             yield Decision(f"do all these rows count? If not, list those that do. {held}", [[option]], False)
 
 
-def undated(mapping: Mapping) -> Iterator[Entry]:
-    """One old asset that passes for new can outweigh thousands whose ages are known."""
-    if (column := mapping.first("installed")) and 0.5 < (filled := (column.source or column).filled) < 1:
-        question = (
-            f"{quoted(column.header)} is blank on {1 - filled:.1%} of its rows. Leave those assets out? "
-            "Until you say, each counts as new at its first row."
-        )
-        yield Decision(question, [[Setting("drop", column.header, [""])]], is_tried=False)
-
-
 def keywords(mapping: Mapping) -> Iterator[Entry]:
     texts = [column for column in mapping.free if column.origin == "log" and _is_free_text(column)]
     texts = [column for column in texts if column not in mapping.found.get("cohort", [])]

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
-from ..text import printable
+from ..text import listed, printable
 
 MARK = "TO DECIDE"
 Value = str | float | date | list[str] | Mapping[str, str | list[str]]
@@ -50,6 +50,12 @@ class Decision:
     @property
     def table(self) -> str:
         return self.options[0][0].table if self.options else self.home
+
+    @property
+    def summary(self) -> str:
+        """The question for a terminal, where its options are not there to say which column is meant."""
+        headers = [one[0].value for one in self.options if len(one) == 1 and one[0].table == "columns"]
+        return self.question + (f" See {listed(dict.fromkeys(headers))}." if headers else "")
 
 
 Entry = Setting | Decision
@@ -122,7 +128,7 @@ class Proposal:
     def questions(self) -> list[str]:
         scopes = [("", self.entries), *((f"in {pattern}, ", entries) for pattern, entries in self.files)]
         return [
-            printable(scope + entry.question)
+            printable(scope + entry.summary)
             for scope, entries in scopes
             for entry in entries
             if isinstance(entry, Decision)
