@@ -16,7 +16,6 @@ from .fit import MATERIAL_MISFIT, POOR_FIT, Fit
 from .phrases import figure
 
 _SUSPECTED = 0.05  # the level, in place of `POOR_FIT`, where the lives are already known to be mixed
-_SLACK = 3.0  # the factor on the level within which the conservative screen leaves it to the exact test
 _MOST_EXACT = 20  # in a batch, the closest calls first. Each takes as long as screening a thousand cohorts
 _MOST_LIVES = 100_000  # beyond this the exact test takes seconds, and a material difference needs none
 _MIXED = ("mixture", "defective")
@@ -48,6 +47,7 @@ def splits(fit: Fit[Any], poor: Array) -> tuple[dict[str, tuple[Test, Array]], l
     """Each column's test with the cohorts that it splits, and for each cohort a sentence on the clearest.
 
     A cohort's p-values are multiplied by the number of columns that could be tried on it.
+    The screen and the exact test must agree, since the latter is too ready where levels have few failures.
     """
     size, columns = fit.cohorts.size, fit.histories.spells.columns
     names = [name.removeprefix(LABEL) for name in columns[columns.str.startswith(LABEL)]]
@@ -65,12 +65,12 @@ def splits(fit: Fit[Any], poor: Array) -> tuple[dict[str, tuple[Test, Array]], l
     level = np.where(poor | any(name in fit.family for name in _MIXED), _SUSPECTED, POOR_FIT)
     material, screened = statistic > MATERIAL_MISFIT**2 * spans.exposure.failures, p_values()
     small = np.bincount(spans.exposure.cohort, minlength=size) <= _MOST_LIVES
-    close = np.argwhere(material & small & (screened < _SLACK * level))
+    close = np.argwhere(material & small & (screened < level))
     for column, cohort in close[np.argsort(-screened[tuple(close.T)], kind="stable")[:_MOST_EXACT]]:
         if np.isfinite(exact := tests[column].exact(cohort)):
             statistic[column, cohort] = exact
     chance = p_values()
-    clear, texts = material & (chance < level) & (screened < _SLACK * level), [""] * size
+    clear, texts = material & (chance < level) & (screened < level), [""] * size
     for cohort in np.flatnonzero(clear.any(axis=0)):
         column = int(np.lexsort((-statistic[:, cohort], screened[:, cohort], ~clear[:, cohort]))[0])
         seen, expected = (table[cohort] for table in tests[column].counts)

@@ -12,13 +12,14 @@ import pandas as pd
 from hozen.flows import analyse
 
 LEVELS = (2, 2, 3, 5, 10, 20)
+AT_ONCE = 500  # cohorts, which keeps each run under the rows beyond which no column is tested
 
 
 def lives(cohorts, size, rng, stretch=1.0, hidden=1.0):
     """Level 1 of the first column lives `stretch` times as long, and an unlogged third `hidden` times."""
     rows = cohorts * size
-    labels = {f"label:c{at}": rng.integers(0, levels, rows) for at, levels in enumerate(LEVELS)}
-    life = rng.weibull(2.5, rows) * stretch ** labels["label:c0"] * hidden ** (rng.random(rows) < 1 / 3)
+    labels = {f"c{at}": rng.integers(0, levels, rows) for at, levels in enumerate(LEVELS)}
+    life = rng.weibull(2.5, rows) * stretch ** labels["c0"] * hidden ** (rng.random(rows) < 1 / 3)
     end = rng.uniform(0.5, 2.5, rows)
     table = {"cohort": np.arange(rows) // size, "duration": np.minimum(life, end), "failed": life < end}
     return pd.DataFrame(table | labels)
@@ -45,9 +46,11 @@ def main(cohorts):
     }
     for name, (model, records) in fleets.items():
         began, settings = time.perf_counter(), {"model": model, "family": "weibull"}
-        named = analyse(records, {"defaults": settings})["recommendations"]["advice"].str.extract(
-            r"column (\w+) splits"
-        )[0]
+        runs = [
+            analyse(part, {"defaults": settings}) for _, part in records.groupby(records["cohort"] // AT_ONCE)
+        ]
+        advice = pd.concat([run["recommendations"]["advice"] for run in runs])
+        named = advice.str.extract(r"column (\w+) splits")[0]
         shares = f"any column {named.notna().mean():.1%}, c0 {(named == 'c0').mean():.1%}"
         print(f"{name}: {shares}, in {time.perf_counter() - began:.0f} s")
 
