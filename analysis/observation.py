@@ -134,7 +134,9 @@ class Log:
         closed, unborn = self.is_event("end")[final], self.is_event("install", "start")[self.first]
         ending = np.flatnonzero(np.isfinite(limit) & np.where(final >= 0, ~closed, ~unborn & (limit > 0)))
         at = np.maximum(limit, np.where(final >= 0, time[final], 0.0))[ending]
-        ends = self.end_rows(self.rows.take(self.first[ending]), at, self.born[ending])
+        ends = self.end_rows(
+            self.rows.take(np.where(final >= 0, final, self.first)[ending]), at, self.born[ending]
+        )
         order = np.argsort(np.concatenate([self.asset[kept], ending]), kind="stable")
         return _stacked(self.rows.take(kept), ends).take(order), cut
 
