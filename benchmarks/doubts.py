@@ -1,6 +1,7 @@
 """How often clean records are doubted, how often a wrong digit is caught, and what looking costs.
 
-Every log is simulated. Run as: python benchmarks/doubts.py {clean,models,digits,speed} [--logs N] [--seed N]
+Every log is simulated. Run as:
+python benchmarks/doubts.py {clean,models,digits,survivors,speed} [--logs N] [--seed N]
 """
 
 import argparse
@@ -24,12 +25,10 @@ from hozen.flows.pipeline import chunks_of, find_work
 from hozen.flows.settings import parse_settings
 from hozen.warehouse.draft import drafting
 
-NEVER = (1e9, 1e9)
 LONG_TAILED = {
     "Weibull shape 0.5": Lives(weibull(0.5, 1000), 5, 50, (400, 40_000)),
     "lognormal, sigma 1.5": Lives(lognormal(1000, 1.5), 5, 50, (400, 100_000)),
     "few early failures": Lives(mixture(0.05, weibull(0.8, 40), weibull(5, 1000)), 5, 40, (400, 2000)),
-    **{f"{size} lives, all failed": Lives(weibull(2.5, 1000), 5, size, NEVER) for size in (25, 80, 200)},
 }
 
 
@@ -64,7 +63,7 @@ def withheld(chunk, found):
     )
 
 
-def false_alarms(name, chunk):
+def alarms(name, chunk):
     found, size = doubts_in(chunk), len(chunk.settings)
     named = {name for doubts in found if len(doubts.named) for name in doubts.findings}
     kinds = Counter(doubts.kind for doubts in found for _ in doubts.findings)
@@ -78,7 +77,7 @@ def clean(logs, rng):
     print("| Fleet | A row named | check_records | Doubts |")
     for name, fleet in (FLEETS | FURTHER | LONG_TAILED).items():
         costs = {"preventive_cost": fleet.planned_cost, "failure_cost": fleet.failure_cost}
-        false_alarms(name, chunk_of([fleet.log(rng) for _ in range(logs)], costs))
+        alarms(name, chunk_of([fleet.log(rng) for _ in range(logs)], costs))
 
 
 def models(logs, rng):
@@ -87,7 +86,7 @@ def models(logs, rng):
         example, seeds = model.example, rng.integers(2**31, size=logs).tolist()
         made = [simulate(example.problem, example.assets, example.horizon, seed) for seed in seeds]
         events, jobs = ([log[key] for log in made if key in log] for key in ("events", "jobs"))
-        false_alarms(name, chunk_of(events, dict(example.settings), jobs))
+        alarms(name, chunk_of(events, dict(example.settings), jobs))
 
 
 def repairs(rng, ends="end"):
@@ -142,14 +141,30 @@ def digits(logs, rng):
             )
 
 
+def survivors(logs, rng):
+    """Complete samples, and the claims on a fleet eleven times as large that was sold at a steady rate."""
+    print("| Table | A row named | check_records | Doubts |")
+    for size in (25, 80, 200):
+        complete = 1000 * rng.weibull(2.5, (logs, size))
+        lives, ages = 1400 * rng.weibull(2, (logs, 11 * size)), rng.uniform(0, 730, (logs, 11 * size))
+        claims = [life[life < age] for life, age in zip(lives, ages, strict=True)]
+        for name, samples in ((f"{size} run to failure", complete), (f"about {size} claims", claims)):
+            tables = [pd.DataFrame({"duration": sample, "failed": 1}) for sample in samples]
+            alarms(name, chunk_of(tables, {"failure_cost": 5, "preventive_cost": 1, "family": "weibull"}))
+
+
 def speed(logs, rng):
+    """Of about one chunk each, and with the Weibull law alone, under which the analysis is quickest."""
     print("| Log | Looking for doubts | The analysis without |")
     for name, table, model in (
-        ("10,000 cohorts of 200 lives", lifetime_table(10_000, 200), "auto"),
-        ("1,000 cohorts of 1,000 events", event_log(1000, 20, 49), "nhpp"),
+        ("1,000 cohorts of 200 lives", lifetime_table(1000, 200), "auto"),
+        ("300 cohorts of 1,000 events", event_log(300, 20, 49), "nhpp"),
     ):
         tables = [rows for _, rows in table.groupby("cohort", observed=True)]
-        chunk, seconds = chunk_of(tables, {"model": model, "failure_cost": 5, "preventive_cost": 1}), []
+        chunk, seconds = (
+            chunk_of(tables, {"model": model, "family": "weibull", "failure_cost": 5, "preventive_cost": 1}),
+            [],
+        )
         for stage in (doubts_in, analyse_as_given):
             started = time.process_time()
             stage(chunk)
@@ -158,7 +173,7 @@ def speed(logs, rng):
 
 
 def main():
-    studies = {study.__name__: study for study in (clean, models, digits, speed)}
+    studies = {study.__name__: study for study in (clean, models, digits, survivors, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=list(studies))
     parser.add_argument("--logs", type=int, default=200)

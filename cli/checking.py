@@ -43,7 +43,7 @@ def check(
     _list(
         "No advice", [f"{row.cohort}: {row.headline}" for row in advice.query("status != 'ok'").itertuples()]
     )
-    _list_rows("Suspect rows, which were read as they stand", found.suspect_rows, "message")
+    _list_rows("Suspect rows, which were still read", found.suspect_rows, "message")
     _list_rows("Rows set aside", found.rejected_rows, "reason")
     print("\nNothing was published.")
 

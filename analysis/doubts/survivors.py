@@ -81,7 +81,7 @@ def _cut_off_gain(scan: Scan, wanted: Array) -> Array:
     weibull = fit_weibull(Exposure.from_lives(ages, count=count, cohort=cohort, size=size))
     lives = total(cohort, count, size)
     depth = -total(cohort, count * np.log(ages), size) / lives
-    best = lives * (depth - np.log(depth) - 1)
+    best = lives * (depth - np.log(depth) - 1) - 1  # putting T at the longest life gains 1 on average
     for end in _ENDS:
         mean = depth + np.log(end)
         shape = (2 - mean + np.sqrt(4 + mean**2)) / (2 * mean)

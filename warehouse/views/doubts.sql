@@ -19,7 +19,7 @@ FROM store.doubts AS t
 JOIN store.run_cohorts AS r USING (cohort, computed_run)
 ORDER BY changes_advice DESC, cohort, kind;
 
--- One row for each doubtful record that was still read, just as it was written.
+-- One row for each doubtful record that was still read.
 CREATE OR REPLACE VIEW history.suspect_rows AS
 SELECT
     t.run_id,  -- The run.
