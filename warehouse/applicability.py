@@ -19,10 +19,10 @@ class Seen:
     entries: list[FileOptions]
 
 
-def check_settings_apply(tables: Sequence[Seen], options: ReadOptions) -> None:
-    _check(tables, options, "In the files loaded")
+def check_settings_apply(logs: Sequence[Seen], lookups: Sequence[Seen], options: ReadOptions) -> None:
+    _check(logs, options, "In the files loaded")
     for entry in options.files:
-        if own := [table for table in tables if entry in table.entries]:
+        if own := [table for table in (*logs, *lookups) if entry in table.entries]:
             _check(own, entry, f"In the files that match {quoted(entry.pattern)}")
 
 
@@ -49,7 +49,8 @@ def _without_effect(tables: Sequence[Seen], settings: ReadOptions | FileOptions)
     usable = {name for table in tables for name in usable_names(table.layout.kind)}
     for name, wanted in settings.columns.items():
         if wanted and name not in read:
-            why = "another column takes its place" if name in usable else f"no {kinds} has such a column"
+            rival = "another column takes its place, or the file is only joined to others"
+            why = rival if name in usable else f"no {kinds} has such a column"
             return f"`{name}` under [columns] would not be read: {why}. Remove it."
     for name in settings.constants:
         if name not in usable:

@@ -80,6 +80,9 @@ class Pool:
                 for each, family in zip(sources, self.families, strict=True)
             ],
             "merges_days": [source.options.merge_same_day for source in sources],
+            "constant_event": [
+                "" if "event" in each.fields else each.options.constants.get("event", "") for each in sources
+            ],
             "family": self.families,
             "width": [len(source.fields) for source in sources],
             "has_ids": ["id" in source.fields for source in sources],

@@ -18,6 +18,7 @@ from .reading.joins import Joined, Lookup, join_all, read_lookup
 from .reading.layout import (
     EVENT_LOG,
     MILESTONES,
+    Headers,
     Layout,
     find_layout,
     header_score,
@@ -73,7 +74,7 @@ def read_sources(
     for join, load in zip(all_joins(options), tables, strict=True):
         with _about(load, run_id):
             lookups.append(read_lookup(content(load), join, _of_table(options, join)))
-    sources, seen = [], []
+    sources, seen, looked_up = [], [], []
     joined_on: set[int] = set()
     registers: dict[int, ReadOptions] = {}  # lookups keyed by the asset, with the options of a log of theirs
     for load, own in ((one, each) for one in exports for each in readings(options, *one.paths)):
@@ -98,6 +99,7 @@ def read_sources(
         if number not in joined_on:
             absent = next((name for name in lookup.join.on if not seen[-1].headers.matching(name)), "")
             raise InputError(f"In the files loaded, {seen[-1].headers.missing(absent, '`on` in [[joins]]')}")
+        headers, layout = Headers(lookup.table.headers), Layout(EVENT_LOG, {}, {})
         if number in registers:
             with _about(load, run_id):
                 meaning = {key: getattr(registers[number], key) for key in _MEANING}
@@ -105,13 +107,15 @@ def read_sources(
                 joined = join_all(
                     lookup.table, [one for one in lookups[number + 1 :] if one.join in own.joins], own
                 )
-                layout = layouts.register_layout(joined.headers, own)
-                if set(layout.columns) & set(MILESTONES):
-                    layout = replace(layout, columns=layout.columns | {"asset": lookup.key})
+                headers, found = joined.headers, layouts.register_layout(joined.headers, own)
+                if set(found.columns) & set(MILESTONES):
+                    layout = replace(found, columns=found.columns | {"asset": lookup.key})
                     sources.append(_source(load, joined, layout, own, register=True))
                 elif not own.keep and not own.drop:
                     _warn_of_unlogged_assets(lookup, sources)
-    check_settings_apply(seen, options)
+        entries = entries_for(options, str(lookup.join.file))
+        looked_up.append(Seen(headers, layout, lookup.table.sheet, entries))
+    check_settings_apply(seen, looked_up, options)
     _warn_of_uneven_columns(sources)
     return sources
 

@@ -1,5 +1,7 @@
 """Parts with their own clocks, and replacements that are repairs."""
 
+import numpy as np
+import pandas as pd
 import pytest
 
 PARTS = {"columns": {"component": "part"}}
@@ -116,3 +118,28 @@ def test_azure_machines_reach_their_reference_values(field_data, tmp_path):
     fitted = result.view("estimates").pivot_table("estimate", "cohort", "parameter")
     assert fitted["shape"].tolist() == pytest.approx([1.72521, 1.61909, 1.90318, 1.93589], abs=1e-5)
     assert fitted["scale"].tolist() == pytest.approx([144.163, 118.958, 173.704, 148.610], abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_in_any_log_each_failure_and_each_cost_counts_once_or_is_set_aside(bench, seed):
+    rng, size = np.random.default_rng(seed), 600
+    words = ["failure", "preventive", "reading", "install", "start", "end"]
+    events = rng.choice(words, size, p=[0.4, 0.3, 0.15, 0.05, 0.05, 0.05])
+    log = pd.DataFrame(
+        {"asset": rng.integers(0, 70, size), "event": events, "km": rng.integers(0, 900, size)}
+    )
+    log["time"] = pd.Timestamp("2024-01-01") + pd.to_timedelta(rng.integers(0, 12, size), "D")
+    log["part"] = rng.choice(["pump", "fan", ""], size)
+    log["cost"] = np.where(np.isin(events, words[:3]), rng.integers(1, 99, size), np.nan)
+    clock = "meter" if seed else "time"
+    bench.load(log, columns={"component": "part", "meter": "km"}, clock=clock, max_rejected_share=1)
+    kept, read = log.drop(index=[line - 1 for line in bench.rejected]), bench.records.events
+    assert read.cost.sum() == pytest.approx(kept.cost.sum())
+    assert (read.event == "failure").sum() == (kept.event == "failure").sum()
+
+
+def test_one_order_may_cover_several_parts(bench):
+    header = "id,asset,time,event,part,cost\n"
+    bench.load(header + "1,A,5,failure,pump,1\n1,A,5,failure,fan,2\n2,A,7,failure,pump,3\n", **PARTS)
+    bench.load(header + "1,A,5,failure,fan,4\n2,A,7,failure,fan,3\n", **PARTS)
+    assert [row for row in bench.rows("component cost") if row[1]] == [("fan", 4), ("fan", 3), ("pump", 1)]

@@ -1,6 +1,5 @@
 """Gives a table's rows their meaning, one file at a time. Faults that span rows are found later."""
 
-import re
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -9,9 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..errors import InputError
-from ..options import EVENT_WORDS, ReadOptions, seconds_per_unit
-from ..text import header_key, listed, quoted, word_key
-from .fields import TRUTH, Doubt, Fields, Values
+from ..options import ReadOptions, seconds_per_unit
+from ..text import quoted, word_key
+from .event_words import read_event_words
+from .fields import Doubt, Fields, Values
 from .joins import Joined, check_joined
 from .keywords import Assigned, assign, tabulate
 from .labels import labels_of
@@ -19,7 +19,7 @@ from .layout import EVENT_LOG, JOB_LOG, LIFETIME_TABLE, Layout, usable_names
 from .milestones import milestone_rows, without_event
 from .numbers import NOT_GIVEN
 from .set_aside import COUNT_OF_ZERO, Rejection, dead_on_arrival, list_rejections, reject_totals
-from .table import TOO_FEW_FIELDS, Floats, Mask, is_in, map_distinct, mask, matches, tally
+from .table import TOO_FEW_FIELDS, Floats, Mask, is_in, map_distinct, mask, matches
 
 _OCCURRENCES = ("failure", "preventive", "shock")
 _AMOUNTS = (
@@ -70,7 +70,7 @@ def read_rows(joined: Joined, layout: Layout, options: ReadOptions, *, is_regist
     assigned, wanted = assign(joined, rules), fields.good.copy()
     quiet = np.zeros(fields.size, bool)
     if has_events:
-        values["event"], unknown = _events(fields, assigned.get("event"))
+        values["event"], unknown = read_event_words(fields, assigned.get("event"))
         left_out |= is_in(values["event"], "ignore") & fields.good & ~short
         short &= ~is_in(values["event"], "install", "start", "end")  # these have no cost to leave off
         quiet = without_event(fields, values) & wanted & ~left_out & ~damaged
@@ -102,7 +102,9 @@ def read_rows(joined: Joined, layout: Layout, options: ReadOptions, *, is_regist
     parts = [] if is_register else [every if fields.good.all() else every.filter(fields.good)]
     if "id" in values and layout.kind == EVENT_LOG and not is_register:
         # A work order that is now cancelled or ignored must still replace its earlier form.
-        cancelled = every.select(["line", "id"]).filter(left_out & mask(pc.is_valid(values["id"])))
+        cancelled = every.select([name for name in ("line", "id", "component") if name in values]).filter(
+            left_out & mask(pc.is_valid(values["id"]))
+        )
         parts.append(cancelled.append_column("event", pa.repeat("ignore", len(cancelled))))
     records = pa.concat_tables([*parts, *milestones], promote_options="default")
     rejections = list_rejections(fields, totals, every)
@@ -160,46 +162,6 @@ def _filter(fields: Fields, joined: Joined, used: set[int], whole: Mask) -> tupl
     return by_own | by_joined, float((offered - matched) * by_joined.sum() / max(matched, 1))
 
 
-def _events(fields: Fields, assigned: Assigned | None) -> tuple[pa.Array, Counter[str]]:
-    options = fields.options
-    known = {word: word for word in EVENT_WORDS}
-    mapped = {word_key(word): event for event, words in options.events.items() for word in words}
-    ruled = assigned.value if assigned else None
-    if fields.layout.kind == EVENT_LOG:
-        if fields.has("wear") and not fields.has("event") and "event" not in options.constants:
-            return pa.repeat("reading", fields.size) if ruled is None else pc.fill_null(
-                ruled, "reading"
-            ), Counter()
-        return fields.meanings("event", known | mapped, ruled)
-    name = next((name for name in ("failed", "event") if fields.has(name)), None)
-    name = name or ("failed" if "failed" in options.constants else "event")
-    truth = {word: "failure" if failed else "end" for word, failed in TRUTH.items()}
-    is_plain_flag = name == "failed" and fields.has(name) and header_key(fields.column(name).header) == name
-    if is_plain_flag and "event" in options.columns and mapped.get("1", "failure") != "failure":
-        meanings = known | mapped | truth  # those codes belong to an event log in the same run
-    else:
-        meanings = known | ({} if "*" in mapped else truth) | mapped
-    events, unknown = fields.meanings(name, meanings, ruled)
-    _check_codes(fields, name, unknown, mapped)
-    fields.reject(
-        ~is_in(events, "failure", "preventive", "end", "ignore"), "a life ends in failure, preventive or end"
-    )
-    return events, unknown
-
-
-def _check_codes(fields: Fields, name: str, unknown: Counter[str], mapped: dict[str, str]) -> None:
-    """Beside a 2 and no 0, a 1 may as well mean running as failed, however few the 2s are."""
-    if "1" in mapped or "*" in mapped or not (unknown or mapped):
-        return
-    codes = tally(map_distinct(fields.text(name), word_key))
-    others = [code for code in codes if re.fullmatch(r"-\d|[2-9]", code)]
-    if "1" in codes and "0" not in codes and any(mapped.get(code, "failure") == "failure" for code in others):
-        raise InputError(
-            f"column {quoted(fields.column(name).header)} has the codes {listed(sorted(codes))}, so 1 need "
-            'not mean failed. Say what each means under [events], as in failure = ["2"] and end = ["1"].'
-        )
-
-
 def _read_names(fields: Fields, values: Values, assigned: dict[str, Assigned]) -> None:
     usable = usable_names(fields.layout.kind) if "event" in values else {"asset", "cohort", "id"}
     for name in ("asset", "cohort", "action", "operator", "id", "component", "mode"):
@@ -232,8 +194,8 @@ def _read_events(fields: Fields, values: Values) -> None:
     values["t"], values["dated"] = times, np.full(fields.size, dated)
     if fields.options.clock == "meter" and fields.has("meter") and not dated and fields.good.any():
         raise InputError(
-            'clock = "meter" needs dates in `time`. If that column holds day numbers, set `date_format`; if it '
-            "holds the readings, remove `clock`."
+            'clock = "meter" needs dates in `time`. If that column holds day numbers, set `date_format`; '
+            "if it holds the readings, remove `clock`."
         )
     if dated and seconds_per_unit(fields.options.time_unit) is None and is_in(events, "restored").any():
         unit = quoted(fields.options.time_unit)

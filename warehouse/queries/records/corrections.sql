@@ -1,7 +1,12 @@
--- Every row with an id. The two rows of one outage may share it, and so may the lives of one unit in one table.
-WITH orders AS (
+-- Every row with an id. The two rows of one outage may share it, and so may the lives of one unit in one table,
+-- and the components that one order covers. Files that each hold one kind of event number their rows apart.
+WITH several AS (
+    SELECT DISTINCT id FROM pool WHERE component IS NOT NULL GROUP BY source, id HAVING min(component) <> max(component)
+),
+orders AS (
     SELECT
-        p.row, p.source, p.kind, p.id, s.scope, p.asset, p.t,
+        p.row, p.source, p.kind, p.id, p.asset, p.t,
+        hash(s.scope, s.constant_event, CASE WHEN several.id IS NOT NULL THEN p.component END) AS scope,
         hash({everything}) AS content,
         CASE
             WHEN p.kind = 'life' THEN row_number() OVER (PARTITION BY p.source, p.id ORDER BY p.row)
@@ -9,6 +14,7 @@ WITH orders AS (
         END AS part
     FROM pool AS p
     JOIN sources AS s USING (source)
+    LEFT JOIN several ON several.id = p.id
     WHERE p.id IS NOT NULL
 ),
 latest AS (
