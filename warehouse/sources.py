@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from .applicability import Seen, check_settings_apply
 from .errors import InputError
@@ -17,6 +18,7 @@ from .reading.joins import Joined, Lookup, join_all, read_lookup
 from .reading.layout import (
     EVENT_LOG,
     MILESTONES,
+    Headers,
     Layout,
     find_layout,
     header_score,
@@ -25,7 +27,7 @@ from .reading.layout import (
 )
 from .reading.rows import Rows, read_rows
 from .reading.table import Column
-from .text import listed, printable, quoted
+from .text import counted, listed, printable, quoted
 
 Content = Callable[[Load], bytes]
 # A register takes these from the log that it is joined to, but is written in its own way.
@@ -72,7 +74,7 @@ def read_sources(
     for join, load in zip(all_joins(options), tables, strict=True):
         with _about(load, run_id):
             lookups.append(read_lookup(content(load), join, _of_table(options, join)))
-    sources, seen = [], []
+    sources, seen, looked_up = [], [], []
     joined_on: set[int] = set()
     registers: dict[int, ReadOptions] = {}  # lookups keyed by the asset, with the options of a log of theirs
     for load, own in ((one, each) for one in exports for each in readings(options, *one.paths)):
@@ -97,6 +99,7 @@ def read_sources(
         if number not in joined_on:
             absent = next((name for name in lookup.join.on if not seen[-1].headers.matching(name)), "")
             raise InputError(f"In the files loaded, {seen[-1].headers.missing(absent, '`on` in [[joins]]')}")
+        headers, layout = Headers(lookup.table.headers), Layout(EVENT_LOG, {}, {})
         if number in registers:
             with _about(load, run_id):
                 meaning = {key: getattr(registers[number], key) for key in _MEANING}
@@ -104,11 +107,15 @@ def read_sources(
                 joined = join_all(
                     lookup.table, [one for one in lookups[number + 1 :] if one.join in own.joins], own
                 )
-                layout = layouts.register_layout(joined.headers, own)
-                if set(layout.columns) & set(MILESTONES):
-                    layout = replace(layout, columns=layout.columns | {"asset": lookup.key})
+                headers, found = joined.headers, layouts.register_layout(joined.headers, own)
+                if set(found.columns) & set(MILESTONES):
+                    layout = replace(found, columns=found.columns | {"asset": lookup.key})
                     sources.append(_source(load, joined, layout, own, register=True))
-    check_settings_apply(seen, options)
+                elif not own.keep and not own.drop:
+                    _warn_of_unlogged_assets(lookup, sources)
+        entries = entries_for(options, str(lookup.join.file))
+        looked_up.append(Seen(headers, layout, lookup.table.sheet, entries))
+    check_settings_apply(seen, looked_up, options)
     _warn_of_uneven_columns(sources)
     return sources
 
@@ -176,6 +183,24 @@ def _source(
     raw = table.written or replace(table, columns=written).raw  # the first holds less memory
     fields = set(layout.columns) | ({"component", "mode"} & set(rows.records.column_names))
     return Source(load, table.sheet, layout.kind, fields, len(table.lines), rows, raw, options, register)
+
+
+def _warn_of_unlogged_assets(register: Lookup, sources: Sequence[Source]) -> None:
+    """With no dates in service, a register cannot say how long such assets ran."""
+    logs = (source.rows.records for source in sources)
+    logged = {
+        name.lower()
+        for log in logs
+        if "asset" in log.column_names
+        for name in log["asset"].drop_null().unique().to_pylist()
+    }
+    keys = pc.binary_join_element_wise(*(register.table.columns[index].text() for index in register.key), "/")
+    if absent := [name for name in keys.drop_null().unique().to_pylist() if name.lower() not in logged]:
+        sources[0].rows.warnings.append(
+            f"{register.name} lists {counted(len(absent), 'asset')} with no rows here, such as "
+            f"{quoted(absent[0])}. To count them as survivors, map the register's `installed` or "
+            "`observed_from`, or set fleet_size."
+        )
 
 
 def _warn_of_uneven_columns(sources: Sequence[Source]) -> None:
