@@ -6,12 +6,15 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from .branching.settings import BranchingSettings
+from .economic_settings import EconomicSettings
 from .fields import NonNegative, Positive, one_of, word
 from .lifetime.settings import LifetimeSettings
+from .pooling_settings import PoolingSettings
 from .registry import MODELS
 from .repair.settings import ImperfectRepairSettings
 from .server.settings import ServerSettings
 from .shock.settings import ShockSettings
+from .spares_settings import SparesSettings
 
 
 def _moment(value: Any) -> Any:
@@ -47,7 +50,14 @@ def _family(name: str) -> str:
 
 
 class CohortSettings(
-    ServerSettings, ShockSettings, BranchingSettings, ImperfectRepairSettings, LifetimeSettings
+    ServerSettings,
+    ShockSettings,
+    BranchingSettings,
+    ImperfectRepairSettings,
+    LifetimeSettings,
+    PoolingSettings,
+    EconomicSettings,
+    SparesSettings,
 ):
     """What `[defaults]` and each `[cohorts.NAME]` may hold. docs/settings.md explains every key."""
 
