@@ -16,7 +16,8 @@ from .chunk import Chunk
 from .cohorts import Cohorts
 from .comparison import paid
 from .forecasts import predicted
-from .observation import DAY, Log, Moment, observed
+from .log import DAY, Log, Moment
+from .observation import observed
 from .policy import AnyPolicy, CannotAdviseError, Prices
 from .registry import MODELS
 from .selection import fit_and_choose

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..models.arrays import Array, floats
-from .observation import DAY, Log
+from .log import DAY, Log
 
 _RECENT = 365 * DAY  # a whole year of use, so that seasons cancel
 _FURTHEST = 8_000 * 365 * DAY  # after 1970: spreadsheets and Python end with the year 9999

@@ -24,7 +24,8 @@ from .cohorts import Cohorts
 from .doubts.weighing import with_doubts
 from .due_dates import with_due_dates
 from .fit import Fit
-from .observation import DAY, Log, observed
+from .log import DAY, Log
+from .observation import observed
 from .phrases import sentences
 from .registry import MODELS
 from .selection import crashes, fit_and_choose

@@ -8,7 +8,7 @@ from scipy import special
 
 from ...estimation.groups import largest, ratio
 from ...models.arrays import Array, floats
-from ..observation import DAY
+from ..log import DAY
 from ..phrases import figure, percent
 from .doubt import Doubts, Scan
 

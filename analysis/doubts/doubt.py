@@ -11,7 +11,7 @@ import pandas as pd
 from ...estimation.groups import firsts, total
 from ...models.arrays import Array, floats
 from ..chunk import Chunk
-from ..observation import Log
+from ..log import Log
 
 PLACE = ("cohort", "asset", "load_id", "sheet", "line")
 """The columns that say where a row is. A plain frame has only the first two."""

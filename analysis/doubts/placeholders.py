@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...estimation.groups import largest, total
 from ...models.arrays import Array, floats
-from ..observation import DAY
+from ..log import DAY
 from .costs import unknown_costs
 from .doubt import Doubts, Scan, in_order
 

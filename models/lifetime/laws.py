@@ -75,14 +75,16 @@ class Lifetime(ABC):
         return [floats([cls.coordinates_like(*guess)]) for guess in guesses]
 
     def __post_init__(self) -> None:
-        for name, given in self.parameters.items():
-            value = floats(given)
-            if not np.isfinite(value).all():
+        for name, value in self.parameters.items():
+            given = np.asarray(value)
+            least, most = -np.inf if name in self.signed else 0, 1 if name in self.shares else np.inf
+            # Fits make thousands of laws, so a sound one passes in one step.
+            if np.logical_and(given > least, given < most).all():
+                continue
+            if not np.isfinite(given).all():
                 raise ValueError(f"the {name} of a {self.family} law must be a finite number")
-            if name not in self.signed and not (value > 0).all():
-                raise ValueError(f"the {name} of a {self.family} law must be above zero")
-            if name in self.shares and not (value < 1).all():
-                raise ValueError(f"the {name} of a {self.family} law must be below 1")
+            limit = "below 1" if np.all(given > least) else "above zero"
+            raise ValueError(f"the {name} of a {self.family} law must be {limit}")
 
     @property
     def parameters(self) -> dict[str, Numbers]:

@@ -133,7 +133,7 @@ SELECT
     t.expected_optimal,  -- The same at the best threshold, whatever the verdict.
     t.expected_current - t.expected_optimal AS avoidable_cost,  -- expected_current less expected_optimal. It is a saving only where the cohort's verdict is act.
     t.exposure,  -- Time observed.
-    t.threshold  -- This asset's own threshold, which differs from its cohort's only through covariates; NULL for never.
+    t.threshold  -- The threshold of the asset's present life, which differs from its cohort's only through covariates; NULL for never.
 FROM store.asset_costs AS t
 JOIN store.run_cohorts AS r USING (cohort, computed_run);
 
@@ -259,7 +259,7 @@ SELECT
     r.run_id,  -- The run.
     t.cohort,  -- The cohort.
     t.test,  -- Which test.
-    t.statistic,  -- Standard normal for a trend, positive for a rise; chi-squared for residuals.
+    t.statistic,  -- Standard normal for a trend, positive for a rise; chi-squared for residuals and for log-rank: COLUMN, whose p_value allows for the number of columns tried.
     t.degrees_of_freedom,  -- Of a chi-squared statistic.
     t.p_value,  -- Small values speak against a constant rate, or against the model.
     t.finding  -- The result in words.
