@@ -14,7 +14,9 @@ from ..estimation.likelihood import NoEstimateError
 from ..models.arrays import Array, floats
 from .cohorts import Cohorts
 from .fit import Fit
+from .informed import PooledCohorts, is_informed
 from .phrases import sentences
+from .pooling_settings import WEIBULL_MODELS
 from .registry import MODELS
 from .tables import each, each_text
 
@@ -84,8 +86,10 @@ def unexpected(error: Exception) -> str:
     return f"Hozen failed on this cohort ({type(error).__name__}: {error}). --debug shows where."
 
 
-def _wanted(cohorts: Cohorts) -> dict[str, Array]:
+def wanted_models(cohorts: Cohorts) -> dict[str, Array]:
     """For each model, the cohorts to fit it to."""
+    if isinstance(cohorts, PooledCohorts):
+        return {cohorts.model: np.full(cohorts.size, True)}
     if cohorts.settings.model != "auto":
         return {cohorts.settings.model: np.full(cohorts.size, True)}
     from_log = ~cohorts.histories.has_lives
@@ -93,14 +97,16 @@ def _wanted(cohorts: Cohorts) -> dict[str, Array]:
         return {"lifetime": ~from_log}
     wanted, undecided = {}, np.full(cohorts.size, True)
     for name, model in sorted(MODELS.items(), key=lambda entry: not entry[1].fit.decisive):
+        if is_informed(cohorts) and name not in WEIBULL_MODELS:
+            continue
         kind = model.fit
         wanted[name] = (
             np.asarray(kind.suits(cohorts), bool) & undecided & (from_log | (not kind.needs_event_log))
         )
         undecided = undecided & ~(wanted[name] & kind.decisive)
     renewing = _share_renewed(cohorts)
-    for name, share in _RULED_OUT_BY_RENEWALS.items():
-        wanted[name] &= renewing <= share
+    for name in wanted.keys() & _RULED_OUT_BY_RENEWALS.keys():
+        wanted[name] &= renewing <= _RULED_OUT_BY_RENEWALS[name]
     return wanted
 
 
@@ -148,6 +154,7 @@ def _attempt(model: str, family: str, cohorts: Cohorts, positions: Array) -> Att
 def attempts_on(cohorts: Cohorts) -> list[Attempt]:
     """Each model with the family asked for, or else Weibull; then the variants that those fits call for."""
     single, asked = cache(lambda position: cohorts.take(np.array([position]))), cohorts.settings.family
+    asked = "weibull" if is_informed(cohorts) else asked
     attempts: list[Attempt] = []
     leading = np.full(cohorts.size, -np.inf)
 
@@ -164,11 +171,13 @@ def attempts_on(cohorts: Cohorts) -> list[Attempt]:
         return made
 
     firsts = []
-    for model, marks in _wanted(cohorts).items():
+    for model, marks in wanted_models(cohorts).items():
         families = MODELS[model].fit.families() if asked == "auto" else [asked or "weibull"]
         firsts += attempt_all(model, families[0], np.flatnonzero(marks))
         for family in families[1:]:
             attempt_all(model, family, np.flatnonzero(marks))
+    if is_informed(cohorts):
+        return attempts
     if len({first.model for first in firsts if len(first.positions)}) == 1:
         # With no model to choose, a law that will give way to one for each mode need not be bettered.
         for first in firsts:

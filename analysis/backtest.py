@@ -19,8 +19,8 @@ from .forecasts import predicted
 from .log import DAY, Log, Moment
 from .observation import observed
 from .policy import AnyPolicy, CannotAdviseError, Prices
+from .pools import Fitted, fit_groups
 from .registry import MODELS
-from .selection import fit_and_choose
 from .stages import cohorts_in
 from .tables import Frames, Tables
 from .uncertainty import Region
@@ -28,14 +28,20 @@ from .uncertainty import Region
 _FITTED_SHARE = 0.7  # the customary split: most to fit on, and enough left to judge by
 
 
-def _cutoffs(log: Log, cutoff: Moment | Literal["auto"]) -> list[Moment | None]:
-    """By default, 70% of the way through each cohort's record."""
+def _cutoffs(log: Log, cutoff: Moment | Literal["auto"], chunk: Chunk) -> list[Moment | None]:
+    """By default, 70% of the way through each cohort's record, or through its pool's if that has dates."""
     if cutoff != "auto":
         return [cutoff] * len(log.names)
     size, time = len(log.names), floats(log.rows["time"])[log.last]
     dated = ~np.isnan(log.born)
     begin = -largest(log.cohort, np.where(dated, -log.born, 0.0), size, -np.inf)
     end = largest(log.cohort, np.where(dated, log.born + time * log.unit, time), size, -np.inf)
+    # With a date each, one member would learn from another's future.
+    pools = pd.Series([chunk.settings[name].pool or None for name in log.names], dtype=object).where(
+        log.dated
+    )
+    begin = np.fmin(begin, floats(pd.Series(begin).groupby(pools).transform("min")))
+    end = np.fmax(end, floats(pd.Series(end).groupby(pools).transform("max")))
     at = begin + _FITTED_SHARE * (end - begin)
     epoch = datetime.date(1970, 1, 1)
     return [
@@ -79,18 +85,21 @@ def backtest_chunk(chunk: Chunk, cutoff: Moment | Literal["auto"]) -> Frames:
     tables = Tables()
     outcomes = dict.fromkeys(chunk.settings, ("no_estimate", "Nothing was observed before the cut-off."))
     shown: dict[str, str] = {}
+    groups: list[Cohorts] = []
+    later: dict[str, Histories | None] = {}
     rows = observed(chunk)[0].drop(columns="retired", errors="ignore") if len(chunk.events) else None
     for _, part in () if rows is None else rows.groupby(rows.groupby("cohort")["is_life"].transform("all")):
         log = Log.of(part, chunk.unit_seconds)
-        cutoffs = _cutoffs(log, cutoff)
+        cutoffs = _cutoffs(log, cutoff, chunk)
         shown |= {
             name: f"{at:.10g}" if isinstance(at, float) else str(at)
             for name, at in zip(log.names, cutoffs, strict=True)
         }
         before, after = _split(log, cutoffs)
-        later = histories_from_sorted(after) if len(after) else None
-        for cohorts in cohorts_in(before, chunk):
-            _backtest(tables, cohorts, later, outcomes)
+        groups += cohorts_in(before, chunk)
+        later |= dict.fromkeys(log.names, histories_from_sorted(after) if len(after) else None)
+    for fitted in fit_groups(groups):
+        _backtest(tables, fitted, later[fitted.cohorts.histories.cohorts[0]], outcomes)
     if outcomes:
         status, note = zip(*outcomes.values(), strict=True)
         tables.add("backtests", np.array(list(outcomes), dtype=object), {"status": status, "note": note})
@@ -99,10 +108,10 @@ def backtest_chunk(chunk: Chunk, cutoff: Moment | Literal["auto"]) -> Frames:
 
 
 def _backtest(
-    tables: Tables, cohorts: Cohorts, later: Histories | None, outcomes: dict[str, tuple[str, str]]
+    tables: Tables, group: Fitted, later: Histories | None, outcomes: dict[str, tuple[str, str]]
 ) -> None:
     """Add a row for each cohort that can be predicted, and leave the reason for the others in `outcomes`."""
-    attempts, candidates = fit_and_choose(cohorts)
+    cohorts, attempts, candidates, _ = group
     for name, rivals in zip(cohorts.histories.cohorts, candidates, strict=True):
         fitted = any(rival.chosen for rival in rivals)
         outcomes[name] = (

@@ -1,6 +1,6 @@
 """What the analysis is given. Importing this loads no numerical library but pandas."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -28,6 +28,11 @@ class Chunk:
     """The name of each load, for saying where a row is."""
     in_doubt: bool = False
     """Whether the advice is known to turn on a doubt about these records, and so is not to be followed."""
+
+    def with_pools(self, cohorts: Collection[str]) -> set[str]:
+        """These cohorts, and all that share a pool with any of them."""
+        pools = {self.settings[name].pool for name in cohorts}
+        return {*cohorts, *(name for name, own in self.settings.items() if own.pool and own.pool in pools)}
 
 
 class SettingsMismatchError(ValueError):

@@ -4,14 +4,16 @@ Savings are shares of the cost of present practice.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..estimation.groups import ratio, total
 from ..models.arrays import Array, floats
+from .informed import is_informed, lent
 from .policy import AnyPolicy, Recorded
+from .pooling_settings import THIN_EVIDENCE
 from .recorded import modelled_costs
 from .tables import each
 from .uncertainty import Uncertainty
@@ -53,9 +55,22 @@ class Evidence:
         return floats(1 - ratio(self.advised_rate, self.present_rate, 1.0))
 
     @cached_property
+    def leaning(self) -> Array:
+        """The cohorts that have a pool or a shape, and too few failures for a curve of their own."""
+        return np.asarray(
+            (self.policy.histories.failure_counts < THIN_EVIDENCE) & is_informed(self.policy.cohorts)
+        )
+
+    @cached_property
+    def own_curve(self) -> Recorded:
+        """The records' curve, where it is fit to overrule the model."""
+        rates = np.where(self.leaning[:, None], np.nan, self.recorded.rates)
+        return replace(self.recorded, rates=rates, cut_short=self.recorded.cut_short & ~self.leaning)
+
+    @cached_property
     def recorded_saving(self) -> tuple[Array, Array]:
         """With its standard error. NaN where the records give no curve."""
-        saving, error = self.recorded.saving(-1, slice(-2, -1))
+        saving, error = self.own_curve.saving(-1, slice(-2, -1))
         return saving[:, 0], error[:, 0]
 
     @cached_property
@@ -67,7 +82,8 @@ class Evidence:
 
     @property
     def poor_fit(self) -> Array:
-        return np.asarray(np.any([poor for _, poor in self.policy.fit.checks.values()], axis=0))
+        own = np.any([poor for _, poor in self.policy.fit.checks.values()], axis=0)
+        return np.asarray(own | (lent(self.policy.cohorts, "misfit") > 0))
 
     @cached_property
     def renewal_scatter(self) -> Array:

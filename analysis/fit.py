@@ -137,6 +137,11 @@ class Fit(ABC, Generic[ModelT]):
         """How many failures, or the like, each cohort's estimates rest on."""
         return self.histories.failure_counts
 
+    @property
+    def contradicted(self) -> Array:
+        """The cohorts whose records reject what the settings say of their law."""
+        return np.full(self.cohorts.size, False)
+
     def variants(self) -> Mapping[str, Numbers]:
         """What else to fit, now that the first family is fitted, and the most that each might gain.
 
@@ -170,8 +175,7 @@ class Fit(ABC, Generic[ModelT]):
         checks = {}
         for name, residuals in self.residuals().items():
             test = constant_rate(residuals)
-            off_by = np.sqrt(np.maximum(test.statistic - test.degrees_of_freedom, 0.0) / residuals.failures)
-            checks[name] = test, (test.p_value < POOR_FIT) & (off_by > MATERIAL_MISFIT)
+            checks[name] = test, is_poor(test, residuals.failures)
         return checks
 
     @abstractmethod
@@ -187,6 +191,11 @@ class Fit(ABC, Generic[ModelT]):
     def reach(self) -> Numbers:
         """The greatest value observed on the threshold's scale."""
         return np.asarray(self.observed.oldest)
+
+
+def is_poor(test: Test, failures: Array) -> Array:
+    off_by = np.sqrt(np.maximum(test.statistic - test.degrees_of_freedom, 0.0) / failures)
+    return np.asarray((test.p_value < POOR_FIT) & (off_by > MATERIAL_MISFIT))
 
 
 def require_law_of_lives(family: str) -> None:

@@ -8,6 +8,7 @@ from ..estimation.likelihood import Z95
 from ..estimation.selection import CLEAR_EVIDENCE, family_penalty, preferred
 from .attempts import Attempt, Candidate, attempts_by_mode, attempts_on
 from .cohorts import Cohorts
+from .informed import is_informed
 from .phrases import sentences
 
 _MODES_UNUSED = (
@@ -25,7 +26,7 @@ def fit_and_choose(cohorts: Cohorts) -> tuple[list[Attempt], list[list[Candidate
     attempts, asked_for_all = attempts_on(cohorts), cohorts.settings.family == "auto"
     candidates = _by_cohort(attempts, cohorts.size)
     finalists = [_choose(rivals, asked_for_all) for rivals in candidates]
-    if "mode" not in cohorts.histories.events:
+    if "mode" not in cohorts.histories.events or is_informed(cohorts):
         return attempts, candidates
     several = np.bincount(cohorts.modes.table["cohort"], minlength=cohorts.size) > 1
     plain = []

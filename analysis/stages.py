@@ -1,10 +1,10 @@
 """Records in, result tables out: the work on one chunk of cohorts.
 
-    observe -> group -> fit and choose -> advise
+    observe -> group -> pool -> fit and choose -> advise
 
 A cohort whose records are in doubt goes through these again under another reading; see `doubts/`.
 
-Up to the fits, each stage sees every cohort of its chunk, so that is where cohorts can learn from each other.
+Up to the fits, each stage sees every cohort of its chunk, which always holds the whole of a pool.
 Work on the whole fleet's results is a stage of `flows/pipeline.py`, between the chunks and publishing.
 """
 
@@ -19,6 +19,7 @@ from ..estimation.windows import histories_from_sorted
 from ..models.arrays import Array
 from .advice import Choice, MixedBatchError, add_advice, add_unadvised
 from .attempts import Attempt, Candidate, estimate_rows, fit_rows, unexpected
+from .bounds import add_bounds
 from .chunk import SHARED_JOBS, Chunk
 from .cohorts import Cohorts
 from .doubts.weighing import with_doubts
@@ -27,12 +28,14 @@ from .fit import Fit
 from .log import DAY, Log
 from .observation import observed
 from .phrases import sentences
+from .pools import Fitted, fit_groups
 from .registry import MODELS
-from .selection import crashes, fit_and_choose
+from .selection import crashes
 from .tables import Frames, Tables
 from .uncertainty import Rival
 
-_PRICES = {"failure_cost", "preventive_cost"}
+_OWN = {"failure_cost", "preventive_cost", "pool"}
+"""The settings in which cohorts that are fitted together may differ."""
 
 
 def cohorts_in(rows: pd.DataFrame, chunk: Chunk) -> Iterator[Cohorts]:
@@ -47,10 +50,11 @@ def cohorts_in(rows: pd.DataFrame, chunk: Chunk) -> Iterator[Cohorts]:
         log = Log.of(rows, chunk.unit_seconds)
         month[log.dated] = 365.25 / 12 * DAY / log.unit
     keys: dict[int, str] = {}
-    groups: dict[tuple[str, bool, bool], list[int]] = {}
+    groups: dict[tuple[str, bool, bool, bool], list[int]] = {}
     for position, (cohort, lives) in enumerate(zip(own, histories.has_lives.tolist(), strict=True)):
-        key = keys.get(id(cohort)) or keys.setdefault(id(cohort), cohort.model_dump_json(exclude=_PRICES))
-        groups.setdefault((key, lives, bool(np.isnan(month[position]))), []).append(position)
+        key = keys.get(id(cohort)) or keys.setdefault(id(cohort), cohort.model_dump_json(exclude=_OWN))
+        kind = key, lives, bool(np.isnan(month[position])), bool(cohort.pool)
+        groups.setdefault(kind, []).append(position)
     for positions in groups.values():
         group = replace(whole.take(np.array(positions)), month=float(month[positions[0]]))
         if len(chunk.jobs):
@@ -90,9 +94,9 @@ def analyse_as_given(chunk: Chunk) -> Frames:
     if warnings:
         names, kinds, messages = (np.array(column, dtype=object) for column in zip(*warnings, strict=True))
         tables.add("warnings", names, {"kind": kinds, "message": messages})
-    for cohorts in cohorts_in(rows, chunk):
-        _analyse(tables, cohorts, assumed, chunk.in_doubt)
-        done.update(cohorts.histories.cohorts)
+    for fitted in fit_groups(cohorts_in(rows, chunk)):
+        _analyse(tables, fitted, assumed, chunk.in_doubt)
+        done.update(fitted.cohorts.histories.cohorts)
     if empty := [name for name in chunk.settings if name not in done]:
         reason = (
             "This cohort has no failures, lives or observed time to fit. A job log needs an event log too."
@@ -100,14 +104,19 @@ def analyse_as_given(chunk: Chunk) -> Frames:
         names = np.array(empty, dtype=object)
         tables.add("recommendations", names, {"status": "no_estimate", "headline": reason, "advice": reason})
     frames = tables.frames()
+    if "pooling" in frames:
+        advice, borrowers = frames["recommendations"], frames["pooling"].query("borrowed")["cohort"]
+        advice["borrowed"] = advice["cohort"].isin(borrowers) & (advice["status"] == "ok")
     if "next_actions" in frames:
         frames["next_actions"] = with_due_dates(frames["next_actions"], rows, chunk.unit_seconds)
     return frames
 
 
-def _analyse(tables: Tables, cohorts: Cohorts, assumed: dict[str, str], in_doubt: bool) -> None:
+def _analyse(tables: Tables, fitted: Fitted, assumed: dict[str, str], in_doubt: bool) -> None:
+    cohorts, attempts, candidates, pooling = fitted
     names = cohorts.histories.cohorts
-    attempts, candidates = fit_and_choose(cohorts)
+    if pooling is not None:
+        tables.add("pooling", names, pooling)
     crashed = [crashes(rivals) for rivals in candidates]
     known = [sentences(crash, assumed.get(name, "")) for crash, name in zip(crashed, names, strict=True)]
     warned = pd.DataFrame({"cohort": range(len(names)), "kind": "model_failed", "message": crashed})
@@ -121,6 +130,8 @@ def _analyse(tables: Tables, cohorts: Cohorts, assumed: dict[str, str], in_doubt
         if attempt.fit is not None and attempt.chosen.any():
             _advise(tables, attempt.fit, np.flatnonzero(attempt.chosen), attempt.rows, in_doubt)
     left = np.flatnonzero([not any(rival.chosen for rival in rivals) for rivals in candidates])
+    if len(left):
+        left = left[~add_bounds(tables, [candidates[position][0] for position in left])]
     if len(left):
         fits = [candidates[position][0] for position in left]
         reasons = [f"No estimate: {fit.note[:1].lower()}{fit.note[1:]}" for fit in fits]

@@ -11,8 +11,10 @@ from ..estimation.groups import ratio
 from ..estimation.likelihood import Z95
 from ..models.arrays import Array
 from .evidence import Evidence
+from .informed import is_informed, lent
+from .pooling_settings import THIN_EVIDENCE as THIN_EVIDENCE
 
-THIN_EVIDENCE = 15  # with fewer failures, a Weibull shape is known only to within half
+FEWEST = 3  # failures: a law of two parameters fits any two
 SURE = 0.95
 _LIKELY = 0.6  # on thin fleets, a lower bar loses as much where nothing wears as it gains where much does
 _LIKELY_UNSEEN = 0.75  # the bar is higher where the gain is out of sight, since so is the loss
@@ -31,6 +33,8 @@ _HAPHAZARD = 2.0  # between the quartiles of age at renewal: a schedule gives ab
 class Finding(Enum):
     NO_RENEWAL = "check_records", "planned work is haphazard and does no good, so may be no renewal"
     IN_DOUBT = "check_records", "another reading of the records advises otherwise; `doubts/` words it"
+    SHAPE_CONTRADICTED = "check_records", "the records reject the shape in the settings"
+    TOO_FEW = "keep", "so few failures cannot show wear"
     NOT_YET_DUE = "keep", "nothing is shown to pay within the ages observed"
     ALREADY_BEST = "keep", "present practice costs the same"
     RECORDS_FAVOUR_PRESENT = "keep", "the records show a loss"
@@ -54,7 +58,7 @@ def findings(evidence: Evidence) -> list[Finding]:
     (shown, error), chance, cut_short = (
         evidence.recorded_saving,
         spread.chance_better,
-        evidence.recorded.cut_short,
+        evidence.own_curve.cut_short,
     )
     repaired, thin = fit.curve == "failures", fit.evidence < THIN_EVIDENCE
     # Where the model costs more ages than the records can, their savings are not of the same thing.
@@ -64,8 +68,12 @@ def findings(evidence: Evidence) -> list[Finding]:
     not_due = unplanned & ((threshold > evidence.reach) | (cut_short & repaired & (saving < MATERIAL)))
     beyond = not_due | _beyond(evidence)
     wears = fit.is_textbook & ((spread.threshold_upper < _VAGUE * threshold) | (chance > _LIKELY_UNSEEN))
+    failures = fit.evidence - lent(fit.cohorts, "borrowed_failures") + lent(fit.cohorts, "pool_failures")
+    shapeless = not (is_informed(fit.cohorts) and fit.cohorts.settings.shape)
     tests = {
+        Finding.SHAPE_CONTRADICTED: fit.contradicted,
         Finding.NO_RENEWAL: _no_renewal(evidence),
+        Finding.TOO_FEW: (failures < FEWEST - 0.5) & shapeless,
         Finding.NOT_YET_DUE: (not_due | (unplanned & beyond & ~thin)) & ~wears,
         Finding.ALREADY_BEST: ~(saving > _NEGLIGIBLE) & ~not_due,
         Finding.RECORDS_FAVOUR_PRESENT: comparable
@@ -88,7 +96,7 @@ def findings(evidence: Evidence) -> list[Finding]:
 
 def clearly_cheaper(evidence: Evidence) -> Array:
     """What each threshold of the curve saves on the advice by the records, or zero if that may be chance."""
-    saving, error = evidence.recorded.saving(-2, slice(-2))
+    saving, error = evidence.own_curve.saving(-2, slice(-2))
     return np.where(saving > np.maximum(_BEST_OF_MANY * error, MATERIAL), saving, 0.0)
 
 
@@ -99,13 +107,18 @@ def _beyond(evidence: Evidence) -> Array:
         np.isinf(evidence.threshold),
         evidence.present_threshold,
     )
-    unshown = evidence.recorded.cut_short & (never | (shown < np.maximum(_IN_SIGHT * evidence.saving, error)))
+    unshown = evidence.own_curve.cut_short & (
+        never | (shown < np.maximum(_IN_SIGHT * evidence.saving, error))
+    )
     # With no curve to go by: present practice hides the later ages, or the long run is unlike the log.
     hidden = never & np.isfinite(habit) & (evidence.reach < _HABIT_HIDES * habit)
     unlike = evidence.present_rate > _LONG_RUN * ratio(
         evidence.totals["expected_current"], evidence.totals["exposure"]
     )
-    blind = hidden | unlike | (evidence.advised_rate == 0) | (evidence.totals["avoidable_cost"] <= 0)
+    unlike |= evidence.totals["avoidable_cost"] <= 0
+    # A young member of a pool has saved nothing yet, but the others have shown what lies ahead of it.
+    shown_by_pool = evidence.leaning & (lent(evidence.policy.cohorts, "reach") > 0)
+    blind = hidden | (unlike & ~shown_by_pool) | (evidence.advised_rate == 0)
     return np.asarray(
         (~never & (evidence.threshold > evidence.reach)) | np.where(np.isnan(shown), blind, unshown)
     )

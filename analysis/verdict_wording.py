@@ -5,13 +5,22 @@ from scipy import special
 
 from ..models.arrays import Array
 from .evidence import Evidence
+from .informed import lent
 from .phrases import figure, first_sentence, percent, sentences
-from .verdict import SURE, THIN_EVIDENCE, Finding, clearly_cheaper
+from .verdict import FEWEST, SURE, THIN_EVIDENCE, Finding, clearly_cheaper
 
 _TRIAL = "Follow it on a few assets, and compare their costs with the rest."
 _OPENINGS = {"keep": "Keep present practice.", "check_records": "Check the records before changing anything."}
 _WORDS = {
     Finding.IN_DOUBT: ("Another reading of the records advises otherwise.", ""),
+    Finding.SHAPE_CONTRADICTED: (
+        "The records contradict the shape in the settings, on which the threshold rests.",
+        "Correct or remove shape, unless the records are at fault.",
+    ),
+    Finding.TOO_FEW: (
+        f"Fewer than {FEWEST} failures cannot show whether the risk rises with age.",
+        "Setting pool or shape would bring in what is known of like assets.",
+    ),
     Finding.NOT_YET_DUE: (
         "Nothing is shown to pay within the {scale} observed, and the records cannot tell beyond them.",
         "",
@@ -53,8 +62,7 @@ _WORDS = {
         "Knowing what a repair does would settle it.",
     ),
     Finding.NOT_SURE: (
-        "By the model this costs {saving} than present practice, but {failures} failures are too few to "
-        "show it.",
+        "By the model this costs {saving} than present practice, but {failures} too few to show it.",
         "About {more} more would settle it.",
     ),
     Finding.PAYS: (
@@ -77,6 +85,9 @@ def worded(
         reason, remedy = (text.format(**figures) for text in _WORDS[finding])
         if finding is Finding.PAYS or (finding is Finding.ALREADY_BEST and evidence.threshold[at] == np.inf):
             parts = [rule, reason]
+        elif finding is Finding.TOO_FEW:  # the model's threshold is not worth repeating
+            pooled = bool(evidence.policy.settings.pool) or not evidence.policy.fit.uses_modes
+            parts = [_OPENINGS["keep"], reason, remedy * (not pooled)]
         elif finding.verdict == "try":
             parts = [f"As a trial, {lowered}", reason, remedy]
         else:
@@ -113,10 +124,15 @@ def _figures(evidence: Evidence, at: int, finding: Finding, cheaper: Array) -> d
             }
         case Finding.NOT_SURE:
             # Standard errors fall as the root of the number of failures.
-            failures = float(evidence.policy.histories.failure_counts[at])
+            own = float(evidence.policy.histories.failure_counts[at])
+            borrowed = float(np.floor(lent(evidence.policy.cohorts, "borrowed_failures")[at]))
+            failures = own + borrowed
             short = np.fmax(special.ndtri(SURE) / special.ndtri(chance), error / np.fmax(shown, saving / 2))
             more = max(failures * max(short**2, 1.5), THIN_EVIDENCE) - failures
-            figures |= {"failures": figure(failures), "more": figure(float(f"{np.ceil(more):.1g}"))}
+            counted = f"{figure(own)} failure{'s' * (own != 1)}"
+            counted += f" and a pool worth {figure(borrowed)} more" * (borrowed > 0)
+            counted += " is" if failures == own == 1 else " are"
+            figures |= {"failures": counted, "more": figure(float(f"{np.ceil(more):.1g}"))}
     return figures
 
 

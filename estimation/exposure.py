@@ -5,6 +5,7 @@
 Censored and truncated lives and a Poisson process seen through windows both have this form.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -74,6 +75,18 @@ class Exposure:
         owners = None if asset is None else asset[which]
         failures, spans = (ages, weight[which], group[which]), (start, stop, weight, group)
         return cls(*failures, *spans, size, after, owners, asset, failure_span=which)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Exposure"]) -> Self:
+        """The cohorts of each in turn, with no assets or modes. Every failure must have an exact age."""
+        *offsets, size = np.cumsum([0, *(part.size for part in parts)]).tolist()
+
+        def column(name: str) -> Array:
+            shifts = (offset * name.endswith("cohort") for offset in offsets)
+            return np.concatenate([getattr(part, name) + by for part, by in zip(parts, shifts, strict=True)])
+
+        failures = column("failure_age"), column("failure_count"), column("failure_cohort")
+        return cls(*failures, column("start"), column("stop"), column("weight"), column("cohort"), size)
 
     @property
     def failures(self) -> Array:

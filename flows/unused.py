@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from ..analysis.branching.settings import BranchingSettings
+from ..analysis.pooling_settings import WEIBULL_MODELS, PoolingSettings
 from ..analysis.server.settings import ServerSettings
 from ..analysis.settings import CohortSettings
 from ..analysis.shock.settings import ShockSettings
@@ -17,6 +18,7 @@ _READERS = {
     **dict.fromkeys(BranchingSettings.model_fields, ("branching",)),
     "kijima_type": ("kijima",),
     "frailty": ("nhpp",),
+    **dict.fromkeys(PoolingSettings.model_fields, WEIBULL_MODELS),
 }
 """The keys that only some models read."""
 _OF_THE_RECORDS = {"observed_until", "run_to_failure", "modes"}
@@ -41,9 +43,15 @@ def _why_not(key: str, settings: CohortSettings, records: Traits) -> str:
         )
     if key == "run_to_failure":
         return "it is for a table of lives, and this is an event log." * (not records.any_lives)
+    if key == "pool" and not settings.pool:
+        return ""
+    if key in PoolingSettings.model_fields and not settings.allows_prior:
+        return "it is for a Weibull law, with no other family and no frailty."
     models = _READERS[key]
     if settings.model == "auto":
-        possible = not records.only_lives and (records.has_damage or "shock" not in models)
+        possible = ("lifetime" in models or not records.only_lives) and (
+            records.has_damage or "shock" not in models
+        )
     else:
         possible = settings.model in models
     return f"it is read only by the model {' or '.join(models)}." * (not possible)
@@ -69,7 +77,7 @@ def check_use(settings: Settings, cohorts: Mapping[str, Traits]) -> list[str]:
             reasons = [_why_not(key, settings.for_cohort(name), cohorts[name]) for name in names]
             if not reasons or not all(reasons):
                 continue
-            if title is None and key in _READERS:
+            if title is None and key in _READERS and key not in PoolingSettings.model_fields:
                 idle.append(key)
                 continue
             table = "defaults" if title is None else f"cohorts.{quoted(title)}"

@@ -1,11 +1,15 @@
 """Which cohorts a run must analyse, and in which chunks."""
 
+from collections import Counter
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
 from ..analysis.chunk import SHARED_JOBS
+from ..analysis.pooling_settings import THIN_EVIDENCE, WEIBULL_MODELS
 from ..analysis.registry import MODELS
+from ..analysis.settings import CohortSettings
 from ..warehouse.digests import digest, source_digest
 from ..warehouse.text import listed
 from .settings import Settings
@@ -14,8 +18,13 @@ from .validation import nearest
 # Rough costs in seconds, used only to size chunks and to decide whether other processes would pay.
 _CHUNK_SECONDS = 2.0  # long beside the cost of handing a chunk over, yet short enough to share out evenly
 _BATCHED = (4e-4, 5e-6)  # for each cohort, and for each row: Weibull fits, many cohorts at once
+_INFORMED = (2e-3, 1e-5)  # the same with a pool or a shape
+_SCREENED = (0.01, 5e-6)  # with family unset, where a few cohorts are fitted with every family
+_BY_MODE = (0.1, 1e-5)  # a law for each mode
 _PLAIN = (0.15, 2e-5)  # the same models fitted cohort by cohort, for another family or covariates
 _RICH = (1.0, 5e-5)  # any other model, or a choice among models or families
+_AMPLE = 30  # rows: with fewer, a cohort seldom has the failures for anything but a Weibull law
+_MANY = 5  # thin cohorts, that are enough for a pool to show whether they are alike
 
 
 @dataclass(frozen=True)
@@ -40,32 +49,75 @@ def plan_workload(states: pd.DataFrame, settings: Settings, run_id: int, *, reus
     shared = (states["cohort"] == SHARED_JOBS) & (states["events"] == 0) & (len(states) > 1)
     common = [code_digest(), settings.time_unit, settings.covariates, states["digest"][shared].tolist()]
     states, default = states[~shared], settings.defaults.model_dump_json()
-    batched_models = {name for name, model in MODELS.items() if model.batched}
-    fingerprints, computed, seconds = [], [], 0.0
+    names, records = states["cohort"].tolist(), list(states.itertuples())
+    own = [settings.for_cohort(name) for name in names]
+    texts = (default if one is settings.defaults else one.model_dump_json() for one in own)
+    fingerprints = [
+        digest(f"{common}{state.digest}{text}".encode())[:32]
+        for state, text in zip(records, texts, strict=True)
+    ]
+    computed, seconds, filled = [run_id] * len(names), 0.0, _CHUNK_SECONDS
     chunks: list[list[str]] = []
-    filled = _CHUNK_SECONDS
-    for state in states.itertuples():
-        own = settings.for_cohort(state.cohort)
-        text = f"{common}{state.digest}{default if own is settings.defaults else own.model_dump_json()}"
-        fingerprints.append(digest(text.encode())[:32])
-        if reuse and fingerprints[-1] == state.fingerprint:
-            computed.append(int(state.computed_run))
+    for unit in _units(own):
+        if own[unit[0]].pool:  # each member's results follow from the records and settings of all
+            whole = digest(repr([(names[at], fingerprints[at]) for at in unit]).encode())[:32]
+            for at in unit:
+                fingerprints[at] = whole
+        if reuse and all(fingerprints[at] == records[at].fingerprint for at in unit):
+            for at in unit:
+                computed[at] = int(records[at].computed_run)
             continue
-        computed.append(run_id)
-        plain = own.model in batched_models or (own.model == "auto" and state.only_lives)
-        batched = plain and own.family in (None, "weibull") and not settings.covariates
-        for_cohort, for_row = _BATCHED if batched else _PLAIN if plain and own.family != "auto" else _RICH
         if filled >= _CHUNK_SECONDS:
             chunks.append([])
             filled = 0.0
-        chunks[-1].append(state.cohort)
-        filled += for_cohort + for_row * state.rows
-        seconds += for_cohort + for_row * state.rows
-    names = states["cohort"].tolist()
-    warnings = []
+        chunks[-1] += [names[at] for at in unit]
+        work = sum(_seconds(own[at], records[at], settings) for at in unit)
+        filled, seconds = filled + work, seconds + work
+    warnings = _pooling_advice(own, states)
     served = {table for name in names for table in settings.tables_of(name)}
     if unmatched := sorted(set(settings.cohorts) - served):
         hint = nearest(unmatched[0], names[:1000]) if len(names) <= 12 else "Names must match exactly."
         warnings.append(f"The settings name cohorts that are not in the records: {listed(unmatched)}. {hint}")
     shown = pd.DataFrame({"cohort": names, "fingerprint": fingerprints, "computed_run": computed})
     return Workload(shown, chunks, bool(shared.any()), seconds, warnings)
+
+
+def _units(settings: list[CohortSettings]) -> list[list[int]]:
+    """The positions of the cohorts that must be analysed together: each pool, and each other cohort."""
+    units: dict[str | int, list[int]] = {}
+    for position, own in enumerate(settings):
+        units.setdefault(own.pool or position, []).append(position)
+    return list(units.values())
+
+
+def _seconds(own: CohortSettings, state: Any, settings: Settings) -> float:
+    plain = MODELS[own.model].batched if own.model != "auto" else state.only_lives
+    if (
+        own.allows_prior
+        and (plain or own.model == "auto")
+        and (own.shape or (own.pool and state.rows < _AMPLE))
+    ):
+        for_cohort, for_row = _INFORMED
+    elif not plain or own.family == "auto":
+        for_cohort, for_row = _RICH
+    elif settings.covariates or own.family not in (None, "weibull"):
+        for_cohort, for_row = _PLAIN
+    elif settings.columns.get("mode"):
+        for_cohort, for_row = _BY_MODE
+    else:
+        for_cohort, for_row = _BATCHED if own.family or state.rows < _AMPLE else _SCREENED
+    return float(for_cohort + for_row * state.rows)
+
+
+def _pooling_advice(own: list[CohortSettings], states: pd.DataFrame) -> list[str]:
+    """A pool of one is probably a slip. With no pool, many thin cohorts are a reason for one."""
+    if members := Counter(one.pool for one in own if one.pool):
+        lone = sorted(name for name, count in members.items() if count == 1)
+        return [f"These pools have only one cohort, and nothing to lend it: {listed(lone)}."] * bool(lone)
+    free = [one.model in ("auto", *WEIBULL_MODELS) and one.allows_prior and not one.shape for one in own]
+    thin = int((states["failures"][free] < THIN_EVIDENCE).sum()) if own and "failures" in states else 0
+    advice = (
+        f"{thin:,} of {len(own):,} cohorts have fewer than {THIN_EVIDENCE} failures. Give those that are alike "
+        'the same pool in the settings, as in pool = "pumps", and they will learn from each other.'
+    )
+    return [advice] * (thin >= max(_MANY, len(own) / 4))

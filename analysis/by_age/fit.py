@@ -15,6 +15,7 @@ from ...estimation.groups import largest
 from ...estimation.histories import Histories
 from ...estimation.lifetime.laws import fit_law
 from ...estimation.lifetime.modes import ModeLaws, Parts, for_mode
+from ...estimation.lifetime.prior import KNOWN, fit_with_prior
 from ...estimation.lifetime.regression import Regression
 from ...estimation.lifetime.screen import FREEDOM, smooth_misfit
 from ...estimation.lifetime.stack import Laws, LawStack
@@ -24,8 +25,10 @@ from ...estimation.selection import EVIDENCE_PER_PARAMETER
 from ...models.arrays import Array, Numbers, floats
 from ...models.lifetime.laws import INTENSITY_FAMILIES, Lifetime, Weibull
 from ..cohorts import Cohorts
-from ..fit import MATERIAL_MISFIT, Fit
+from ..fit import MATERIAL_MISFIT, POOR_FIT, Fit
+from ..informed import is_informed, lent, prior_of, shape_test
 from ..phrases import figure
+from ..tables import each
 from .modes import AND, better_families, count_parameters, first_families, fit_modes
 from .profiles import Profiles
 
@@ -73,7 +76,7 @@ class FittedByAge(Fit[Lifetime]):
 
     @classmethod
     def can_batch(cls, cohorts: Cohorts) -> bool:
-        return not cohorts.histories.assets.columns.str.startswith(COVARIATE).any()
+        return is_informed(cohorts) or not cohorts.histories.assets.columns.str.startswith(COVARIATE).any()
 
     @classmethod
     def of(cls, cohorts: Cohorts, family: str, frailty: bool = False) -> Self:
@@ -83,6 +86,10 @@ class FittedByAge(Fit[Lifetime]):
             profiles = Profiles.plain(histories, exposure)
         else:
             profiles = Profiles.of(histories, exposure, cls.spans_of(histories), cls.curve == "survival")
+        if is_informed(cohorts):
+            return cls._from_laws(
+                cohorts, family, exposure, fit_with_prior(exposure, prior_of(cohorts)), profiles
+            )
         laws_of = partial(_laws, profiles)
         if AND not in family:
             return cls._from_laws(cohorts, family, exposure, laws_of(exposure, family, frailty), profiles)
@@ -95,7 +102,8 @@ class FittedByAge(Fit[Lifetime]):
     def _from_laws(
         cls, cohorts: Cohorts, family: str, exposure: Exposure, laws: Laws, profiles: Profiles
     ) -> Self:
-        outcome = laws.log_likelihood, laws.converged, count_parameters(laws, family), laws.dimension
+        fixed = is_informed(cohorts) and bool(np.all(prior_of(cohorts).shape_error <= KNOWN))
+        outcome = laws.log_likelihood, laws.converged, count_parameters(laws, family) - fixed, laws.dimension
         fit = cls(cohorts, family, Weibull(1.0, 1.0), *outcome, exposure, laws, profiles)
         if not laws.converged.all():
             return fit
@@ -162,6 +170,29 @@ class FittedByAge(Fit[Lifetime]):
     @property
     def observed(self) -> Exposure:
         return self.exposure
+
+    @property
+    def evidence(self) -> Array:
+        return floats(super().evidence + lent(self.cohorts, "borrowed_failures"))
+
+    @cached_property
+    def reach(self) -> Array:
+        """A pool's ages count for each member that is like the rest."""
+        return np.maximum(self.observed.oldest, lent(self.cohorts, "reach"))
+
+    @cached_property
+    def shape_test(self) -> tuple[Array, Array]:
+        """The records' own shape, and the p-value of the one in the settings."""
+        assert self.cohorts.settings.shapes
+        return shape_test(
+            self.exposure, self.cohorts.settings.shapes, each(self.overdispersion, self.cohorts.size)
+        )
+
+    @property
+    def contradicted(self) -> Array:
+        if is_informed(self.cohorts) and self.cohorts.settings.shapes:
+            return self.shape_test[1] < POOR_FIT
+        return super().contradicted
 
     def variants(self) -> Mapping[str, Numbers]:
         return {} if self.cohorts.settings.family else self._screened()

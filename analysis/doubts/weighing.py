@@ -68,13 +68,15 @@ def with_doubts(chunk: Chunk, analyse: Analysis) -> Frames:
     found, frames = doubts_in(chunk), analyse(chunk)
     if not found:
         return frames
-    given = answers(frames, {name for doubts in found for name in doubts.findings})
+    given = answers(frames, chunk.with_pools({name for doubts in found for name in doubts.findings}))
     weighed = [each for doubts in found for each in _weigh(doubts, chunk, given, analyse)]
     tables = Tables()
     # What follows from a verdict, such as the next actions, must follow from the new one.
     if held := {each.cohort for each in weighed if each.changes_advice and each.given.followed}:
         frames = {name: rows[~rows["cohort"].isin(held)] for name, rows in frames.items()}
-        tables.extend(analyse(replace(_part(chunk, held, chunk.events), in_doubt=True)))
+        again = analyse(replace(_part(chunk, held, chunk.events), in_doubt=True))
+        again = {name: rows[rows["cohort"].isin(held)] for name, rows in again.items()}
+        tables.extend({name: rows for name, rows in again.items() if len(rows)})
     tables.extend({name: rows for name, rows in frames.items() if len(rows)})
     listed = pd.DataFrame([each.row() for each in weighed])
     tables.extend({"doubts": listed, "warnings": listed[["cohort", "kind", "message"]]})
@@ -88,8 +90,13 @@ def with_doubts(chunk: Chunk, analyse: Analysis) -> Frames:
 
 
 def _part(chunk: Chunk, cohorts: Collection[str], rows: pd.DataFrame) -> Chunk:
-    own = {name: settings for name, settings in chunk.settings.items() if name in cohorts}
-    return replace(chunk, settings=own, events=rows[rows["cohort"].isin(list(own))].reset_index(drop=True))
+    """These cohorts with these rows, and the other members of their pools as given."""
+    wanted, rows = chunk.with_pools(cohorts), rows[rows["cohort"].isin(list(cohorts))]
+    own = {name: settings for name, settings in chunk.settings.items() if name in wanted}
+    if others := list(wanted.difference(cohorts)):
+        pieces = [rows, chunk.events[chunk.events["cohort"].isin(others)]]
+        rows = pd.concat([piece for piece in pieces if len(piece)]).sort_values("cohort", kind="stable")
+    return replace(chunk, settings=own, events=rows.reset_index(drop=True))
 
 
 def _weigh(doubts: Doubts, chunk: Chunk, given: dict[str, Answer], analyse: Analysis) -> Iterator[Weighed]:
@@ -99,13 +106,21 @@ def _weigh(doubts: Doubts, chunk: Chunk, given: dict[str, Answer], analyse: Anal
     for name in doubts.findings:
         changes = name in others and differ(given[name], others[name])
         yield Weighed(name, doubts, places.get(name, ""), given[name], others.get(name), changes)
+    # Advice that is borrowed from records in doubt is in doubt too.
+    lenders = {chunk.settings[name].pool: name for name in reversed(list(doubts.findings))}
+    for name, other in others.items():
+        if name not in doubts.findings and given[name].followed and differ(given[name], other):
+            lender = lenders[chunk.settings[name].pool]
+            finding = f"in {lender}, of the same pool, {doubts.findings[lender]}"
+            shared = replace(doubts, findings={name: finding})
+            yield Weighed(name, shared, places.get(lender, ""), given[name], other, True)
 
 
 def _other_answers(doubts: Doubts, chunk: Chunk, names: list[str], analyse: Analysis) -> dict[str, Answer]:
     part = _part(chunk, set(names), chunk.events if doubts.rows is None else doubts.rows)
     own = {name: old.model_copy(update=doubts.settings.get(name)) for name, old in part.settings.items()}
     try:
-        return answers(analyse(replace(part, settings=own)), names)
+        return answers(analyse(replace(part, settings=own)), own)
     except (
         SettingsMismatchError
     ) as error:  # the settings suit the records as given, which must not be refused

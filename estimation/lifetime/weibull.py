@@ -22,10 +22,10 @@ from ..exposure import Exposure
 from ..groups import ratio, total
 from ..likelihood import Z95
 
-_LEAST, _MOST = np.log(0.02), np.log(1000.0)
+LOG_SHAPES = _LEAST, _MOST = np.log(0.02), np.log(1000.0)
 
 
-class _Profile:
+class ShapeProfile:
     """The profile likelihood of each cohort's shape."""
 
     def __init__(self, exposure: Exposure) -> None:
@@ -91,7 +91,7 @@ class WeibullFit:
     log_likelihood: Array
     converged: Array
     refusal: Array
-    _profile: _Profile
+    _profile: ShapeProfile
 
     dimension: ClassVar[int] = 2
 
@@ -161,7 +161,7 @@ def fit_weibull(exposure: Exposure) -> WeibullFit:
     """Fit every cohort by maximum likelihood, with Newton's method kept inside a bracket."""
     if exposure.failed_after is not None:
         raise ValueError("some failure ages are known only within an interval: use fit_law")
-    profile = _Profile(exposure)
+    profile = ShapeProfile(exposure)
     failures = profile.failures
     at_the_end = (failures > 0) & (profile.log_age_sum >= -1e-12 * failures)
     done = (failures == 0) | at_the_end
