@@ -1,7 +1,6 @@
 """From a chosen model to its recommendation, and every table that follows from it."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +16,7 @@ from .diagnostics import add_curves, check_fit
 from .evidence import Evidence
 from .fit import Fit
 from .phrases import figure, first_sentence, sentences
+from .planning.tables import add_no_spares, add_planned_actions, add_spares
 from .policy import AnyPolicy, CannotAdviseError, Recorded
 from .registry import MODELS
 from .tables import Tables, each, each_text
@@ -63,6 +63,8 @@ def add_unadvised(
     costs = comparison.add_costs(tables, cohorts, bill, None)
     tables.add("cost_comparison", names, costs | {"supported_saving": 0.0})
     add_curves(tables, cohorts.histories, fit, bill)
+    if fit is None:
+        add_no_spares(tables, cohorts)
 
 
 def _missing_prices(prices: Mapping[str, Price], size: int) -> list[str]:
@@ -142,8 +144,11 @@ def add_advice(tables: Tables, model: str, policy: AnyPolicy, choice: Choice) ->
         return faults
     texts = [sentences(*parts) for parts in zip(reasons, faults, strict=True)]
     add_unadvised(tables, cohorts, [model] * size, [status] * size, texts, policy.fit)
-    with suppress(CannotAdviseError):  # what the policy lacks, a forecast lacks too; the advice names it
-        tables.add("forecasts", names, forecasts.forecasts(Region(policy), None))
+    try:
+        tables.add("forecasts", names, forecasts.forecasts(region := Region(policy), None))
+        add_spares(tables, region, None, np.full(size, True))
+    except CannotAdviseError:  # what the policy lacks, a forecast lacks too; the advice names it
+        add_no_spares(tables, cohorts)
     return faults
 
 
@@ -235,10 +240,12 @@ def _add_best(tables: Tables, model: str, policy: AnyPolicy, choice: Choice, cau
     if len(policy.histories.in_service):
         unchanged = np.isinf(threshold) & [finding is Finding.ALREADY_BEST for finding in found]
         tables.add("next_actions", names, forecasts.next_actions(policy, followed | unchanged))
+        add_planned_actions(tables, policy, verdicts)
     for rule, wanted in ((best.rule, followed), (None, ~followed)):
         if wanted.any():
             rows = pd.DataFrame(forecasts.forecasts(region, rule))
             tables.add("forecasts", names, rows[wanted[rows["cohort"]]])
+            add_spares(tables, region, rule, wanted)
 
 
 def _curve_rows(thresholds: Array, curve: Array, recorded: Recorded) -> dict[str, Array]:

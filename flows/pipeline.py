@@ -1,4 +1,4 @@
-"""The main job, defined once over plain stages: ingest, analyse, publish, report."""
+"""The main job, defined once over plain stages: ingest, analyse, fund the plan, publish, report."""
 
 import datetime
 import logging
@@ -20,6 +20,7 @@ from ..warehouse.results import cohort_states, load_names, store_results
 from ..warehouse.schema import identifier
 from ..warehouse.traits import cohort_traits
 from .executors import Executor
+from .planning import fund_plan
 from .settings import Settings
 from .stages import Cutoff, analyse, backtest, chunk_of
 from .unused import check_use, names_any
@@ -125,6 +126,8 @@ def pipeline(request: RunRequest, executor: Executor, progress: Progress = silen
         if request.cutoff is not None:
             everything = executor.call(find_work, draft, settings, reuse=False)
             each_chunk("Backtesting", partial(backtest, cutoff=request.cutoff), everything)
+        if settings.plan is not None:
+            executor.call(fund_plan, draft, work, settings.plan)
         progress("Publishing", 0, 0)
         executor.call(publish, draft, work, started_at, settings)
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
+from ..analysis.planning.settings import PlannedCohortSettings, PlanSettings
 from ..analysis.settings import CohortSettings
 from ..warehouse.errors import InputError
 from ..warehouse.options import ReadOptions
@@ -24,13 +25,17 @@ class Settings(ReadOptions):
     inputs: Patterns = Field(default_factory=list)
     defaults: CohortSettings = CohortSettings()
     cohorts: dict[str, CohortSettings] = Field(default_factory=dict)
+    plan: PlanSettings | None = None
 
     def for_cohort(self, cohort: str) -> CohortSettings:
-        """The defaults, overridden key by key by the cohort's own table."""
-        if not (own := self.tables_of(cohort)):
+        """The defaults, overridden key by key by the cohort's own table, with the horizon of any plan."""
+        if not (own := self.tables_of(cohort)) and self.plan is None:
             return self.defaults
         layers = (layer.model_dump(exclude_unset=True) for layer in (self.defaults, *own.values()))
-        return validated(CohortSettings, reduce(_merged, layers), f"The settings of {quoted(cohort)}")
+        table, source = reduce(_merged, layers), f"The settings of {quoted(cohort)}"
+        if self.plan is None:
+            return validated(CohortSettings, table, source)
+        return validated(PlannedCohortSettings, table | {"horizon": self.plan.horizon}, source)
 
     def tables_of(self, cohort: str) -> dict[str, CohortSettings]:
         """Those under `cohorts` that hold for it. A component has its cohort's, and then its own."""

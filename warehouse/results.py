@@ -52,6 +52,15 @@ def load_names(connection: duckdb.DuckDBPyConnection) -> dict[int, str]:
     return dict(connection.execute(loads).fetchall())
 
 
+def planned_actions(connection: duckdb.DuckDBPyConnection, shown: "pd.DataFrame") -> "pd.DataFrame":
+    """Those of each cohort's `computed_run`, before any is funded."""
+    connection.register("shown", shown)
+    return connection.sql(
+        "SELECT * EXCLUDE (computed_run) FROM store.planned_actions "
+        "SEMI JOIN shown USING (cohort, computed_run)"
+    ).df()
+
+
 def store_results(
     connection: duckdb.DuckDBPyConnection, run_id: int, tables: Mapping[str, "pd.DataFrame"]
 ) -> None:
