@@ -29,7 +29,7 @@ def _lost(scan: Scan) -> pd.DataFrame:
     opened = largest(scan.log.asset[starts], scan.time[starts], len(scan.log.first))
     absent = lost[["asset", "event", "occurred_at"]].notna().all(axis=1)
     outside = np.where(lost["number"] >= 0, lost["time"] < opened[lost["number"]], absent)
-    lost = lost[(lost["position"] >= 0) & (~outside | lost["event"].isin(["install"]))]
+    lost = lost[(lost["position"] >= 0) & ~outside]
     return lost.assign(is_life=(scan.count(~scan.is_life) == 0)[lost["position"]], count=1.0)
 
 
@@ -44,17 +44,13 @@ def rows_set_aside(scan: Scan) -> Iterator[Doubts]:
     """Each is put back with what was read of it, and otherwise made like the cohort's other rows."""
     if not len(lost := _lost(scan)):
         return
-    bounds = (lost["event"].isin(["install", "end"]) & ~lost["is_life"]).to_numpy()
-    events = ~bounds & (
-        lost["is_life"] | lost["event"].isin(["failure", "preventive"]) | lost["event"].isna()
-    )
-    failures, cohort = (
-        scan.count(scan.is_event("failure") * scan.column("count")),
-        lost["position"].to_numpy(),
-    )
+    ends = (lost["event"].isin(["end"]) & ~lost["is_life"]).to_numpy()
+    events = ~ends & (lost["is_life"] | lost["event"].isin(["failure", "preventive"]) | lost["event"].isna())
+    cohort = lost["position"].to_numpy()
+    failures = scan.count(scan.is_event("failure") * scan.column("count"))
     enough = total(cohort, events.to_numpy(), scan.size) >= _ENOUGH * failures
-    enough |= total(cohort, bounds, scan.size) >= _ENOUGH * np.bincount(scan.log.cohort)
-    if not len(lost := lost[(bounds | events) & enough[cohort]]):
+    enough |= total(cohort, ends, scan.size) >= _ENOUGH * np.bincount(scan.log.cohort)
+    if not len(lost := lost[(ends | events) & enough[cohort]]):
         return
     counts = np.bincount(lost["position"])
     findings = {
@@ -72,11 +68,6 @@ def rows_set_aside(scan: Scan) -> Iterator[Doubts]:
 
 def _put_back(scan: Scan, lost: pd.DataFrame, failures: Array) -> pd.DataFrame:
     kept = np.isin(scan.cohort, lost["position"])
-    # Nothing can stand in for an install, so an asset that lost its own is left out.
-    installs = lost["event"].isin(["install"]).to_numpy()
-    kept &= ~np.isin(scan.log.asset, lost["number"][installs])
-    if not len(lost := lost[~installs]):
-        return scan.rows[kept]
     cohort, is_life, number = (lost[key].to_numpy() for key in ("position", "is_life", "number"))
     # An unknown word is taken for what would matter most: in a table of lives, the rarer outcome.
     survived = is_life & (2 * failures > scan.count(scan.column("count")))[cohort]
@@ -87,12 +78,10 @@ def _put_back(scan: Scan, lost: pd.DataFrame, failures: Array) -> pd.DataFrame:
     supposed = np.where(is_life | ends, scan.time[like], (earlier + scan.time[like]) / 2)
     own = ~is_life & (number >= 0) & ((time > 0) | ends)
     time = np.where((time > 0) & (own | is_life | ends), time, supposed)
+    # A known asset ends on the day that a like one does, but not before its own last row.
     same_day = (scan.moment[like] - scan.log.born[number]) / scan.log.unit
-    time = np.where(
-        own & ends,
-        np.fmax(np.where(np.isnan(same_day), time, same_day), scan.time[scan.log.last[number]]),
-        time,
-    )
+    closing = np.fmax(np.where(np.isnan(same_day), time, same_day), scan.time[scan.log.last[number]])
+    time = np.where(own & ends, closing, time)
     like = np.where(own, scan.log.first[number], like)
     added = scan.log.end_rows(scan.rows.take(like), time, scan.log.born[scan.log.asset[like]])
     # A survivor whose only row was lost is an asset of its own.
@@ -102,7 +91,7 @@ def _put_back(scan: Scan, lost: pd.DataFrame, failures: Array) -> pd.DataFrame:
     added = added.assign(event=event, is_life=is_life, asset=pd.array(names, added["asset"].dtype))
     if "mode" in scan.rows:
         added["mode"] = scan.rows["mode"].take(like).where(event == "failure").array
-    added = added[is_life | (kept[like] & (time > 0))].drop(columns="retired")
+    added = added[is_life | (time > 0)].drop(columns="retired")
     return _ending_last(in_order(scan.rows[kept], added))
 
 

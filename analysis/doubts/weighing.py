@@ -95,7 +95,11 @@ def _part(chunk: Chunk, cohorts: Collection[str], rows: pd.DataFrame) -> Chunk:
 def _weigh(doubts: Doubts, chunk: Chunk, given: dict[str, Answer], analyse: Analysis) -> Iterator[Weighed]:
     others = _other_answers(doubts, chunk, list(doubts.findings), analyse) if doubts.has_reading else {}
     first = doubts.named.drop_duplicates("cohort").to_dict("records")
-    places = {row["cohort"]: place(row, chunk.files) for row in first}
+    several = set(doubts.named["cohort"][doubts.named.duplicated("cohort")]) if first else set()
+    places = {
+        row["cohort"]: place(row, chunk.files) + " and elsewhere" * (row["cohort"] in several)
+        for row in first
+    }
     for name in doubts.findings:
         changes = name in others and differ(given[name], others[name])
         yield Weighed(name, doubts, places.get(name, ""), given[name], others.get(name), changes)
