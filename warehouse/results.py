@@ -20,17 +20,19 @@ if TYPE_CHECKING:
 def cohort_states(connection: duckdb.DuckDBPyConnection) -> "pd.DataFrame":
     """Each cohort's records, and the result that the latest run showed for it.
 
-    Columns: cohort, rows, digest, events (how many rows are not jobs), only_lives, fingerprint and
-    computed_run. A result for which any fit or the advice crashed has no fingerprint, so is tried again.
+    Columns: cohort, rows, digest, events (how many rows are not jobs), only_lives, fingerprint, computed_run
+    and failures. A result for which any fit or the advice crashed has no fingerprint, so is tried again.
     Nor has one for which a check crashed, or found dates in the future, which may since have come.
     """
     return connection.sql(
         """
         SELECT cohort, rows, digest, coalesce(events, 0) AS events, coalesce(only_lives, false) AS only_lives,
-            CASE WHEN failed.cohort IS NULL THEN fingerprint END AS fingerprint, computed_run
+            CASE WHEN failed.cohort IS NULL THEN fingerprint END AS fingerprint, computed_run,
+            coalesce(failures, 0) AS failures
         FROM store.cohorts
         LEFT JOIN (
-            SELECT cohort, count(*) AS events, bool_and(is_life) AS only_lives
+            SELECT cohort, count(*) AS events, bool_and(is_life) AS only_lives,
+                sum(count) FILTER (event = 'failure') AS failures
             FROM store.events WHERE until_run IS NULL GROUP BY cohort
         ) USING (cohort)
         LEFT JOIN (

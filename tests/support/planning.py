@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from hozen.flows import analyse
+
 
 @dataclass(frozen=True)
 class Fleet:
@@ -105,3 +107,25 @@ def first_by(plan, key, budget):
         if plan["cost"][row] <= budget:
             funded[row], budget = True, budget - plan["cost"][row]
     return funded
+
+
+def stock_trial(fleet, watched, lead_time, cohorts, rng, draws=400, priced=True):
+    """For each of many such cohorts: its row of `spares`, the true chance that the stock is enough, and the
+    stock that the truth would need."""
+    logs = [fleet.log(watched, rng).assign(cohort=f"{number:04}") for number in range(cohorts)]
+    own = {key: value for key, value in fleet.settings.items() if priced or "cost" not in key}
+    log = pd.concat(logs, ignore_index=True)
+    results = analyse(log, {"defaults": own | {"lead_time": lead_time}})
+    spares = results["spares"].set_index("cohort").dropna(subset="stock")
+    best = results["recommendations"].set_index("cohort").get("threshold")
+    starts = log[log["event"].isin(["preventive", "failure"][: 1 + fleet.renews])]
+    ends, began = (rows.groupby(["cohort", "asset"])["time"].max() for rows in (log, starts))
+    ages = ends.sub(began, fill_value=0)
+    for name, row in spares.iterrows():
+        interval = best[name] if row["basis"] == "advice" else fleet.habit
+        needed = fleet.future(ages[name].to_numpy(), lead_time, interval, rng, draws).sum(axis=(0, 2))
+        spares.loc[name, ["enough", "ideal"]] = (
+            np.mean(needed <= row["stock"]),
+            np.quantile(needed, 0.95, method="higher"),
+        )
+    return spares

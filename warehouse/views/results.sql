@@ -65,7 +65,8 @@ SELECT
     t.headline,  -- The first sentence of the advice.
     t.cautions,  -- The reasons for doubt alone; empty if there are none.
     t.verdict,  -- act, try, keep or check_records: what to do about the threshold. NULL unless status is ok, and in runs older than verdicts.
-    t.reason  -- Why this verdict, in a sentence.
+    t.reason,  -- Why this verdict, in a sentence.
+    coalesce(t.borrowed, false) AS borrowed  -- Whether the advice rests mostly on other cohorts of its pool; see pooling.
 FROM store.recommendations AS t
 JOIN store.run_cohorts AS r USING (cohort, computed_run)
 ORDER BY cohort;
