@@ -12,6 +12,8 @@ from ..estimation.groups import ratio, total
 from ..estimation.histories import Histories
 from ..estimation.marks import folded
 from ..models.arrays import Array, floats
+from .downtime import Downtime
+from .running import RunningCosts
 from .settings import CohortSettings
 
 REPAIR = "repair:"
@@ -28,6 +30,8 @@ class Price:
     logged: Array | bool = False
     """Whether it is such a mean."""
     logged_mean: Array | float = np.nan
+    downtime: Array | float = 0.0
+    """The part of either that is the price of the mean downtime."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,9 @@ class Cohorts:
     """The job log: cohort (its name), asset, arrival, service."""
     month: float = np.nan
     """The length of a month, if the log has dates."""
+    year: float = np.nan
+    """The length of a year, if the unit is one of time."""
+    counts_downtime: bool = True
 
     @property
     def size(self) -> int:
@@ -97,12 +104,42 @@ class Cohorts:
         )
         return ratio(watched, total(assets["cohort"].to_numpy(), floats(assets["weight"]), self.size)) / 12
 
+    @cached_property
+    def downtime(self) -> Downtime | None:
+        """None if it has no price. A server's outages are costed by its own model, in lost jobs."""
+        if not self.settings.downtime_cost or not self.counts_downtime or self.settings.model == "server":
+            return None
+        price = np.full(self.size, self.settings.downtime_cost)
+        if self.settings.model == "auto":
+            price[self.serving] = 0.0
+        return Downtime.of(self.histories, price)
+
+    @property
+    def serving(self) -> Array:
+        """The cohorts that are known to serve jobs."""
+        has_jobs = np.isin(self.histories.cohorts, self.jobs["cohort"].unique().tolist())
+        return np.asarray(has_jobs | (self.settings.arrival_rate is not None))
+
+    @cached_property
+    def invoiced(self) -> Self:
+        """The same with no price on downtime."""
+        return self if self.downtime is None else replace(self, counts_downtime=False)
+
+    @cached_property
+    def running_costs(self) -> RunningCosts:
+        events = self.histories.events
+        cost = floats(events["cost"]) if "cost" in events else None
+        if self.downtime is not None:
+            cost = self.downtime.cost + (0.0 if cost is None else np.nan_to_num(cost))
+        return RunningCosts.of(self.histories, cost)
+
     def price(self, key: str) -> Price:
         """A unit cost from the settings, or else the mean logged cost of that kind of event.
 
         The keys are "failure", "preventive", "repair:ACTION", and, for models that tell them apart,
         "main_failure" and "followup". The key "repair:failure" is for failures with no action logged.
-        Where modes have prices, that of a failure is their mean over the failures in the log.
+        Where modes have prices, that of a failure is their mean over the failures in the log. Each includes
+        the price of those events' mean downtime.
         """
         events, price = self.histories.events, self._plain_price(key)
         if "mode" not in events or key not in ("failure", "main_failure", REPAIR + "failure"):
@@ -115,9 +152,30 @@ class Cohorts:
         own = (spent / np.where(failures > 0, failures, np.nan), error, logged)
         plain = price.value, price.relative_error, price.logged
         value, error, logged = (np.where(failures > 0, *pair) for pair in zip(own, plain, strict=True))
-        return Price(value, error, logged, price.logged_mean)
+        return Price(value, error, logged, price.logged_mean, price.downtime)
 
     def _plain_price(self, key: str) -> Price:
+        price = self._invoiced_price(key)
+        if self.downtime is None:
+            return price
+        marks = charged_as(self.histories.events, key)
+        cohort = self.histories.events["cohort"].to_numpy()[marks]
+        lost, error = self._with_downtime(marks, cohort, price.value * price.relative_error)
+        value = price.value + lost
+        return Price(value, ratio(error, value, 0.0), price.logged, price.logged_mean + lost, lost)
+
+    def _with_downtime(self, marks: Array, group: Array, error: Array) -> tuple[Array, Array]:
+        """The mean cost of downtime in groups of the marked events, and a price's error once that is added.
+
+        The errors add in full, since long repairs are the dear ones.
+        """
+        assert self.downtime is not None
+        rows, size = self.histories.events.loc[marks, ["count"]], len(error)
+        mean = np.nan_to_num(_mean_cost(rows.assign(cost=self.downtime.cost[marks]), group, size)[0])
+        own = _mean_cost(rows.assign(cost=self.downtime.logged[marks]), group, size)[1]
+        return mean, error + mean * own
+
+    def _invoiced_price(self, key: str) -> Price:
         given = floats([_given_price(settings, key) for settings in self.own_settings])
         events = self.histories.events
         if "cost" not in events:
@@ -134,7 +192,7 @@ class Cohorts:
 
     def _modes(self, key: str) -> ModePrices:
         """Its own setting, else `failure_cost`, else its mean logged cost, else that of all failures."""
-        events, usual = self.histories.events, self._plain_price(key)
+        events, usual = self.histories.events, self._invoiced_price(key)
         modes = events["mode"].array
         marks, width = charged_as(events, key) & (modes.codes >= 0), len(modes.categories)
         rows, of_event = events[marks], np.full(len(events), -1)
@@ -154,6 +212,9 @@ class Cohorts:
         spread = ratio(total(cohort, error**2 * failures * (failures - 1), self.size), repeats, 0.0)
         error = np.maximum(error, np.sqrt(spread[cohort] / failures) * (failures < 3))
         error = cost * logged * np.where(own, error, usual.relative_error[cohort])
+        if self.downtime is not None:
+            lost, error = self._with_downtime(marks, of_event[marks], error)
+            cost = cost + lost
         names = {"cohort": cohort, "code": code, "mode": modes.categories.to_numpy(object)[code]}
         figures = {"failures": failures, "cost": cost, "error": error, "logged": logged}
         return ModePrices(pd.DataFrame(names | figures), of_event)

@@ -1,5 +1,6 @@
 """What was paid, against what present practice and the best policy lead one to expect."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,11 +25,16 @@ class Paid:
     cost: Array
     known: Array
     basis: Array
+    parts: Mapping[str, Array]
+    """What is in each event's cost besides an invoice, by its column of `cost_comparison`."""
 
 
-def paid(cohorts: Cohorts, usual: Array | None = None) -> Paid:
-    """Logged costs where there are any, and otherwise `usual` or events times unit costs."""
-    events = cohorts.histories.events
+def paid(cohorts: Cohorts, usual: Array | None = None, resale: Array | None = None) -> Paid:
+    """Logged costs where there are any, and otherwise `usual` or events times unit costs.
+
+    To those it adds the price of each event's own downtime, and takes off what its `resale` returned.
+    """
+    downtime, cohorts, events = cohorts.downtime, cohorts.invoiced, cohorts.histories.events
     cohort = events["cohort"].to_numpy()
     logged = floats(events["cost"]) if "cost" in events else np.full(len(events), np.nan)
     billable = events["event"].isin(["failure", "preventive"]).to_numpy()
@@ -56,7 +62,12 @@ def paid(cohorts: Cohorts, usual: Array | None = None) -> Paid:
         ["unknown", "partial", "logged and unit costs", "logged"],
         "unit costs",
     ).astype(object)
-    return Paid(np.nan_to_num(cost), basis != "unknown", basis)
+    cost, parts = np.nan_to_num(cost), {}
+    if downtime is not None:
+        cost, parts["downtime_charged"] = cost + downtime.cost, downtime.cost
+    if resale is not None:
+        cost, parts["resale_returned"] = cost - resale, resale
+    return Paid(cost, basis != "unknown", basis, parts)
 
 
 def add_costs(
@@ -87,6 +98,8 @@ def add_costs(
     if "mode" in histories.events:
         tables.add("failure_modes", histories.cohorts, _failure_modes(cohorts, bill, expected))
     columns: dict[str, Any] = {key: total(owner, value, cohorts.size) for key, value in amounts.items()}
+    for key, part in bill.parts.items():
+        columns[key] = total(histories.events["cohort"].to_numpy(), part, cohorts.size)
     if expected is not None:
         columns |= {
             "avoidable_cost": columns["expected_current"] - columns["expected_optimal"],

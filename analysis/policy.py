@@ -84,6 +84,8 @@ class Policy(ABC, Generic[FitT, ModelT, RuleT]):
     threshold_scale: ClassVar[str] = "ages"
     idle: ClassVar[str] = ""
     """Only where the rule is one age of replacement: the next action of an asset that has none planned."""
+    owns: ClassVar[bool] = False
+    """Whether it heeds resale and running costs."""
 
     def __init__(self, fit: FitT) -> None:
         self.fit, self.cohorts, self.histories = fit, fit.cohorts, fit.histories
@@ -106,6 +108,13 @@ class Policy(ABC, Generic[FitT, ModelT, RuleT]):
             key: price.value if self.fit.batched else float(price.value[0])
             for key, price in self.unit_costs.items()
         }
+
+    @property
+    def invoiced_prices(self) -> Prices:
+        """Without the price of downtime, of which each event in the log bears its own."""
+        if self.cohorts.downtime is None:
+            return self.prices
+        return {key: float(self.cohorts.invoiced.price(key).value[0]) for key in self.price_keys}
 
     @cached_property
     def _averaged_prices(self) -> list[str]:
@@ -147,8 +156,17 @@ class Policy(ABC, Generic[FitT, ModelT, RuleT]):
         """Variance over mean of the numbers of failures and of planned replacements in a period."""
         return 1.0, 1.0
 
+    @property
+    def running_dispersion(self) -> Array | None:
+        """The same for running costs. None if every cost is that of an event, at a price fixed with age."""
+        return None
+
     def event_prices(self) -> Array | None:
-        """The cost of each of `histories.events` if none is logged; None for the usual unit costs."""
+        """The invoice for each of `histories.events` if none is logged; None for the usual unit costs."""
+        return None
+
+    def event_resale(self) -> Array | None:
+        """What each of `histories.events` returned, if assets are sold."""
         return None
 
     @abstractmethod

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..estimation.exposure import Exposure
 from ..estimation.groups import largest
+from ..estimation.nhpp.running import services
 from ..estimation.recorded_costs import Cycles, repair_cycles
 from ..models.arrays import Array, floats
 from ..policy.practice import ReplacementAges
@@ -34,7 +36,7 @@ def modelled_costs(policy: AnyPolicy) -> Array:
             )
         histories = replace(policy.histories, events=events.assign(cost=events["cost"].mask(overruled)))
         cohorts = replace(cohorts, histories=histories)
-    cost = paid(cohorts, policy.event_prices()).cost
+    cost = paid(cohorts, policy.event_prices(), policy.event_resale()).cost
     in_table = policy.histories.windows["is_life"].to_numpy()[events["window"].to_numpy()]
     return floats(
         cost * (events["event"].isin(["failure", "preventive", "reading"]) & (events["fitted"] | in_table))
@@ -62,19 +64,31 @@ def recorded_by_age(
     return Recorded(np.where(unseen, np.nan, rates), errors, runs_on & outliving)
 
 
-def recorded_periodic(policy: AnyPolicy, thresholds: Array, practice: ReplacementAges) -> Recorded:
-    """Where only a planned replacement renews."""
+def recorded_periodic(
+    policy: AnyPolicy,
+    thresholds: Array,
+    practice: ReplacementAges,
+    planned: Callable[[Array], Array] | None = None,
+) -> Recorded:
+    """Where only a planned replacement renews. `planned` gives its price at a row of ages for each cohort."""
     histories, rows = policy.histories.sampled
-    cost = modelled_costs(policy)[rows][histories.failures.index]
-    costs, planned = (
-        replace(histories.exposure, failure_count=cost),
-        each(policy.planned_price, histories.size),
-    )
+    cost, price = modelled_costs(policy)[rows], each(policy.planned_price, histories.size)
+    costs = replace(histories.exposure, failure_count=cost[histories.failures.index])
+    if policy.owns and policy.cohorts.running_costs.rate.any():
+        cycle, age, bill = services(histories, cost)
+        more = {"age": age, "count": bill, "span": cycle}
+        more |= {key: histories.spells[key].to_numpy()[cycle] for key in ("cohort", "asset")}
+        joined: dict[str, Any] = {
+            f"failure_{key}": np.append(getattr(costs, f"failure_{key}"), more[key]) for key in more
+        }
+        costs = replace(costs, failure_mode=None, **joined)
     practice = practice.closed_at(costs.oldest)
     return recorded_by_age(
         policy,
         thresholds,
         costs,
         practice,
-        lambda ages: repair_cycles(costs, ages, planned, policy.discount_rate),
+        lambda ages: repair_cycles(
+            costs, ages, price if planned is None else planned(ages), policy.discount_rate
+        ),
     )

@@ -36,6 +36,13 @@ class Cycles:
         rate = ratio(self.cost, self.length)
         return rate, ratio(self.cost_errors - rate[:, None] * self.length_errors, self.length[:, None])
 
+    def running_at(self, rate: Array) -> "Cycles":
+        """With a steady cost per unit of time besides, for each cohort."""
+        cost = self.cost + rate[:, None] * self.length
+        return replace(
+            self, cost=cost, cost_errors=self.cost_errors + rate[:, None, None] * self.length_errors
+        )
+
     def pooling(self, chances: Array) -> "Cycles":
         """With the last rules made one, which draws among them with these chances."""
         kept = self.cost.shape[1] - chances.shape[1]
@@ -61,7 +68,7 @@ def _sums_by(sets: RiskSets, terms: Array, cohort: Array, age: Array) -> Array:
 def _half_a_failure(price: Array, exposure: Exposure, rules: int) -> Array:
     """An error of its own for each rule, since a stretch in which nothing happened to fail shows none."""
     cycles = total(exposure.cohort, exposure.weight, exposure.size)
-    return floats((price / cycles)[:, None, None] * np.sqrt(0.5) * np.eye(rules))
+    return floats((price / cycles[:, None])[:, None] * np.sqrt(0.5) * np.eye(rules))
 
 
 def renewal_cycles(
@@ -74,8 +81,9 @@ def renewal_cycles(
 ) -> Cycles:
     """Replacing at each of `ages`, a row for each cohort, or on failure. The errors are Greenwood's.
 
-    `surcharge` is what each failure costs beyond `failure_cost`, by its mode. It is summed as Aalen and
-    Johansen's estimate sums the failures of one mode.
+    `preventive_cost` has a row for each cohort: one price, or one for each age. `surcharge` is what each failure
+    costs beyond `failure_cost`, by its mode. It is summed as Aalen and Johansen's estimate sums the failures
+    of one mode.
     """
     sets, cohort, edges = RiskSets.of(lives), np.arange(lives.size)[:, None], np.sort(ages, axis=1)
     share = np.minimum(sets.amount / sets.at_risk, 1.0)
@@ -92,7 +100,7 @@ def renewal_cycles(
     failed, served = np.moveaxis(_sums_by(sets, terms[:, :2], cohort, ages), -1, 0)
     length = served + (1 - failed) * _clock(ages, discount_rate)
     reaching = (1 - failed) * np.exp(-discount_rate * ages)
-    failure, planned = failure_cost[:, None], preventive_cost[:, None]
+    failure, planned = failure_cost[:, None], preventive_cost.reshape(lives.size, -1)
     cost = planned * reaching + failure * (1 - reaching - discount_rate * length)
 
     # The parts are the stretches between the ages, each of which moves every later one.
@@ -102,7 +110,7 @@ def renewal_cycles(
     moves = np.sqrt(np.maximum(variance, 0.0))[:, :, None] * (edges[:, :, None] <= ages[:, None])
     shorter = moves * (length[:, None] - ratio(served, variance, 0.0)[:, :, None])
     dearer = moves * ((failure - planned) * reaching)[:, None] + discount_rate * failure[:, None] * shorter
-    unseen = _half_a_failure(failure_cost - preventive_cost, lives, ages.shape[1])
+    unseen = _half_a_failure(failure - planned, lives, ages.shape[1])
     if surcharge is not None:
         at = sets.last_by(lives.failure_cohort, lives.failure_age)
         own = surcharge * np.exp(-discount_rate * lives.failure_age)
@@ -135,7 +143,9 @@ def repair_cycles(costs: Exposure, ages: Array, preventive_cost: Array, discount
     assert costs.asset is not None and costs.failure_asset is not None
     sets, (size, width), edges = RiskSets.of(costs), ages.shape, np.sort(ages, axis=1)
     cohort, owner, steps = np.arange(size)[:, None], costs.failure_cohort, sets.amount / sets.at_risk
-    cost = _sums_by(sets, steps, cohort, ages) + preventive_cost[:, None] * np.exp(-discount_rate * ages)
+    cost = _sums_by(sets, steps, cohort, ages) + preventive_cost.reshape(size, -1) * np.exp(
+        -discount_rate * ages
+    )
 
     own = costs.failure_count / np.append(sets.at_risk, np.inf)[sets.last_by(owner, costs.failure_age)]
     stretch = np.searchsorted((cohort + 1j * edges).ravel(), owner + 1j * costs.failure_age) - owner * width
@@ -161,5 +171,5 @@ def repair_cycles(costs: Exposure, ages: Array, preventive_cost: Array, discount
     enough = assets >= _FEWEST_ASSETS
     errors = np.hstack([robust * enough * np.sqrt(ratio(assets, assets - 1, 0.0)), independent * ~enough])
     mean = ratio(costs.failures, floats(np.bincount(owner, minlength=size)), 0.0)
-    errors = np.hstack([errors, _half_a_failure(mean, costs, width)])
+    errors = np.hstack([errors, _half_a_failure(mean[:, None], costs, width)])
     return Cycles(cost, _clock(ages, discount_rate), errors, np.zeros_like(errors))

@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from scipy import special
 
-from .arrays import Array, Numbers, floats
+from .arrays import Array, Numbers, discounted_time, floats
 from .lifetime.laws import Lifetime, limits
 
 _FURTHEST = 4.0  # times the oldest age seen: a rising cost is carried no further
@@ -14,9 +15,9 @@ _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(24)  # the integrand is smoo
 
 @dataclass(frozen=True)
 class CostByAge:
-    """The mean cost of a repair: new + (old - new) * (age / oldest) ** power. Parameters may be arrays.
+    """The mean cost of a repair, or a rate of cost: new + (old - new) * (age / oldest) ** power.
 
-    A falling cost stays at `old` after the oldest age seen.
+    A falling cost stays at `old` after the oldest age seen. Parameters may be arrays.
     """
 
     new: Numbers
@@ -31,6 +32,18 @@ class CostByAge:
     def at(self, age: Numbers) -> Array:
         worn = (np.minimum(age, self.steady_from) / self.oldest) ** self.power
         return floats(self.new + (self.old - self.new) * worn)
+
+    def total(self, age: Numbers, discount_rate: float = 0.0) -> Array:
+        """The integral of a rate from age zero, discounted if a rate is given."""
+        moving, order = np.minimum(age, self.steady_from), self.power + 1
+        if discount_rate:
+            worn = special.gamma(order) * special.gammainc(order, discount_rate * moving)
+            worn = worn / (discount_rate * self.oldest) ** self.power / discount_rate
+        else:
+            worn = moving * (moving / self.oldest) ** self.power / order
+        so_far = discounted_time(moving, discount_rate)
+        later = self.at(moving) * (discounted_time(age, discount_rate) - so_far)
+        return floats(self.new * so_far + (self.old - self.new) * worn + later)
 
     def take(self, index: Any) -> Self:
         return type(self)(*(floats(value)[index] for value in vars(self).values()))

@@ -12,6 +12,7 @@ import numpy as np
 from ..models.arrays import Array, floats
 from ..models.lifetime.laws import Lifetime
 from ..models.lifetime.modes import priced_failures, spending
+from ..models.ownership import Ownership
 from .practice import ReplacementAges
 from .windows import RenewalTable, locate, read, renewal_grid
 
@@ -22,17 +23,24 @@ _BLOCK = 20_000  # assets at a time, which holds their cumulative hazards to 4 M
 MeanFunction = Callable[[Array, Array], Array]
 """Takes a matrix of ages and each row's cohort; gives the cumulative hazard or expected failures."""
 _Arrays = tuple[Array, ...]
-_Planned = tuple[Array, Array, Array, bool]
-"""The planned ages, their chances, the cumulative hazard at each, and `overdue_at_once`."""
+_Planned = tuple[Array, Array, Array, Array, bool]
+"""The planned ages, their chances, the cumulative hazard and a replacement's worth at each, and
+`overdue_at_once`."""
 
 
 def renewal_totals(
-    law: Lifetime, planned: ReplacementAges, cohort: Array, start: Array, lengths: Array
+    law: Lifetime,
+    planned: ReplacementAges,
+    cohort: Array,
+    start: Array,
+    lengths: Array,
+    sold: Ownership | None = None,
 ) -> tuple[Array, Array]:
     """Expected failures and replacements when a failure renews, shaped like `lengths`.
 
     Row i is an asset of `cohort[i]` that is `start[i]` old, and its lengths of time ascend. Where the law
-    prices its modes, each failure counts as its price.
+    prices its modes, each failure counts as its price. If assets are `sold`, each replacement counts as its
+    resale value.
     """
 
     def hazard(ages: Array, rows: Array) -> Array:
@@ -41,12 +49,20 @@ def renewal_totals(
     every = law.take((slice(None), None))
     cycle = planned.mean(every.restricted_mean(planned.ages))
     failed = every.failure_probability(planned.ages)
-    means = cycle, planned.mean(priced_failures(every, planned.ages, failed)), 1 - planned.mean(failed)
-    return _totals(hazard, law, planned, means, (cohort, start, lengths))
+    replacing = 1 - planned.mean(failed)
+    if sold is not None:
+        replacing = planned.mean((1 - failed) * _worth(sold, np.arange(len(cycle)), planned.ages))
+    means = cycle, planned.mean(priced_failures(every, planned.ages, failed)), replacing
+    return _totals(hazard, law, planned, means, (cohort, start, lengths), sold)
 
 
 def minimal_repair_totals(
-    expected_failures: MeanFunction, planned: ReplacementAges, cohort: Array, start: Array, lengths: Array
+    expected_failures: MeanFunction,
+    planned: ReplacementAges,
+    cohort: Array,
+    start: Array,
+    lengths: Array,
+    sold: Ownership | None = None,
 ) -> tuple[Array, Array]:
     """The same when only a planned replacement renews.
 
@@ -54,13 +70,26 @@ def minimal_repair_totals(
     """
     finite = np.where(np.isinf(planned.ages), 0.0, planned.ages)
     failing = planned.mean(expected_failures(finite, np.arange(len(finite))))
-    means = planned.mean(planned.ages), failing, np.ones(len(failing))
-    return _totals(expected_failures, None, planned, means, (cohort, start, lengths))
+    replacing = np.ones(len(failing))
+    if sold is not None:
+        replacing = planned.mean(_worth(sold, np.arange(len(finite)), planned.ages))
+    means = planned.mean(planned.ages), failing, replacing
+    return _totals(expected_failures, None, planned, means, (cohort, start, lengths), sold)
+
+
+def _worth(sold: Ownership | None, rows: Array, ages: Array) -> Array:
+    """What a replacement counts as, at a row of ages for each of these cohorts."""
+    return np.ones(ages.shape) if sold is None else np.ascontiguousarray(sold.take((rows, None)).value(ages))
 
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")
 def _totals(
-    hazard: MeanFunction, law: Lifetime | None, planned: ReplacementAges, means: _Arrays, assets: _Arrays
+    hazard: MeanFunction,
+    law: Lifetime | None,
+    planned: ReplacementAges,
+    means: _Arrays,
+    assets: _Arrays,
+    sold: Ownership | None,
 ) -> tuple[Array, Array]:
     cohort, start, lengths = assets
     used, row = np.unique(cohort, return_inverse=True)
@@ -91,7 +120,7 @@ def _totals(
         failed = -np.expm1(-hazards[:, 1])
         place = np.where(failed > 1e-4, (own.restricted_mean(step) / step - 1 + failed) / failed, 0.5)
     rates = np.stack([failing, replacing], axis=1) / cycle[:, None]
-    plan = ages, chances, at_ages, planned.overdue_at_once
+    plan = ages, chances, at_ages, _worth(sold, used, ages), planned.overdue_at_once
     table = _from_new(hazards, worth, points, plan, step, place, law is not None)
 
     result = np.empty((2, *lengths.shape))
@@ -105,7 +134,8 @@ def _totals(
             own = law.take(used[rows])
             span = np.minimum(span, np.maximum(own.age_at(own.cumulative_hazard(first) + 12) - first, 0.0))
         nodes = by_cell(first[:, None] + span[:, None] * np.linspace(0, 1, _CELLS + 1), used[rows])
-        assets = np.ascontiguousarray(rows), first.copy(), span, *nodes, floats(lengths[block]).copy()
+        today = _worth(sold, used[rows], first[:, None]).ravel()
+        assets = np.ascontiguousarray(rows), first.copy(), today, span, *nodes, floats(lengths[block]).copy()
         result[:, block] = _from_age((table, rates, grid), plan, assets, law is not None)
     return result[0], result[1]
 
@@ -123,10 +153,11 @@ def _from_new(
     hazards: Array, worth: Array, points: Array, plan: _Planned, step: Array, place: Array, renews: bool
 ) -> Array:
     """V by cohort, grid point, side of the jump (before, after) and count (failures, replacements)."""
-    ages, chances, at_ages, _ = plan
+    ages, chances, at_ages, fetches, _ = plan
     table = np.zeros((*hazards.shape, 2, 2))
     for cohort in range(len(hazards)):
         failed, replaced = np.zeros(points[cohort] + 2), np.zeros(points[cohort] + 2)
+        counted = np.zeros(points[cohort] + 2)
         alive, atom, reach = 1.0, 0, 0
         for cell in range(1, points[cohort] + 1):
             low, high = hazards[cohort, cell - 1], hazards[cohort, cell]
@@ -137,6 +168,8 @@ def _from_new(
                 early = max(cell - ages[cohort, atom] / step[cohort], 0.0) if cell > 1 else 0.0
                 replaced[cell - 1] += mass * early
                 replaced[cell] += mass * (1 - early)
+                counted[cell - 1] += mass * early * fetches[cohort, atom]
+                counted[cell] += mass * (1 - early) * fetches[cohort, atom]
                 alive -= chance
                 atom += 1
             if alive > 1e-12:
@@ -148,9 +181,9 @@ def _from_new(
         stay = failed[1] * (1 - place[cohort]) if renews else 0.0
         for point in range(1, points[cohort] + 1):
             first_cycle[0] += failed[point] * (worth[cohort, point - 1] if len(worth) else 1.0)
-            first_cycle[1] += replaced[point - 1]
+            first_cycle[1] += counted[point - 1]
             for count in range(2):
-                value, jump = first_cycle[count], replaced[point] * count
+                value, jump = first_cycle[count], counted[point] * count
                 for cell in range(1, min(point, reach) + 1):
                     back = point - cell
                     if renews:
@@ -169,8 +202,8 @@ def _from_new(
 def _from_age(table: RenewalTable, planned: _Planned, assets: _Arrays, renews: bool) -> Array:
     """Each asset's own first cycle, cell by cell, followed by V from wherever that cycle ends."""
     values, rates, (points, step, period) = table
-    ages, chances, at_ages, overdue_at_once = planned
-    rows, start, span, nodes, worth, lengths = assets
+    ages, chances, at_ages, fetches, overdue_at_once = planned
+    rows, start, today, span, nodes, worth, lengths = assets
     result = np.zeros((2, lengths.shape[0], lengths.shape[1]))
     # The ways in which a first cycle can go: when, over how long (0 for a replacement), with what chance.
     most = _CELLS + ages.shape[1]
@@ -197,6 +230,7 @@ def _from_age(table: RenewalTable, planned: _Planned, assets: _Arrays, renews: b
                 alive -= chance
                 begins[ways], widths[ways] = max(ages[cohort, atom] - start[asset], 0.0), 0.0
                 masses[ways] = chance * (np.exp(-at_age) if renews else 1.0)
+                prices[ways] = min(fetches[cohort, atom], today[asset])  # an overdue asset has lost more
                 ways, atom = ways + 1, atom + 1
             if alive > 1e-12:
                 failing = -survival * np.expm1(low - high) if renews else high - low
@@ -212,7 +246,7 @@ def _from_age(table: RenewalTable, planned: _Planned, assets: _Arrays, renews: b
             for way in range(ways if length > 0 else 0):
                 remaining, mass = length - begins[way], masses[way]
                 if widths[way] == 0 and remaining >= -1e-10 * length:
-                    replacements += 0.0 if is_new else mass
+                    replacements += 0.0 if is_new else mass * prices[way]
                 elif widths[way] > 0 and remaining > 0:
                     mass *= remaining / width if remaining < width else 1.0
                     remaining -= min(remaining, width) / 2

@@ -15,6 +15,7 @@ import numpy as np
 from ..models.arrays import Array, Numbers, floats, limits
 from ..models.lifetime.laws import Lifetime
 from ..models.lifetime.modes import spending
+from ..models.ownership import Ownership
 from ..models.roots import bracketed_root
 
 FORGOTTEN = 50.0  # a discount rate times an age past which nothing counts: exp(-50) is 2e-22
@@ -29,6 +30,11 @@ def check_costs(discount_rate: float, **costs: Numbers) -> None:
             raise ValueError(f"{name} must be a finite number above zero")
     if not 0 <= discount_rate < np.inf:
         raise ValueError("discount_rate must be a finite number, zero or more")
+
+
+def check_resale(ownership: Ownership | None, preventive_cost: Numbers) -> None:
+    if ownership is not None and np.any(ownership.resale_value >= floats(preventive_cost)):
+        raise ValueError("resale_value must be below preventive_cost, the price of a new asset")
 
 
 @limits
@@ -71,24 +77,34 @@ def best_threshold(
     discount_rate: float,
     furthest: Numbers,
     renews: bool,
+    ownership: Ownership | None = None,
 ) -> tuple[Array, Array]:
     """The same for a `cycle`'s cost over its length, whatever the shape of the hazard of `law`.
 
     A failure that `renews` saves the planned cost. The search ends at the cumulative hazard `furthest`.
     Where the law prices its modes, what turns is the hazard with each mode weighted by what it would lose.
+    With `ownership`, it is the whole cost of keeping the asset a moment longer.
     """
     spent = spending(law)
 
-    def marginal(age: Array) -> Array:
+    def of_failures(age: Array, planned: Numbers) -> Array:
         if spent is None:
-            return floats((failure_cost - renews * preventive_cost) * law.hazard(age))
-        return floats(failure_cost * spent.hazard(age) - renews * preventive_cost * law.hazard(age))
+            return floats((failure_cost - renews * planned) * law.hazard(age))
+        return floats(failure_cost * spent.hazard(age) - renews * planned * law.hazard(age))
+
+    def marginal(age: Array) -> Array:
+        if ownership is None:
+            return of_failures(age, preventive_cost)
+        return floats(
+            of_failures(age, preventive_cost - ownership.value(age)) + ownership.rate(age, discount_rate)
+        )
 
     def slope(age: Array) -> Array:
         cost, length = cycle(age)
         return floats((marginal(age) - discount_rate * preventive_cost) * length / cost - 1)
 
-    rises = law.hazard_rises & (spent is None)
+    plain = spent is None and ownership is None
+    rises = law.hazard_rises & plain
     # Halved, because the cost can have its minimum at the very end of a failure-free period.
     lower, upper = np.maximum(law.age_at(1e-40) / 2, 1e-290), law.age_at(furthest)
     wears = law.log_hazard(upper) > law.log_hazard(lower) + 1e-13
@@ -96,7 +112,12 @@ def best_threshold(
     if not rises.all():
         cost_ratio = floats(preventive_cost) / failure_cost
         ages, log_hazard = _scan(law, np.broadcast_to(furthest, upper.shape), cost_ratio)
-        climbs = np.diff(log_hazard if spent is None else marginal(ages), axis=0) > 0
+        if ownership is not None:
+            ages = np.sort(np.concatenate([ages, np.minimum(ownership.scanned_ages(upper), upper)]), axis=0)
+            grid[0] = np.minimum(
+                grid[0], 1e-20 * ages[0]
+            )  # lost value can make an age before any failure best
+        climbs = np.diff(log_hazard if plain else marginal(ages), axis=0) > 0
         cells, turns = _marked(climbs != np.concatenate([np.ones_like(climbs[:1]), climbs[:-1]]))
         turning = np.where(turns, np.take_along_axis(ages, cells, axis=0), ages[-1])
         later = np.where(rises, grid[1], np.concatenate([turning, ages[-1:]]))

@@ -63,7 +63,7 @@ class BranchingPolicy(Policy[FittedBranching, BranchingProcess, float]):
         return main, followup, prices["preventive"]
 
     def event_prices(self) -> Array:
-        (main, followup, preventive), events = self.costs(self.prices), self.histories.events
+        (main, followup, preventive), events = self.costs(self.invoiced_prices), self.histories.events
         unit = np.select([events["event"] == "failure", events["event"] == "preventive"], [main, preventive])
         return floats(unit * (events["count"] - self._followups) + followup * self._followups)
 

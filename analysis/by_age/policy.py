@@ -21,6 +21,8 @@ from ..uncertainty import Region
 from .fit import FittedByAge
 from .mode_costs import BY_MODE, ModeCosts
 
+OWNED = "ownership"
+"""The key in prices of an `Ownership`, where there are resale values or running costs."""
 _CURVE = 2.0 ** (np.array([-12, -9, -7, *range(-5, 6), 7, 9, 12]) / 5)
 """Multiples of the best age: close together near it, where the near-best range is read off."""
 
@@ -58,9 +60,7 @@ class ByAgePolicy(Policy[FittedByAge, Lifetime, Array]):
         """For each profile, the best age and whether the search for it converged."""
 
     @abstractmethod
-    def _cycles(
-        self, law: Lifetime, prices: Prices, ages: Array, discount_rate: float
-    ) -> tuple[Array, Array]:
+    def cycles(self, law: Lifetime, prices: Prices, ages: Array, discount_rate: float) -> tuple[Array, Array]:
         """The cost and the length of a cycle, for a row of ages for each profile."""
 
     @abstractmethod
@@ -115,6 +115,7 @@ class ByAgePolicy(Policy[FittedByAge, Lifetime, Array]):
 
         def rates(changes: Prices) -> Array:
             prices = {**self.prices, "preventive": np.zeros(self.cohorts.size), **changes}
+            prices.pop(OWNED, None)
             return floats([bounded.cost_rate(self.model, prices, rule) for rule in (None, self.best.rule)])
 
         return self.mode_costs.columns(rates)
@@ -129,7 +130,7 @@ class ByAgePolicy(Policy[FittedByAge, Lifetime, Array]):
         cost = priced(charged, counts[1], *self._costs(prices, profile[:, None])).cost
         return Totals(counts[0], counts[1], cost)
 
-    def _own_rates(self, law: Lifetime, assets: Array) -> Array:
+    def own_rates(self, law: Lifetime, assets: Array) -> Array:
         """The rate of some of `histories.assets`, over that of an average one."""
         return np.ones(len(assets))
 
@@ -146,7 +147,7 @@ class ByAgePolicy(Policy[FittedByAge, Lifetime, Array]):
         profiles = self.fit.profiles
         planned = self.long_run_practice.take(profiles.cohort) if rule is None else ReplacementAges.at(rule)
         planned = planned if discount_rate else planned.ending_by(self.horizon)
-        cost, length = self._cycles(model, prices, planned.ages, discount_rate)
+        cost, length = self.cycles(model, prices, planned.ages, discount_rate)
         return profiles.pooled(planned.mean(cost) / planned.mean(length))
 
     def cost_curve(self) -> tuple[Array, Array]:
@@ -154,7 +155,7 @@ class ByAgePolicy(Policy[FittedByAge, Lifetime, Array]):
         best, profiles = self.best.rule, self.fit.profiles
         middle = np.minimum(self.fit.exposure.oldest[profiles.cohort], self.horizon / _CURVE[-1])
         ages = np.where(np.isfinite(best), best, middle)[:, None] * _CURVE
-        cost, length = self._cycles(self.model, self.prices, ages, self.discount_rate)
+        cost, length = self.cycles(self.model, self.prices, ages, self.discount_rate)
         return ages[: self.cohorts.size], profiles.pooled(cost / length)
 
     def present_threshold(self) -> Array:
@@ -219,5 +220,5 @@ class ByAgePolicy(Policy[FittedByAge, Lifetime, Array]):
         profile, age = self.fit.profiles.of_asset[self._serving], self.present_ages
         law, later = self.model.take(profile), age + floats(horizon)[self.fit.profiles.cohort[profile]]
         hazard = law.cumulative_hazard(later) - law.cumulative_hazard(age)
-        risk = -np.expm1(-hazard * self._own_rates(self.model, self._serving))
+        risk = -np.expm1(-hazard * self.own_rates(self.model, self._serving))
         return replacement_due(age, self.best.rule[profile], risk, self.idle)

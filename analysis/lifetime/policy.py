@@ -10,24 +10,27 @@ import numpy as np
 from ...estimation.groups import firsts, ratio
 from ...estimation.likelihood import Z95
 from ...estimation.product_limit import planned_ages, reweighted
-from ...estimation.recorded_costs import renewal_cycles
+from ...estimation.recorded_costs import Cycles, renewal_cycles
 from ...models.arrays import Array, Numbers, floats
 from ...models.lifetime.laws import Lifetime
 from ...models.lifetime.modes import Modes, spending
+from ...models.ownership import Ownership
 from ...policy.lifetime import age_replacement_cycle, life_totals, solve_age_replacement
 from ...policy.practice import TRUSTED, ReplacementAges
 from ...policy.renewal import renewal_totals
 from ...policy.windows import Totals
 from ..by_age.mode_costs import BY_MODE, DUD_PRICE
-from ..by_age.policy import ByAgePolicy, Starts
+from ..by_age.owned import OwnedPolicy
+from ..by_age.policy import Starts
 from ..policy import Prices, Recorded
 from ..recorded import recorded_by_age
+from ..running import RunningCosts
 from .fit import FittedLives
 
 _FEW = 0.02  # of lives, that may outlast the records and leave no mark on the cost
 
 
-class AgePolicy(ByAgePolicy):
+class AgePolicy(OwnedPolicy):
     fit: FittedLives
     idle = "run to failure"
 
@@ -40,6 +43,27 @@ class AgePolicy(ByAgePolicy):
         lives = reweighted(lives, weights[self.histories.lives["spell"].to_numpy()])
         return self._copy(
             practice=ReplacementAges(*planned_ages(lives, self.cohorts.size)), horizon=self.horizon
+        )
+
+    @cached_property
+    def running(self) -> RunningCosts:
+        """A failure restarts the age here, so a trend with the time since a planned renewal is of no use."""
+        return self.cohorts.running_costs.steady()
+
+    @property
+    def _replaced_at(self) -> Array:
+        lives, ages = self.histories.lives, np.zeros(len(self.histories.spells))
+        last = lives[lives["replaced"]]
+        ages[last["spell"].to_numpy()] = last["duration"]
+        return ages
+
+    def failure_spending(self, profile: Array, ages: Array) -> Array:
+        """A failure also brings the new asset that a replacement would have bought, but returns nothing."""
+        law, failure, planned = self._renewal_costs(self.model, self.prices)
+        law, middle = law.take((profile, None)), (ages[:, 1:] + ages[:, :-1]) / 2
+        failing, charged = (np.diff(own.cumulative_hazard(ages)) for own in (law, spending(law) or law))
+        return floats(
+            failure[profile, None] * charged - (planned[profile, None] - self.resale(middle)) * failing
         )
 
     @cached_property
@@ -84,16 +108,21 @@ class AgePolicy(ByAgePolicy):
         law: Lifetime,
         prices: Prices,
         profile: Array,
-        totals: Callable[[Lifetime], Sequence[Array]],
+        totals: Callable[[Lifetime, Ownership | None], Sequence[Array]],
+        lengths: Array,
         fitted: Numbers = 0.0,
     ) -> Totals:
         """`fitted` counts the new parts that no failure or replacement among the totals accounts for."""
-        (failures, replacements), cohort = totals(law), self.fit.profiles.cohort[profile, None]
-        charged = totals(self._with_prices(law, prices))[0] if BY_MODE in prices else failures
+        (failures, replacements), cohort = totals(law, None), self.fit.profiles.cohort[profile, None]
+        charged = totals(self._with_prices(law, prices), None)[0] if BY_MODE in prices else failures
         duds = prices["duds"][cohort] * (failures + replacements + fitted)
-        return self._priced(
+        priced = self._priced(
             prices, profile, (failures + duds, replacements), charged + duds * prices[DUD_PRICE][cohort]
         )
+        if (owned := self.ownership(prices)) is None:
+            return priced
+        resale = totals(law, owned)[1] if self.settings.resale_value else 0.0
+        return priced._replace(cost=priced.cost + floats(owned.running.new)[profile, None] * lengths - resale)
 
     def recorded(self, thresholds: Array) -> Recorded | None:
         lives = self.fit.exposure
@@ -102,24 +131,26 @@ class AgePolicy(ByAgePolicy):
         _, failure, planned = self._renewal_costs(self.model, self.prices)
         surcharge = self.mode_costs.surcharge if BY_MODE in self.prices else None
         outliving = self.model.survival(lives.oldest) > _FEW
-        return recorded_by_age(
-            self,
-            thresholds,
-            lives,
-            self.practice,
-            lambda ages: renewal_cycles(lives, ages, failure, planned, self.discount_rate, surcharge),
-            outliving,
-        )
+
+        def cycles(ages: Array) -> Cycles:
+            net = self._less_resale(planned, ages)
+            return renewal_cycles(lives, ages, failure, net, self.discount_rate, surcharge).running_at(
+                self.running.rate
+            )
+
+        return recorded_by_age(self, thresholds, lives, self.practice, cycles, outliving)
 
     def _best_ages(self, law: Lifetime, prices: Prices) -> tuple[Numbers, bool | Array]:
-        best = solve_age_replacement(*self._renewal_costs(law, prices), self.discount_rate)
+        best = solve_age_replacement(
+            *self._renewal_costs(law, prices), self.discount_rate, self.ownership(prices)
+        )
         return best.replace_age, best.converged
 
-    def _cycles(
-        self, law: Lifetime, prices: Prices, ages: Array, discount_rate: float
-    ) -> tuple[Array, Array]:
+    def cycles(self, law: Lifetime, prices: Prices, ages: Array, discount_rate: float) -> tuple[Array, Array]:
         law, failure, planned = self._renewal_costs(law, prices)
-        cost, length = age_replacement_cycle(law, ages.T, failure, planned, discount_rate)
+        cost, length = age_replacement_cycle(
+            law, ages.T, failure, planned, discount_rate, self.ownership(prices)
+        )
         return cost.T, length.T
 
     def _totals(
@@ -127,7 +158,11 @@ class AgePolicy(ByAgePolicy):
     ) -> Totals:
         planned, (_, profile, age) = self._planned(rule), starts
         return self._with_duds(
-            law, prices, profile, lambda own: renewal_totals(own, planned, profile, age, lengths)
+            law,
+            prices,
+            profile,
+            lambda own, sold: renewal_totals(own, planned, profile, age, lengths, sold),
+            lengths,
         )
 
     @cached_property
@@ -146,19 +181,21 @@ class AgePolicy(ByAgePolicy):
         ended = ~self.histories.running[lives]
         renewed = ended[:, None] & (watched >= windows["length"].to_numpy()[lives, None])
 
-        def totals(own: Lifetime) -> list[Array]:
+        def totals(own: Lifetime, sold: Ownership | None) -> list[Array]:
             counts = np.zeros((2, *lengths.shape))
             if logged.any():
                 counts[:, logged] = renewal_totals(
-                    own, planned, profile[logged], start[logged], lengths[logged]
+                    own, planned, profile[logged], start[logged], lengths[logged], sold
                 )
             if is_life.any():
                 ending, exit_age = planned.ending_by(self.horizon), entry[:, None] + watched
-                counts[:, is_life] = life_totals(own, ending, profile[is_life], entry, exit_age, renewed)
+                counts[:, is_life] = life_totals(
+                    own, ending, profile[is_life], entry, exit_age, renewed, sold
+                )
             return list(counts)
 
         in_place = is_life & self.histories.running[rows] & (start == 0)
-        return self._with_duds(law, prices, profile, totals, in_place[:, None] * 1.0)
+        return self._with_duds(law, prices, profile, totals, lengths, in_place[:, None] * 1.0)
 
     def backtest(self, model: Lifetime, prices: Prices, rows: Array, lengths: Array) -> Totals:
         """A life in a table is watched only until it ends, so what it predicts is its cumulative hazard."""

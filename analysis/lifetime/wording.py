@@ -5,6 +5,7 @@ import numpy as np
 from ...models.arrays import floats
 from ..by_age.mode_costs import BY_MODE
 from ..by_age.wording import cautions, findings, threshold_words
+from ..economic_life import economic_words
 from ..phrases import figure, percent, sentences
 from .fit import FittedLives
 from .policy import AgePolicy
@@ -41,7 +42,7 @@ def note(fit: FittedLives) -> list[str]:
 
 def advice(policy: AgePolicy) -> list[str]:
     dearest = policy.prices["failure"] * np.max(policy.prices.get(BY_MODE, 1.0), axis=0)
-    dearer = (dearest > policy.prices["preventive"]).tolist()
+    dearer = (dearest > policy.prices["preventive"] - policy.resale(0.0)).tolist()
     rules = [
         f"Replace at an age of {threshold_words(policy, age)}, or on failure if that comes first."
         if age < np.inf
@@ -56,7 +57,10 @@ def advice(policy: AgePolicy) -> list[str]:
         for dead, sound in zip(*(counts.tolist() for counts in policy.fit.dead_on_arrival), strict=True)
     ]
     causes = [_cause(policy, at) for at in range(len(rules))]
-    return [sentences(*parts) for parts in zip(rules, findings(policy), causes, duds, strict=True)]
+    return [
+        sentences(*parts)
+        for parts in zip(rules, economic_words(policy), findings(policy), causes, duds, strict=True)
+    ]
 
 
 def _cause(policy: AgePolicy, at: int) -> str:

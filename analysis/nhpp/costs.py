@@ -11,6 +11,7 @@ from ...estimation.nhpp.costs import CostFit, cost_moves, fit_cost_by_age
 from ...models.arrays import Array, Numbers, floats
 from ...models.spending import CostByAge
 from ..cohorts import Price
+from ..downtime import Downtime
 from ..policy import Prices
 
 BY_AGE = "failure_by_age"
@@ -19,12 +20,13 @@ BY_AGE = "failure_by_age"
 
 @dataclass(frozen=True)
 class RepairCosts:
-    """A price in the settings stands at every age."""
+    """A price in the settings stands at every age, though the downtime that it is charged with may move."""
 
     histories: Histories
     price: Price
     multiple: Numbers = 1.0
     """Of that price, that each failure is expected to cost."""
+    downtime: Downtime | None = None
 
     @cached_property
     def _bills(self) -> tuple[Array, Array, Array]:
@@ -33,13 +35,23 @@ class RepairCosts:
         cost = floats(
             failures["cost"] / failures["count"] if "cost" in failures else failures["age"] * np.nan
         )
+        if self.downtime is not None:
+            given = self.price.value - self.price.downtime
+            given = np.where(self.price.logged, np.nan, given)[failures["cohort"].to_numpy()] * self.multiple
+            lost, logged = (
+                own[failures.index] / floats(failures["count"])
+                for own in (self.downtime.cost, self.downtime.logged)
+            )
+            cost = np.where(np.isnan(given), cost + lost, given + logged)
         cost = cost / self.multiple
         known = np.isfinite(cost)
         return failures["cohort"].to_numpy()[known], floats(failures["age"])[known], cost[known]
 
     @cached_property
     def moving(self) -> Array:
-        return np.asarray(cost_moves(*self._bills, self.histories.size) & self.price.logged)
+        return np.asarray(
+            cost_moves(*self._bills, self.histories.size) & (self.price.logged | (self.downtime is not None))
+        )
 
     @cached_property
     def fits(self) -> dict[int, CostFit]:

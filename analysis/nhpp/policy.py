@@ -1,6 +1,6 @@
 """Periodic replacement with minimal repair."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -17,7 +17,8 @@ from ...policy.nhpp import periodic_replacement_cycle, solve_periodic_replacemen
 from ...policy.practice import TRUSTED, ReplacementAges
 from ...policy.renewal import minimal_repair_totals
 from ...policy.windows import Totals
-from ..by_age.policy import ByAgePolicy, Starts
+from ..by_age.owned import OwnedPolicy
+from ..by_age.policy import Starts
 from ..forecasts import gamma_bounds
 from ..policy import Prices, Recorded
 from ..recorded import recorded_periodic
@@ -32,7 +33,7 @@ def cycle_practice(histories: Histories, weights: Array | None = None) -> Replac
     return ReplacementAges(*planned_ages(cycles, histories.size))
 
 
-class PeriodicPolicy(ByAgePolicy):
+class PeriodicPolicy(OwnedPolicy):
     fit: FittedNhpp
     idle = "repair on failure"
 
@@ -47,7 +48,8 @@ class PeriodicPolicy(ByAgePolicy):
 
     @property
     def costlier_cohorts(self) -> Array:
-        return self.fit.repair_costs.moving
+        marks = super().costlier_cohorts
+        return marks if marks.any() else self.fit.repair_costs.moving
 
     @cached_property
     def prices(self) -> Prices:
@@ -97,30 +99,44 @@ class PeriodicPolicy(ByAgePolicy):
             return law, failure, planned
         return Spending(law, prices[BY_AGE].take(self.fit.profiles.cohort)), failure, planned
 
-    def _own_rates(self, law: Lifetime, assets: Array) -> Array:
+    def own_rates(self, law: Lifetime, assets: Array) -> Array:
         if not self.fit.frailty_variance.any():
-            return super()._own_rates(law, assets)
+            return super().own_rates(law, assets)
         return floats(self.fit.asset_rates(law).ratio[assets])
 
     def _best_ages(self, law: Lifetime, prices: Prices) -> tuple[Numbers, bool | Array]:
         trusted = TRUSTED * floats(self.fit.reach)[self.fit.profiles.cohort]
-        best = solve_periodic_replacement(*self._priced_law(law, prices), self.discount_rate, trusted)
+        best = solve_periodic_replacement(
+            *self._priced_law(law, prices), self.discount_rate, trusted, self.ownership(prices)
+        )
         return best.interval, best.converged
 
-    def _cycles(
-        self, law: Lifetime, prices: Prices, ages: Array, discount_rate: float
-    ) -> tuple[Array, Array]:
+    def cycles(self, law: Lifetime, prices: Prices, ages: Array, discount_rate: float) -> tuple[Array, Array]:
         law, failure, planned = self._priced_law(law, prices)
-        cost, length = periodic_replacement_cycle(law, ages.T, failure, planned, discount_rate)
+        cost, length = periodic_replacement_cycle(
+            law, ages.T, failure, planned, discount_rate, self.ownership(prices)
+        )
         return cost.T, length.T
 
     def recorded(self, thresholds: Array) -> Recorded | None:
-        return None if self.fit.profiles.covariates else recorded_periodic(self, thresholds, self.practice)
+        if self.fit.profiles.covariates:
+            return None
+        return recorded_periodic(
+            self, thresholds, self.practice, partial(self._less_resale, self.prices["preventive"])
+        )
+
+    @property
+    def _replaced_at(self) -> Array:
+        return floats(self.histories.spells["stop"])
+
+    def failure_spending(self, profile: Array, ages: Array) -> Array:
+        law, failure, _ = self._priced_law(self.model, self.prices)
+        return floats(failure[profile, None] * np.diff(law.take((profile, None)).cumulative_hazard(ages)))
 
     def _totals(
         self, law: Lifetime, prices: Prices, rule: Array | None, starts: Starts, lengths: Array
     ) -> Totals:
-        own, (_, profile, start) = self._own_rates(law, starts.asset)[:, None], starts
+        own, (_, profile, start) = self.own_rates(law, starts.asset)[:, None], starts
 
         def accrued(rate: Lifetime) -> tuple[Array, Array]:
             def by(ages: Array, rows: Array) -> Array:
@@ -130,7 +146,17 @@ class PeriodicPolicy(ByAgePolicy):
             return own * amount, replacements
 
         counts, spent = accrued(law), self._priced_law(law, prices)[0]
-        return self._priced(prices, profile, counts, (counts if spent is law else accrued(spent))[0])
+        totals = self._priced(prices, profile, counts, (counts if spent is law else accrued(spent))[0])
+        if (owned := self.ownership(prices)) is None:
+            return totals
+
+        def running_by(ages: Array, rows: Array) -> Array:
+            return owned.running.take((rows, None)).total(ages)
+
+        running, resale = minimal_repair_totals(
+            running_by, self._planned(rule), profile, start, lengths, owned
+        )
+        return totals._replace(cost=totals.cost + running - resale)
 
     def _window_totals(
         self, law: Lifetime, prices: Prices, rule: Array | None, rows: Array, profile: Array, lengths: Array

@@ -3,8 +3,6 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
-import numpy as np
-
 from ...estimation.exposure import Exposure
 from ...estimation.likelihood import Estimate
 from ...estimation.server.fit import RepairTimeFit, ServerFit, fit_server
@@ -30,8 +28,7 @@ class FittedServer(Fit[Server | None]):
 
     @classmethod
     def suits(cls, cohorts: Cohorts) -> Array:
-        has_jobs = np.isin(cohorts.histories.cohorts, cohorts.jobs["cohort"].unique().tolist())
-        return np.asarray(has_jobs | (cohorts.settings.arrival_rate is not None))
+        return cohorts.serving
 
     @classmethod
     def of(cls, cohorts: Cohorts, family: str) -> Self:

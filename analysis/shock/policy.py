@@ -38,7 +38,7 @@ class ShockPolicy(Policy[FittedShocks, ShockModel, ShockRule]):
 
     def event_prices(self) -> Array | None:
         records = self.fit.estimate.records
-        return wear_prices(records, self.fit.level, self.prices) if records.is_wear else None
+        return wear_prices(records, self.fit.level, self.invoiced_prices) if records.is_wear else None
 
     def recorded(self, thresholds: Array) -> Recorded | None:
         return recorded_wear(self, self.recorded_cost_rates, thresholds)

@@ -16,7 +16,7 @@ from ..likelihood import Estimate, LikelihoodFit, Maximum, maximise
 _FEWEST = 30  # costs are skewed, and with fewer the statistic is far from normal
 _CLEAR = 2.8  # standard errors: a steady cost is taken to move in one cohort in 200
 _MATERIAL = 0.05  # of the mean cost, for each standard deviation of age; less moves no threshold
-_BOUNDS = [(-5.0, 5.0), (-5.0, 8.0), (np.log(0.3), np.log(6.0))]
+BOUNDS = [(-5.0, 5.0), (-5.0, 8.0), (np.log(0.3), np.log(6.0))]
 """The costs new and old over the mean, and the power: from a quick early rise to a late one."""
 
 
@@ -58,7 +58,7 @@ def fit_cost_by_age(age: Array, cost: Array) -> CostFit:
         def quasi(point: Array) -> float:
             return -float(np.sum(cost / (means := expected(point)) + np.log(means / mean))) / scatter
 
-        return maximise(quasi, [start], _BOUNDS)
+        return maximise(quasi, [start], BOUNDS)
 
     first = fitted(np.zeros(3), 1.0).parameters
     scatter = max(float(np.mean((cost / expected(first) - 1) ** 2)), 1e-3)  # a tariff may have none at all

@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from ....estimation.groups import ratio, total
 from ....estimation.likelihood import Estimate
 from ....estimation.repair.brown_proschan import BrownProschanFit, fit_brown_proschan
 from ....estimation.repair.kinds import FEWEST_REPAIRS, RepairKinds, spelling
@@ -39,6 +40,8 @@ class Offer:
     replacement: bool
     """Whether planned replacement has a price."""
     priced_in_settings: int
+    downtime: Array
+    """The mean cost of each kind's downtime, which `other_costs` leaves out."""
 
     @classmethod
     def of(cls, cohorts: Cohorts, kinds: RepairKinds, fixed: Array) -> Self:
@@ -70,9 +73,13 @@ class Offer:
             with np.errstate(invalid="ignore"):
                 others = np.bincount(codes, events["cost"], size) / np.bincount(codes, events["count"], size)
         for kind in given:
-            others[kind] = price(REPAIR + kinds.names[kind])
+            others[kind] = cohorts.invoiced.price(REPAIR + kinds.names[kind]).value[0]
         others = np.where(others >= 0, others, settings.failure_cost or np.nan)
-        return cls(kinds, keys, others, price("preventive") > 0, len(given))
+        lost, failures = np.zeros(size), cohorts.histories.failures
+        if cohorts.downtime is not None and "action" in failures:
+            codes, charged = kinds.codes(failures["action"]), cohorts.downtime.cost[failures.index]
+            lost = ratio(total(codes, charged, size), total(codes, floats(failures["count"]), size), 0.0)
+        return cls(kinds, keys, others, price("preventive") > 0, len(given), lost)
 
     @property
     def price_keys(self) -> list[str]:
@@ -82,9 +89,9 @@ class Offer:
     def options(self, prices: Prices) -> dict[str, float]:
         return {self.kinds.names[kind]: prices[key] for kind, key in self.keys.items()}
 
-    def costs(self, prices: Prices) -> Array:
+    def costs(self, prices: Prices, invoiced: bool = False) -> Array:
         """Every kind's cost. One with no price at all costs what the others do on average."""
-        costs, offered = self.other_costs.copy(), list(self.keys)
+        costs, offered = self.other_costs + (0.0 if invoiced else self.downtime), list(self.keys)
         costs[offered] = [prices[key] for key in self.keys.values()]
         usual = np.average(costs[offered], weights=self.kinds.counts[offered] + 1e-9)
         unknown = np.isnan(costs)

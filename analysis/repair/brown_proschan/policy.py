@@ -39,11 +39,12 @@ class ChoicePolicy(RepairPolicy[FittedBrownProschan, BrownProschan]):
         kind = self.fit.estimate.kinds.codes(
             events.get("action", pd.Series(None, events.index, dtype=object))
         )
-        costs = self.repair_costs(self.prices)
+        prices = self.invoiced_prices
+        costs = self.fit.offer.costs(prices, invoiced=True)
         repair = np.where(kind >= 0, costs[kind], np.average(costs, weights=self.fit.estimate.kinds.counts))
         kinds = [events["event"] == "failure", events["event"] == "preventive"]
         return floats(
-            np.select(kinds, [repair, self.prices.get("preventive", np.nan)]) * events["count"].to_numpy()
+            np.select(kinds, [repair, prices.get("preventive", np.nan)]) * events["count"].to_numpy()
         )
 
     def overhaul_ages(self, rule: RepairRule) -> Array:

@@ -44,7 +44,7 @@ class PathPolicy(Policy[FittedPaths, WearPaths, float]):
     threshold_scale = "readings"
 
     def event_prices(self) -> Array:
-        return wear_prices(self.fit.estimate.records, self.model.failure.cap, self.prices)
+        return wear_prices(self.fit.estimate.records, self.model.failure.cap, self.invoiced_prices)
 
     def recorded(self, thresholds: Array) -> Recorded | None:
         return recorded_wear(self, self.recorded_cost_rates, thresholds)

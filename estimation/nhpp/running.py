@@ -1,0 +1,184 @@
+"""The routine cost of running an asset, per unit of time, from the bills for its services.
+
+The rate is a power curve of age, fitted by Poisson quasi-likelihood. Its errors are the sandwich's, from the
+scatter between assets, so they hold where some assets are always dearer.
+
+A bill on a schedule pays for the time since the one before, while one that comes at random pays for no time
+in particular. Taking the first kind at its own age would make a steady cost seem to rise. So with v the
+squared coefficient of variation of the gaps, a bill moves back by (1 - w) / 2 of its gap, and an unfinished
+gap counts for w = 2v / (1 + v) of its length, which makes the mean rate right for any renewal process.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from ...models.arrays import Array, floats
+from ...models.spending import CostByAge
+from ..groups import firsts, largest, ratio, total
+from ..histories import Histories
+from ..likelihood import Estimate, Maximum, maximise
+from .costs import BOUNDS
+
+_FEWEST_BILLS = 6  # twice the curve's parameters
+_FEWEST_ASSETS = 8  # the scatter of fewer says too little, so their bills are taken as independent
+_FALSE_TRENDS = 0.005  # the share of steady costs that are taken to move, as for repairs
+_MATERIAL = 0.01  # of the mean rate, for each standard deviation of age; fuel may dwarf the part that rises
+_CELLS = 256  # of age, on which the likelihood is summed, so that a fit takes no longer on a large log
+
+
+def services(histories: Histories, cost: Array) -> tuple[Array, Array, Array]:
+    """The cycle, age and cost of each `reading` of an event log that cost something, given each event's cost.
+
+    One at the instant of a planned renewal belongs to the old asset. One as a window opens is for time that
+    was not observed.
+    """
+    events, cycles = histories.events, histories.spells
+    rows = np.flatnonzero((events["event"] == "reading").to_numpy() & (np.nan_to_num(cost) != 0))
+    cycle, age = events["spell"].to_numpy()[rows], floats(events["age"])[rows]
+    renewed = (age == 0) & ~firsts(cycles["window"].to_numpy())[cycle]
+    cycle = cycle - renewed
+    age = np.where(renewed, floats(cycles["stop"])[cycle], age)
+    logged = ~histories.windows["is_life"].to_numpy()[events["window"].to_numpy()[rows]]
+    seen = logged & (age > floats(cycles["start"])[cycle])
+    return cycle[seen], age[seen], cost[rows[seen]]
+
+
+@dataclass(frozen=True)
+class Gaps:
+    """The stretches of age that end in a bill or with a cycle, in order of cohort."""
+
+    cohort: Array
+    unit: Array
+    """Gaps with the same number are not independent."""
+    start: Array
+    stop: Array
+    weight: Array
+    age: Array
+    """At which the cost counts."""
+    cost: Array
+
+    @classmethod
+    def of(cls, histories: Histories, cycle: Array, age: Array, cost: Array) -> Self:
+        cycles, size = histories.spells, histories.size
+        every = np.arange(len(cycles))
+        order = np.argsort(np.append(cycle, every), kind="stable")
+        cycle, stop = np.append(cycle, every)[order], np.append(age, cycles["stop"])[order]
+        heads = np.flatnonzero(firsts(cycle, stop))
+        cost = np.add.reduceat(np.append(cost, np.zeros(len(every)))[order], heads)
+        cycle, stop, opens = cycle[heads], stop[heads], firsts(cycle[heads])
+        start = np.where(opens, floats(cycles["start"])[cycle], np.roll(stop, 1))
+        cohort, asset = (cycles[key].to_numpy()[cycle] for key in ("cohort", "asset"))
+
+        length, whole = stop - start, (cost != 0) & ~(opens & (start > 0))
+        count, first, second = (total(cohort, whole * length**power, size) for power in range(3))
+        scatter = np.where(count >= _FEWEST_BILLS, ratio(count * second, first**2, 2.0) - 1, 1.0).clip(0, 1)
+        random = (2 * scatter / (1 + scatter))[cohort]
+        # Bills in arrears explain one gap with none. Any longer without them was time that cost nothing.
+        usual = ratio(second, first, 0.0)[cohort]
+        weight = np.where(whole, 1.0, 1 - (1 - random) * np.minimum(ratio(usual, length, 1.0), 1.0))
+        assets = np.bincount(cohort[firsts(asset)], minlength=size)
+        unit = np.cumsum(firsts(asset) | (assets < _FEWEST_ASSETS)[cohort]) - 1
+        gaps = cls(cohort, unit, start, stop, weight, stop - (1 - random) * length / 2, cost * weight)
+        return gaps.take(length > 0)
+
+    def take(self, rows: Array | slice) -> Self:
+        return type(self)(*(column[rows] for column in vars(self).values()))
+
+    def variance(self, terms: Array, size: int, parameters: int) -> tuple[Array, Array]:
+        """Of each cohort's sum of residual terms, and its degrees of freedom."""
+        heads = np.flatnonzero(firsts(self.unit))
+        count = floats(np.bincount(self.cohort[heads], minlength=size))
+        squares = total(self.cohort[heads], np.add.reduceat(terms, heads) ** 2, size)
+        return squares * ratio(count, count - parameters, 1.0), np.maximum(count - parameters, 1)
+
+    def steady_rate(self, size: int) -> tuple[Array, Array, Array]:
+        """Each cohort's mean rate, its relative standard error, and whether it clearly moves with age."""
+        cohort, length = self.cohort, self.stop - self.start
+        time, middle = self.weight * length, self.start + length / 2
+        exposure, spent = total(cohort, time, size), total(cohort, self.cost, size)
+        rate, mean_age = ratio(spent, exposure, 0.0), ratio(total(cohort, time * middle, size), exposure, 0.0)
+        error = np.sqrt(self.variance(self.cost - rate[cohort] * time, size, 1)[0])
+
+        offset, paid_at = middle - mean_age[cohort], self.cost * (self.age - mean_age[cohort])
+        squares = time * (offset**2 + length**2 / 12)
+        spread = total(cohort, squares, size)
+        slope = ratio(total(cohort, paid_at, size), spread, 0.0)
+        residuals = paid_at - rate[cohort] * time * offset - slope[cohort] * squares
+        variance, freedom = self.variance(residuals, size, 2)
+        clear = np.abs(slope * spread) > -special.stdtrit(freedom, _FALSE_TRENDS / 2) * np.sqrt(variance)
+        material = np.abs(slope) * np.sqrt(ratio(spread, exposure, 0.0)) > _MATERIAL * rate
+        enough = (total(cohort, self.cost != 0, size) >= _FEWEST_BILLS) & (rate > 0)
+        return np.maximum(rate, 0.0), ratio(error, spent, 0.0), clear & material & enough
+
+    def oldest(self, size: int) -> Array:
+        return largest(self.cohort, self.stop, size)
+
+
+@dataclass(frozen=True)
+class RunningFit:
+    """One cohort's curve."""
+
+    maximum: Maximum
+    mean: float
+    oldest: float
+    widening: Array
+    """Takes a direction in units of the sandwich's errors to one in units of the likelihood's."""
+
+    def cost_at(self, direction: Array) -> CostByAge:
+        new, old, power = np.exp(self.maximum.boundary(self.widening @ direction))
+        return CostByAge(self.mean * new, self.mean * old, power, self.oldest)
+
+    @cached_property
+    def estimates(self) -> list[Estimate]:
+        root = _root(self.maximum.covariance) @ self.widening
+        robust = replace(self.maximum, information=np.linalg.pinv(root @ root.T, hermitian=True))
+        units = {"running_cost_new": self.mean, "running_cost_oldest": self.mean, "running_cost_power": 1.0}
+        return [robust.log_estimate(index, *named) for index, named in enumerate(units.items())]
+
+
+def _root(matrix: Array) -> Array:
+    values, vectors = np.linalg.eigh(matrix)
+    return floats(vectors * np.sqrt(np.maximum(values, 1e-12)) @ vectors.T)
+
+
+def _on_grid(share: Array, amounts: Array) -> Array:
+    """Each amount divided between the two nearest of the points from 0 to 1."""
+    cell = np.minimum((share * _CELLS).astype(int), _CELLS - 1)
+    beyond = share * _CELLS - cell
+    return total(cell, amounts * (1 - beyond), _CELLS + 1) + total(cell + 1, amounts * beyond, _CELLS + 1)
+
+
+def fit_running_cost(gaps: Gaps, mean: float, error: float) -> RunningFit:
+    """For one cohort, given its mean rate and the relative error of that."""
+    oldest, grid = float(gaps.stop.max()), np.linspace(0, 1, _CELLS + 1)
+    start, stop, age = gaps.start / oldest, gaps.stop / oldest, gaps.age / oldest
+    # So scaled, the likelihood is about as sharp as the records are.
+    scale = 1 / (gaps.cost.sum() * max(error, 1e-3) ** 2)
+    cost, time = gaps.cost * scale, gaps.weight * mean * oldest * scale
+    paid, ends = _on_grid(age, cost), _on_grid(stop, time) - _on_grid(start, time)
+
+    def curve(point: Array) -> CostByAge:
+        new, old, power = np.exp(point)
+        return CostByAge(new, old, power, 1.0)
+
+    def quasi(point: Array) -> float:
+        return float(paid @ np.log(curve(point).at(grid)) - ends @ curve(point).total(grid))
+
+    def by_unit(point: Array) -> Array:
+        rate = curve(point)
+        terms = cost * np.log(rate.at(age)) - time * (rate.total(stop) - rate.total(start))
+        return floats(np.add.reduceat(terms, np.flatnonzero(firsts(gaps.unit))))
+
+    best = maximise(quasi, [np.zeros(3)], BOUNDS)
+    scores = floats([by_unit(best.parameters + h) - by_unit(best.parameters - h) for h in 1e-5 * np.eye(3)])
+    scores = _root(best.covariance) @ (scores - scores.mean(axis=1, keepdims=True)) / 2e-5
+    units = scores.shape[1]
+    # Student's t allows for a scatter that is itself estimated, from few units.
+    few = (
+        special.stdtrit(max(units - 3, 1), 0.975) / special.ndtri(0.975) * np.sqrt(units / max(units - 3, 1))
+    )
+    return RunningFit(best, mean, oldest, few * _root(scores @ scores.T))
