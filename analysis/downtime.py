@@ -38,7 +38,7 @@ class Downtime:
         kind = np.select(kinds, [3 * cohort + at for at in range(3)], -1)
         logged = np.where(kind >= 0, length * price[cohort], np.nan)
         known = ~np.isnan(logged)
-        mean = ratio(*(total(kind[known], values[known], size) for values in (logged, count)), 0.0)
+        mean = ratio(total(kind[known], logged[known], size), total(kind[known], count[known], size), 0.0)
         return cls(logged, np.where(known, logged, np.append(mean, 0.0)[kind] * count), kind, price)
 
     def cautions(self) -> list[str]:

@@ -6,6 +6,8 @@ from pydantic import model_validator
 
 from .fields import NonNegative, Strict
 
+RESALE_MODELS = ("lifetime", "nhpp")
+
 
 def check_resale_value(value: float | None, price: float | None) -> None:
     if value is not None and price is not None and value >= price:

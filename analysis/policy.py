@@ -151,6 +151,10 @@ class Policy(ABC, Generic[FitT, ModelT, RuleT]):
         """About what one planned replacement costs, for the bounds of forecasts."""
         return floats(self.prices.get("preventive", 0.0))
 
+    def replacement_prices(self, cohort: Array, ages: Array) -> Array:
+        """Of planned replacements in these cohorts at these ages, less resale."""
+        return floats(np.broadcast_to(self.planned_price, self.cohorts.size)[cohort])
+
     @property
     def dispersion(self) -> tuple[Numbers, Numbers]:
         """Variance over mean of the numbers of failures and of planned replacements in a period."""

@@ -11,7 +11,7 @@ from ..estimation.groups import ratio, total
 from ..estimation.histories import Histories
 from ..estimation.likelihood import Z95
 from ..estimation.nhpp.running import Gaps, RunningFit, fit_running_cost, services
-from ..models.arrays import Array
+from ..models.arrays import Array, floats
 from ..models.spending import CostByAge
 
 
@@ -64,6 +64,13 @@ class RunningCosts:
             return np.zeros(len(self.rate))
         cohort, cost = self.gaps.cohort, self.gaps.cost
         return ratio(total(cohort, cost**2, len(self.rate)), total(cohort, cost, len(self.rate)), 0.0)
+
+    def evidence(self, repair_rate: Array) -> Array:
+        """The bills behind each curve, where they outweigh this rate of spending on repairs; else zero."""
+        if self.gaps is None:
+            return np.zeros(len(self.rate))
+        bills = total(self.gaps.cohort, self.gaps.cost != 0, len(self.rate))
+        return floats(bills * (self.moving & (self.rate > repair_rate)))
 
     def estimates(self) -> pd.DataFrame:
         rows = [{"cohort": at, **asdict(one)} for at, fit in self.fits.items() for one in fit.estimates]

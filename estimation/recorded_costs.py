@@ -81,9 +81,9 @@ def renewal_cycles(
 ) -> Cycles:
     """Replacing at each of `ages`, a row for each cohort, or on failure. The errors are Greenwood's.
 
-    `preventive_cost` has a row for each cohort: one price, or one for each age. `surcharge` is what each failure
-    costs beyond `failure_cost`, by its mode. It is summed as Aalen and Johansen's estimate sums the failures
-    of one mode.
+    `preventive_cost` has a row for each cohort: one price, or one for each age. `surcharge` is what each
+    failure costs beyond `failure_cost`, by its mode. It is summed as Aalen and Johansen's estimate sums the
+    failures of one mode.
     """
     sets, cohort, edges = RiskSets.of(lives), np.arange(lives.size)[:, None], np.sort(ages, axis=1)
     share = np.minimum(sets.amount / sets.at_risk, 1.0)

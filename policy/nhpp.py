@@ -49,9 +49,9 @@ def periodic_replacement_cycle(
         cost, length = periodic_replacement_cycle(
             intensity, interval, failure_cost, preventive_cost, discount_rate
         )
-        endless, running = np.isinf(interval) & (not discount_rate), ownership.running
+        unending, running = np.isinf(interval) & (not discount_rate), ownership.running
         own = running.total(interval, discount_rate) - ownership.value(interval, discount_rate)
-        return cost + np.where(endless, running.at(np.inf), own), length
+        return cost + np.where(unending, running.at(np.inf), own), length
     interval, failures = np.broadcast_arrays(floats(interval), intensity.cumulative_hazard(interval))
     if not discount_rate:
         never = np.isinf(interval)

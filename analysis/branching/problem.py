@@ -12,6 +12,7 @@ from ...models.branching.process import BranchingProcess, simulate_branching
 from ...models.nhpp import simulate_minimal_repair
 from ...policy.branching import solve_branching_replacement
 from ...policy.nhpp import solve_periodic_replacement
+from ..economic_problem import OwnershipSpec
 from ..fields import NonNegative, Positive, Probability, Strict
 from ..problem import Example, IntensitySpec, LawSpec, Problem
 
@@ -40,7 +41,7 @@ class PeriodicPractice(Strict):
     """The share of failures for which the log says whether they are follow-ups."""
 
 
-class PeriodicProblem(Problem):
+class PeriodicProblem(OwnershipSpec, Problem):
     intensity: IntensitySpec
     failure_cost: Positive
     preventive_cost: Positive
@@ -52,6 +53,14 @@ class PeriodicProblem(Problem):
     failures_at: tuple[NonNegative, ...] = ()
     practice: PeriodicPractice = PeriodicPractice()
 
+    @model_validator(mode="after")
+    def _counts_every_cost(self) -> Self:
+        if self.followups and self.ownership:
+            raise ValueError(
+                "resale_value and running_cost cannot be used with followups. Remove one or the other"
+            )
+        return self
+
     @property
     def _followup_cost(self) -> float:
         return self.failure_cost if self.followup_cost is None else self.followup_cost
@@ -60,7 +69,8 @@ class PeriodicProblem(Problem):
         intensity, discount_rate = self.intensity.law, self.discount_rate or 0.0
         if self.followups is None:
             costs = self.failure_cost, self.preventive_cost
-            answer = dict(vars(solve_periodic_replacement(intensity, *costs, discount_rate)))
+            life = solve_periodic_replacement(intensity, *costs, discount_rate, ownership=self.ownership)
+            answer = vars(life) | self.economic_answer(life.interval, life.cost_rate, life.discounted_cost)
             failures = intensity.cumulative_hazard
             reliability = [np.exp(failures(age) - failures(age + span)) for age, span in self.reliability_at]
             expected = failures(floats(self.failures_at))
@@ -90,7 +100,7 @@ class PeriodicProblem(Problem):
             log["followup"] = log["followup"].where(rng.random(len(log)) < self.practice.marked_share)
             used = {"followup": self.practice.marked_share, "parts": len(self.followups.parts_pmf) > 1}
             log = log.drop(columns=[name for name in used if not used[name]])
-        return {"events": log}
+        return {"events": self.with_services(log)}
 
 
 EXAMPLE = Example(

@@ -75,6 +75,9 @@ class OwnedPolicy(ByAgePolicy):
             return super().planned_price
         return floats(super().planned_price - self.resale(np.minimum(self.practice.median, self.fit.reach)))
 
+    def replacement_prices(self, cohort: Array, ages: Array) -> Array:
+        return floats(self.prices["preventive"][cohort] - self.resale(ages))
+
     @property
     def running_dispersion(self) -> Array | None:
         return self.running.typical_bill if OWNED in self.prices else None

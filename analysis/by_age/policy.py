@@ -76,7 +76,7 @@ class ByAgePolicy(Policy[FittedByAge, Lifetime, Array]):
 
     @cached_property
     def mode_costs(self) -> ModeCosts:
-        return ModeCosts(self.fit, self.unit_costs["failure"].value)
+        return ModeCosts(self.fit, self.unit_costs.get("failure", self.unit_costs["preventive"]).value)
 
     @cached_property
     def prices(self) -> Prices:

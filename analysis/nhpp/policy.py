@@ -1,5 +1,6 @@
 """Periodic replacement with minimal repair."""
 
+from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import Self
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from ...estimation.groups import ratio, total
 from ...estimation.histories import Histories
+from ...estimation.nhpp.unfailing import NoFailures
 from ...estimation.product_limit import planned_ages, reweighted
 from ...models.arrays import Array, Numbers, floats
 from ...models.lifetime.laws import Lifetime
@@ -24,6 +26,8 @@ from ..policy import Prices, Recorded
 from ..recorded import recorded_periodic
 from .costs import BY_AGE
 from .fit import FittedNhpp
+
+_NEXT_TO_NOTHING = 1e-9  # the search for an interval needs a price of failure above zero
 
 
 def cycle_practice(histories: Histories, weights: Array | None = None) -> ReplacementAges:
@@ -47,13 +51,21 @@ class PeriodicPolicy(OwnedPolicy):
         return (1 + unknown * usual)[:, None], 0.0
 
     @property
+    def price_keys(self) -> Sequence[str]:
+        """Assets that have never failed need no price for it."""
+        if isinstance(self.fit.laws, NoFailures) and np.isnan(self.cohorts.price("failure").value).any():
+            return ["preventive"]
+        return super().price_keys
+
+    @property
     def costlier_cohorts(self) -> Array:
         marks = super().costlier_cohorts
         return marks if marks.any() else self.fit.repair_costs.moving
 
     @cached_property
     def prices(self) -> Prices:
-        return {**super().prices, **self.fit.repair_costs.at(np.zeros((self.cohorts.size, 3)))}
+        prices = {**super().prices, **self.fit.repair_costs.at(np.zeros((self.cohorts.size, 3)))}
+        return {"failure": _NEXT_TO_NOTHING * prices["preventive"], **prices}
 
     @property
     def price_dimension(self) -> int:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...estimation.nhpp.unfailing import NoFailures
 from ...models.arrays import floats
 from ..by_age.policy import OWNED
 from ..by_age.wording import cautions, findings, threshold_words
@@ -16,6 +17,8 @@ _BATCHED = 1.1  # less widens an interval by under 5%
 
 
 def note(fit: FittedNhpp) -> list[str]:
+    if isinstance(fit.laws, NoFailures):
+        return ["Nothing has failed, so only the running costs are fitted."] * fit.cohorts.size
     return [
         f"Failures come in batches, so the threshold's interval is {figure(batch**0.5, 2)} times as wide."
         * (batch > _BATCHED)
@@ -47,6 +50,10 @@ def advice(policy: PeriodicPolicy) -> list[str]:
             causes.append(
                 f"Running costs go from {rate_words(policy.cohorts, cost.new)} on a new asset to "
                 f"{rate_words(policy.cohorts, cost.old)} at {figure(float(cost.oldest), 2)} {unit}."
+            )
+        if isinstance(fit.laws, NoFailures):
+            causes.append(
+                "No failure is logged, so none is costed; any that come with age would shorten that life."
             )
         if fit.frailty_variance[at]:
             spread = percent(fit.frailty_variance[at] ** 0.5)
