@@ -166,7 +166,7 @@ def cost_cautions(policy: AnyPolicy) -> list[str]:
             )
         for at in () if policy.owns else np.flatnonzero(running.rate):
             share = running.rate[at] / (running.rate[at] + np.nan_to_num(_failure_rate(policy)[at]))
-            left_out = f"The costs of readings, {percent(share)} of upkeep, are in actual_cost but in no expected cost."
+            left_out = f"The cost of readings, {percent(share)} of upkeep, is paid but in no expected cost."
             texts[at] = sentences(texts[at], left_out * bool(share > _NOTABLE))
     return texts
 
