@@ -13,6 +13,10 @@ def can_cost(model: str, cohorts: Cohorts) -> Array:
     Records or settings that are there for one model alone still decide for it, despite any running costs.
     """
     settings = cohorts.settings
+    if model == "lifetime" and settings.resale_value:
+        # A failure that costs less than a used asset fetches has not bought a new one.
+        repaired = (cohorts.histories.repairs_followed > 0) & ~cohorts.histories.has("renewed")
+        return ~(repaired & (cohorts.price("failure").value < settings.resale_value))
     if model in RESALE_MODELS or settings.resale_value:
         return np.full(cohorts.size, model in RESALE_MODELS)
     described = {
