@@ -1,4 +1,4 @@
-"""What follows from a known shape where nothing has failed: a floor under the life, and under the threshold."""
+"""What follows from a known shape where nothing has failed: a floor under the life and the threshold."""
 
 from dataclasses import replace
 
@@ -49,7 +49,7 @@ def _add(tables: Tables, model: str, fit: FittedByAge) -> list[str]:
     shapes = np.unique(np.geomspace(*cohorts.settings.shapes, _SHAPES))[:, None] * np.ones(size)
     laws = [Weibull(shape, least_scale(fit.exposure, shape)) for shape in shapes]
     scale, early = (
-        np.min([law.scale * level ** (1 / law.shape) for law in laws], axis=0) for level in (1, _B10)
+        np.min([floats(law.scale) * level ** (1 / law.shape) for law in laws], axis=0) for level in (1, _B10)
     )
 
     policy = MODELS[model].policy_for(replace(fit, model=laws[0]))

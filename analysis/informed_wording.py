@@ -63,7 +63,7 @@ def _of_settings(fit: FittedByAge) -> list[str]:
         "Failures known only within an interval are put at its middle."
         * (fit.exposure.failed_after is not None),
     )
-    modes = np.zeros(histories.size)
+    modes = np.zeros(histories.size, dtype=int)
     if "mode" in histories.events:
         modes = np.bincount(fit.cohorts.modes.table["cohort"], minlength=histories.size)
     texts = [

@@ -107,8 +107,8 @@ def analyse_as_given(chunk: Chunk) -> Frames:
     if "pooling" in frames:
         advice, borrowers = frames["recommendations"], frames["pooling"].query("borrowed")["cohort"]
         advice["borrowed"] = advice["cohort"].isin(borrowers) & (advice["status"] == "ok")
-    if "next_actions" in frames:
-        frames["next_actions"] = with_due_dates(frames["next_actions"], rows, chunk.unit_seconds)
+    for name in frames.keys() & {"next_actions", "planned_actions"}:
+        frames[name] = with_due_dates(frames[name], rows, chunk.unit_seconds)
     return frames
 
 

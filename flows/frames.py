@@ -11,6 +11,7 @@ from ..estimation.windows import EVENTS
 from ..warehouse.options import COLUMN_NAMES
 from ..warehouse.reading.labels import MOST_ROWS, best_labels, is_label
 from . import stages
+from .planning import with_plan
 from .settings import Settings, parse_settings
 
 
@@ -28,7 +29,7 @@ def analyse(
         settings = parse_settings(settings or {})
     rows = _as_records(events, settings)
     jobs = pd.DataFrame() if jobs is None else jobs.assign(cohort=jobs.get("cohort", "all"))
-    return stages.analyse(stages.chunk_of(rows["cohort"].unique(), rows, jobs, settings))
+    return with_plan(stages.analyse(stages.chunk_of(rows["cohort"].unique(), rows, jobs, settings)), settings)
 
 
 def _labels(events: pd.DataFrame, settings: Settings) -> dict[str, pd.Series]:

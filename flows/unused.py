@@ -21,7 +21,7 @@ _READERS = {
     **dict.fromkeys(PoolingSettings.model_fields, WEIBULL_MODELS),
 }
 """The keys that only some models read."""
-_OF_THE_RECORDS = {"observed_until", "run_to_failure", "modes"}
+_OF_THE_RECORDS = {"observed_until", "run_to_failure", "modes", "service_level"}
 
 
 def _keys(table: CohortSettings) -> list[str]:
@@ -43,6 +43,8 @@ def _why_not(key: str, settings: CohortSettings, records: Traits) -> str:
         )
     if key == "run_to_failure":
         return "it is for a table of lives, and this is an event log." * (not records.any_lives)
+    if key == "service_level":
+        return "it needs a lead_time." * (settings.lead_time is None)
     if key == "pool" and not settings.pool:
         return ""
     if key in PoolingSettings.model_fields and not settings.allows_prior:

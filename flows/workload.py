@@ -115,9 +115,9 @@ def _pooling_advice(own: list[CohortSettings], states: pd.DataFrame) -> list[str
         lone = sorted(name for name, count in members.items() if count == 1)
         return [f"These pools have only one cohort, and nothing to lend it: {listed(lone)}."] * bool(lone)
     free = [one.model in ("auto", *WEIBULL_MODELS) and one.allows_prior and not one.shape for one in own]
-    thin = int((states["failures"][free] < THIN_EVIDENCE).sum()) if own and "failures" in states else 0
+    thin = int((states["failures"][free] < THIN_EVIDENCE).sum()) if own else 0
     advice = (
-        f"{thin:,} of {len(own):,} cohorts have fewer than {THIN_EVIDENCE} failures. Give those that are alike "
-        'the same pool in the settings, as in pool = "pumps", and they will learn from each other.'
+        f"{thin:,} of {len(own):,} cohorts have fewer than {THIN_EVIDENCE} failures. Give those that are "
+        'alike the same pool in the settings, as in pool = "pumps", and they will learn from each other.'
     )
     return [advice] * (thin >= max(_MANY, len(own) / 4))
