@@ -1,6 +1,7 @@
 """Repairs whose cost moves with the asset's age, and what they add up to under a Poisson process."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from .lifetime.laws import Lifetime, limits
 
 _FURTHEST = 4.0  # times the oldest age seen: a rising cost is carried no further
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(24)  # the integrand is smooth: six digits on a power law
+_BLOCK = 30_000  # values of the integrand at a time: many for each call, yet few enough to stay in cache
 
 
 @dataclass(frozen=True)
@@ -70,14 +72,29 @@ class Spending(Lifetime):
     @limits
     def cumulative_hazard(self, age: Numbers) -> Array:
         cost, failures = self.cost, self.failures
-        moving = np.minimum(age, cost.steady_from)
-        extra = sum(
-            weight / 2 * (cost.at(moving * share) - cost.new) * failures.hazard(moving * share)
-            for share, weight in zip((_POINTS + 1) / 2, _WEIGHTS, strict=True)
-        )
-        so_far = failures.cumulative_hazard(moving)
+        so_far = failures.cumulative_hazard(moving := np.minimum(age, cost.steady_from))
+        extra, at_once = np.zeros(so_far.shape), max(_BLOCK // max(so_far.size, 1), 1)
+        for first in range(0, len(_POINTS), at_once):
+            shares, weights = (
+                values[first : first + at_once].reshape(-1, *[1] * so_far.ndim)
+                for values in ((_POINTS + 1) / 2, _WEIGHTS / 2)
+            )
+            ages = moving * shares
+            extra += np.sum(weights * (cost.at(ages) - cost.new) * failures.hazard(ages), axis=0)
         later = cost.at(moving) * (failures.cumulative_hazard(age) - so_far)
         return floats(cost.new * so_far + np.where(moving > 0, moving * extra, 0.0) + later)
+
+    @cached_property
+    def _ages_at(self) -> dict[float, Array]:
+        return {}
+
+    def age_at(self, cumulative_hazard: Numbers) -> Array:
+        """Each takes a search, and every discounted cost asks for the same one."""
+        if not isinstance(cumulative_hazard, float):
+            return super().age_at(cumulative_hazard)
+        if cumulative_hazard not in self._ages_at:
+            self._ages_at[cumulative_hazard] = super().age_at(cumulative_hazard)
+        return self._ages_at[cumulative_hazard]
 
     def log_hazard(self, age: Numbers) -> Array:
         return floats(np.log(self.cost.at(age)) + self.failures.log_hazard(age))
