@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..estimation.groups import ratio
+from ..estimation.groups import lasts, ratio, total
 from ..models.arrays import Array, Numbers, floats
 from ..policy.practice import TRUSTED
 from .by_age.owned import OwnedPolicy
@@ -137,7 +137,8 @@ def economic_words(policy: OwnedPolicy) -> list[str]:
         shares = ", ".join(
             f"{percent(part / whole)} {name}" for part, name in names if part > _NOTABLE * whole
         )
-        sold = f", and is sold for {figure(float(policy.resale(life)))}" * bool(policy.settings.resale_value)
+        value = float(policy.resale(life))
+        sold = f", and is sold for {figure(value)}" * bool(value > _NOTABLE * policy.resale(0.0))
         texts.append(
             f"Over that economic life an asset costs {rate_words(cohorts, whole)} ({shares}){sold}."
             * bool(life < np.inf)
@@ -146,34 +147,51 @@ def economic_words(policy: OwnedPolicy) -> list[str]:
 
 
 def cost_cautions(policy: AnyPolicy) -> list[str]:
-    """What the policy had to assume of downtime, and any costs that it leaves out."""
-    cohorts, settings, size = policy.cohorts, policy.settings, policy.cohorts.size
+    """What the policy had to assume of downtime and resale, and any costs that it leaves out."""
+    cohorts, size = policy.cohorts, policy.cohorts.size
     if not policy.price_keys:
         unread = "downtime_cost is not used, since this model costs outages in lost jobs."
-        texts = [unread * bool(settings.downtime_cost)] * size
-    else:
-        texts = cohorts.downtime.cautions() if cohorts.downtime else [""] * size
-    if settings.resale_value and not policy.owns:
-        unread = 'resale_value is not used: only model = "nhpp" or "lifetime" counts it.'
-        texts = [sentences(text, unread) for text in texts]
-    if policy.price_keys and (running := cohorts.running_costs).rate.any():
-        heeded = policy.running.fits if isinstance(policy, OwnedPolicy) else {}
-        for at in np.flatnonzero(running.moving & ~np.isin(np.arange(size), list(heeded))):
-            texts[at] = sentences(
-                texts[at],
-                "Running costs move with age, and the threshold does not allow for that."
-                + ' Only model = "nhpp" does.' * (policy.fit.curve == "survival" or not policy.owns),
-            )
-        for at in () if policy.owns else np.flatnonzero(running.rate):
-            share = running.rate[at] / (running.rate[at] + np.nan_to_num(_failure_rate(policy)[at]))
-            left_out = f"The cost of readings, {percent(share)} of upkeep, is paid but in no expected cost."
-            texts[at] = sentences(texts[at], left_out * bool(share > _NOTABLE))
-    return texts
+        return [sentences(unread * bool(policy.settings.downtime_cost), *_of_resale(policy))] * size
+    downtime = cohorts.downtime.cautions() if cohorts.downtime else [""] * size
+    return [
+        sentences(*parts) for parts in zip(downtime, _of_resale(policy), _of_running(policy), strict=True)
+    ]
 
 
-def _failure_rate(policy: AnyPolicy) -> Array:
-    """What failures cost per unit of time over the log."""
-    histories = policy.histories
-    return floats(
+def _of_resale(policy: AnyPolicy) -> list[str]:
+    histories, size, value = policy.histories, policy.cohorts.size, policy.settings.resale_value
+    if not value or not policy.owns:
+        return ["resale_value is not used: only the models nhpp and lifetime count it." * bool(value)] * size
+    if policy.fit.curve == "survival":
+        cheap = (
+            "A failure costs less than resale_value, though under this model its cost must cover a new asset."
+        )
+        return [cheap * bool(price < value) for price in policy.prices["failure"]]
+    cycles = histories.spells
+    left = lasts(cycles["asset"].to_numpy()) & ~cycles["in_service"] & (cycles["stop"] > 0)
+    return [
+        f"{count:,.0f} assets left service with no preventive row, so present practice is costed as if they were "
+        "kept. If they were sold and replaced, log each sale as preventive." * (count > 0)
+        for count in total(cycles["cohort"].to_numpy(), left.to_numpy(), size).tolist()
+    ]
+
+
+def _of_running(policy: AnyPolicy) -> list[str]:
+    running, histories = policy.cohorts.running_costs, policy.histories
+    if not running.rate.any():
+        return [""] * histories.size
+    repairs = (
         policy.cohorts.price("failure").value * histories.failure_counts / histories.exposure.time_at_risk
     )
+    shares = ratio(running.rate, running.rate + np.nan_to_num(repairs), 0.0) * (not policy.owns)
+    heeded = policy.running.fits if isinstance(policy, OwnedPolicy) else {}
+    remedy = ' Only model = "nhpp" does.' * (policy.fit.curve == "survival" or not policy.owns)
+    return [
+        sentences(
+            f"The cost of readings, {percent(share)} of upkeep, is paid but in no expected cost."
+            * (share > _NOTABLE),
+            f"Running costs move with age, and the threshold does not allow for that.{remedy}"
+            * (moves and at not in heeded),
+        )
+        for at, (share, moves) in enumerate(zip(shares.tolist(), running.moving.tolist(), strict=True))
+    ]

@@ -174,7 +174,26 @@ class PeriodicPolicy(OwnedPolicy):
         self, law: Lifetime, prices: Prices, rule: Array | None, rows: Array, profile: Array, lengths: Array
     ) -> Totals:
         assets, start = (self.histories.windows[key].to_numpy()[rows] for key in ("asset", "start"))
-        return self._totals(law, prices, rule, Starts(assets, profile, start), lengths)
+        starts = Starts(assets, profile, start)
+        totals = self._totals(law, prices, rule, starts, lengths)
+        if rule is None or not self.settings.resale_value:
+            return totals
+        # A window holds only a cycle or two, so a rule that leaves a younger fleet is credited with its value.
+        advised, present = (self._value_gained(prices, own, starts, lengths) for own in (rule, None))
+        return totals._replace(cost=totals.cost - advised + present)
+
+    def _value_gained(self, prices: Prices, rule: Array | None, starts: Starts, lengths: Array) -> Array:
+        """The resale value at the end of each length of time, less that at its start."""
+        new, planned = self.resale(0.0), self._planned(rule)
+
+        def lost_by(ages: Array, rows: Array) -> Array:
+            return floats(new - self.resale(ages))
+
+        lost, bought = minimal_repair_totals(lost_by, planned, starts.profile, starts.age, lengths)
+        sold = minimal_repair_totals(
+            lost_by, planned, starts.profile, starts.age, lengths, self.ownership(prices)
+        )[1]
+        return floats(new * bought - sold - lost)
 
     def fit_tables(self) -> dict[str, pd.DataFrame]:
         return {"bad_actors": bad_actors(self.fit)} if self.fit.frailty_variance.any() else {}

@@ -5,8 +5,9 @@ scatter between assets, so they hold where some assets are always dearer.
 
 A bill on a schedule pays for the time since the one before, while one that comes at random pays for no time
 in particular. Taking the first kind at its own age would make a steady cost seem to rise. So with v the
-squared coefficient of variation of the gaps, a bill moves back by (1 - w) / 2 of its gap, and an unfinished
-gap counts for w = 2v / (1 + v) of its length, which makes the mean rate right for any renewal process.
+squared coefficient of variation of the gaps and w = 2v / (1 + v), a bill is spread over the last 1 - w of
+its gap. An unfinished gap counts for w of its length, which makes the mean rate right for any renewal
+process.
 """
 
 from dataclasses import dataclass, replace
@@ -18,7 +19,7 @@ from scipy import special
 
 from ...models.arrays import Array, floats
 from ...models.spending import CostByAge
-from ..groups import firsts, largest, ratio, total
+from ..groups import firsts, ratio, total
 from ..histories import Histories
 from ..likelihood import Estimate, Maximum, maximise
 from .costs import BOUNDS
@@ -27,6 +28,9 @@ _FEWEST_BILLS = 6  # twice the curve's parameters
 _FEWEST_ASSETS = 8  # the scatter of fewer says too little, so their bills are taken as independent
 _FALSE_TRENDS = 0.005  # the share of steady costs that are taken to move, as for repairs
 _MATERIAL = 0.01  # of the mean rate, for each standard deviation of age; fuel may dwarf the part that rises
+_FORM = (
+    0.03  # the error in each parameter that no number of bills removes, since no cost is quite a power law
+)
 _CELLS = 256  # of age, on which the likelihood is summed, so that a fit takes no longer on a large log
 
 
@@ -57,8 +61,8 @@ class Gaps:
     start: Array
     stop: Array
     weight: Array
-    age: Array
-    """At which the cost counts."""
+    covers: Array
+    """The time before its stop over which the cost is spread."""
     cost: Array
 
     @classmethod
@@ -82,7 +86,7 @@ class Gaps:
         weight = np.where(whole, 1.0, 1 - (1 - random) * np.minimum(ratio(usual, length, 1.0), 1.0))
         assets = np.bincount(cohort[firsts(asset)], minlength=size)
         unit = np.cumsum(firsts(asset) | (assets < _FEWEST_ASSETS)[cohort]) - 1
-        gaps = cls(cohort, unit, start, stop, weight, stop - (1 - random) * length / 2, cost * weight)
+        gaps = cls(cohort, unit, start, stop, weight, (1 - random) * length, cost * weight)
         return gaps.take(length > 0)
 
     def take(self, rows: Array | slice) -> Self:
@@ -103,7 +107,10 @@ class Gaps:
         rate, mean_age = ratio(spent, exposure, 0.0), ratio(total(cohort, time * middle, size), exposure, 0.0)
         error = np.sqrt(self.variance(self.cost - rate[cohort] * time, size, 1)[0])
 
-        offset, paid_at = middle - mean_age[cohort], self.cost * (self.age - mean_age[cohort])
+        offset, paid_at = (
+            middle - mean_age[cohort],
+            self.cost * (self.stop - self.covers / 2 - mean_age[cohort]),
+        )
         squares = time * (offset**2 + length**2 / 12)
         spread = total(cohort, squares, size)
         slope = ratio(total(cohort, paid_at, size), spread, 0.0)
@@ -113,9 +120,6 @@ class Gaps:
         material = np.abs(slope) * np.sqrt(ratio(spread, exposure, 0.0)) > _MATERIAL * rate
         enough = (total(cohort, self.cost != 0, size) >= _FEWEST_BILLS) & (rate > 0)
         return np.maximum(rate, 0.0), ratio(error, spent, 0.0), clear & material & enough
-
-    def oldest(self, size: int) -> Array:
-        return largest(self.cohort, self.stop, size)
 
 
 @dataclass(frozen=True)
@@ -155,30 +159,36 @@ def _on_grid(share: Array, amounts: Array) -> Array:
 def fit_running_cost(gaps: Gaps, mean: float, error: float) -> RunningFit:
     """For one cohort, given its mean rate and the relative error of that."""
     oldest, grid = float(gaps.stop.max()), np.linspace(0, 1, _CELLS + 1)
-    start, stop, age = gaps.start / oldest, gaps.stop / oldest, gaps.age / oldest
+    start, stop = gaps.start / oldest, gaps.stop / oldest
+    since = np.maximum(stop - np.maximum(gaps.covers / oldest, 1e-6), 0.0)
     # So scaled, the likelihood is about as sharp as the records are.
     scale = 1 / (gaps.cost.sum() * max(error, 1e-3) ** 2)
-    cost, time = gaps.cost * scale, gaps.weight * mean * oldest * scale
-    paid, ends = _on_grid(age, cost), _on_grid(stop, time) - _on_grid(start, time)
+    cost, time = gaps.cost * scale / (stop - since), gaps.weight * mean * oldest * scale
+    paid, watched = _on_grid(stop, cost) - _on_grid(since, cost), _on_grid(stop, time) - _on_grid(start, time)
 
-    def curve(point: Array) -> CostByAge:
+    def integrals(point: Array) -> tuple[Array, Array]:
+        """Of the rate's logarithm and of the rate, up to each point of the grid."""
         new, old, power = np.exp(point)
-        return CostByAge(new, old, power, 1.0)
+        rate = CostByAge(new, old, power, 1.0).at(grid[1:] - 0.5 / _CELLS)
+        return np.append(0.0, np.cumsum(np.log(rate))) / _CELLS, np.append(0.0, np.cumsum(rate)) / _CELLS
 
     def quasi(point: Array) -> float:
-        return float(paid @ np.log(curve(point).at(grid)) - ends @ curve(point).total(grid))
+        logs, rates = integrals(point)
+        return float(paid @ logs - watched @ rates)
 
     def by_unit(point: Array) -> Array:
-        rate = curve(point)
-        terms = cost * np.log(rate.at(age)) - time * (rate.total(stop) - rate.total(start))
+        logs, rates = integrals(point)
+        terms = cost * (np.interp(stop, grid, logs) - np.interp(since, grid, logs))
+        terms -= time * (np.interp(stop, grid, rates) - np.interp(start, grid, rates))
         return floats(np.add.reduceat(terms, np.flatnonzero(firsts(gaps.unit))))
 
     best = maximise(quasi, [np.zeros(3)], BOUNDS)
-    scores = floats([by_unit(best.parameters + h) - by_unit(best.parameters - h) for h in 1e-5 * np.eye(3)])
-    scores = _root(best.covariance) @ (scores - scores.mean(axis=1, keepdims=True)) / 2e-5
+    scores = floats([by_unit(best.parameters + h) - by_unit(best.parameters - h) for h in 1e-4 * np.eye(3)])
+    scores = _root(best.covariance) @ (scores - scores.mean(axis=1, keepdims=True)) / 2e-4
     units = scores.shape[1]
     # Student's t allows for a scatter that is itself estimated, from few units.
     few = (
         special.stdtrit(max(units - 3, 1), 0.975) / special.ndtri(0.975) * np.sqrt(units / max(units - 3, 1))
     )
-    return RunningFit(best, mean, oldest, few * _root(scores @ scores.T))
+    form = _FORM**2 * np.linalg.inv(best.covariance)
+    return RunningFit(best, mean, oldest, _root(few**2 * scores @ scores.T + form))
