@@ -11,8 +11,10 @@ import pandas as pd
 
 from ..estimation.groups import ratio, total
 from ..estimation.likelihood import NoEstimateError
+from ..estimation.nhpp.unfailing import NO_FAILURES
 from ..models.arrays import Array, floats
 from .cohorts import Cohorts
+from .economic_models import can_cost, only_grow_dear
 from .fit import Fit
 from .informed import PooledCohorts, is_informed
 from .phrases import sentences
@@ -103,6 +105,7 @@ def wanted_models(cohorts: Cohorts) -> dict[str, Array]:
         wanted[name] = (
             np.asarray(kind.suits(cohorts), bool) & undecided & (from_log | (not kind.needs_event_log))
         )
+        wanted[name] &= can_cost(name, cohorts)
         undecided = undecided & ~(wanted[name] & kind.decisive)
     renewing = _share_renewed(cohorts)
     for name in wanted.keys() & _RULED_OUT_BY_RENEWALS.keys():
@@ -170,12 +173,13 @@ def attempts_on(cohorts: Cohorts) -> list[Attempt]:
         attempts.extend(made)
         return made
 
-    firsts = []
+    firsts, unfailing = [], only_grow_dear(cohorts) & (not is_informed(cohorts))
+    attempt_all("nhpp", NO_FAILURES, np.flatnonzero(unfailing))
     for model, marks in wanted_models(cohorts).items():
         families = MODELS[model].fit.families() if asked == "auto" else [asked or "weibull"]
-        firsts += attempt_all(model, families[0], np.flatnonzero(marks))
+        firsts += attempt_all(model, families[0], np.flatnonzero(marks & ~unfailing))
         for family in families[1:]:
-            attempt_all(model, family, np.flatnonzero(marks))
+            attempt_all(model, family, np.flatnonzero(marks & ~unfailing))
     if is_informed(cohorts):
         return attempts
     if len({first.model for first in firsts if len(first.positions)}) == 1:

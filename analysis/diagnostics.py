@@ -93,7 +93,7 @@ def check_fit(tables: Tables, fit: Fit[Any]) -> list[str]:
     faults = [sentences(*parts) for parts in zip(faults, found, strict=True)]
     if fit.curve != "survival" or fit.decisive:
         return faults
-    failed = 1 - floats(fit.fitted_curve(fit.observed.oldest, np.arange(size)))
+    failed = 1 - floats(fit.fitted_curve(floats(fit.reach), np.arange(size)))
     for cohort in np.flatnonzero(failed < 0.1):
         faults[cohort] = sentences(
             faults[cohort],

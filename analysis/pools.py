@@ -76,7 +76,9 @@ def _members(cohorts: Cohorts, group: int) -> pd.DataFrame:
     renews, repairs = (wanted.get(name, nothing) for name in WEIBULL_MODELS)
     # A log in which nothing has yet been repaired says nothing of what a repair does.
     unknown = ~histories.has_lives & (histories.repairs_followed == 0) & (cohorts.settings.model == "auto")
-    model = np.select([renews & (repairs | unknown), renews, repairs], ["", *WEIBULL_MODELS], "other")
+    ageing = (repairs | unknown) & cohorts.running_costs.moving  # as in `FittedNhpp.other_evidence`
+    kinds = [ageing, renews & (repairs | unknown), renews, repairs]
+    model = np.select(kinds, ["nhpp", "", *WEIBULL_MODELS], "other")
     own, apart = np.full(cohorts.size, "", dtype=object), np.full(cohorts.size, "", dtype=object)
     ample = np.flatnonzero((histories.failure_counts >= THIN_EVIDENCE) & (model != "other"))
     for at, rivals in zip(ample, fit_and_choose(cohorts.take(ample))[1] if len(ample) else (), strict=True):
@@ -99,7 +101,9 @@ def _favoured(rivals: list[Candidate]) -> tuple[str, str]:
     model, fit = best.attempt.model, best.attempt.fit
     plain = isinstance(fit, FittedByAge) and (isinstance(fit.laws, WeibullFit) or fit.family == "exponential")
     others = [one for one in rivals if one.attempt.model in set(WEIBULL_MODELS) - {model}]
-    close = any(one.log_likelihood > best.log_likelihood - CLEAR_EVIDENCE for one in others)
+    close = any(
+        one.log_likelihood > best.log_likelihood + best.other_evidence - CLEAR_EVIDENCE for one in others
+    )
     return "" if close and model in WEIBULL_MODELS else model, "" if plain else "records"
 
 

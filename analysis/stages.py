@@ -44,7 +44,7 @@ def cohorts_in(rows: pd.DataFrame, chunk: Chunk) -> Iterator[Cohorts]:
         return
     histories = histories_from_sorted(rows)
     own = tuple(chunk.settings[name] for name in histories.cohorts)
-    whole = Cohorts(histories, own, chunk.time_unit)
+    whole = Cohorts(histories, own, chunk.time_unit, year=365.25 * DAY / (chunk.unit_seconds or np.nan))
     month, log = np.full(whole.size, np.nan), None
     if "occurred_at" in rows and rows["occurred_at"].notna().any():
         log = Log.of(rows, chunk.unit_seconds)

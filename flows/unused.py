@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 
 from ..analysis.branching.settings import BranchingSettings
+from ..analysis.economic_settings import RESALE_MODELS
 from ..analysis.pooling_settings import WEIBULL_MODELS, PoolingSettings
+from ..analysis.registry import MODELS
 from ..analysis.server.settings import ServerSettings
 from ..analysis.settings import CohortSettings
 from ..analysis.shock.settings import ShockSettings
@@ -18,15 +20,20 @@ _READERS = {
     **dict.fromkeys(BranchingSettings.model_fields, ("branching",)),
     "kijima_type": ("kijima",),
     "frailty": ("nhpp",),
-    **dict.fromkeys(PoolingSettings.model_fields, WEIBULL_MODELS),
 }
-"""The keys that only some models read."""
+"""The keys that only some models read, and that the defaults may hold for cohorts to come."""
+_OF_THE_ADVICE = {
+    **dict.fromkeys(PoolingSettings.model_fields, WEIBULL_MODELS),
+    **dict.fromkeys(("resale_value", "resale_decay"), RESALE_MODELS),
+    "downtime_cost": tuple(name for name in MODELS if name != "server"),
+}
+"""The same, but advice that left them out would mislead."""
 _OF_THE_RECORDS = {"observed_until", "run_to_failure", "modes", "service_level"}
 
 
 def _keys(table: CohortSettings) -> list[str]:
     """Those that say something. A mode's cost is a key of its own."""
-    given = table.model_dump(exclude_defaults=True).keys() & (_READERS.keys() | _OF_THE_RECORDS)
+    given = table.model_dump(exclude_defaults=True).keys() & {*_READERS, *_OF_THE_ADVICE, *_OF_THE_RECORDS}
     return [*sorted(given - {"modes"}), *(f"modes.{name}" for name in table.modes)]
 
 
@@ -45,14 +52,16 @@ def _why_not(key: str, settings: CohortSettings, records: Traits) -> str:
         return "it is for a table of lives, and this is an event log." * (not records.any_lives)
     if key == "service_level":
         return "it needs a lead_time." * (settings.lead_time is None)
+    if key == "resale_decay" and settings.resale_value is None:
+        return "it needs a resale_value."
     if key == "pool" and not settings.pool:
         return ""
     if key in PoolingSettings.model_fields and not settings.allows_prior:
         return "it is for a Weibull law, with no other family and no frailty."
-    models = _READERS[key]
+    models = (_READERS | _OF_THE_ADVICE)[key]
     if settings.model == "auto":
         possible = ("lifetime" in models or not records.only_lives) and (
-            records.has_damage or "shock" not in models
+            records.has_damage or models != ("shock",)
         )
     else:
         possible = settings.model in models
@@ -79,7 +88,7 @@ def check_use(settings: Settings, cohorts: Mapping[str, Traits]) -> list[str]:
             reasons = [_why_not(key, settings.for_cohort(name), cohorts[name]) for name in names]
             if not reasons or not all(reasons):
                 continue
-            if title is None and key in _READERS and key not in PoolingSettings.model_fields:
+            if title is None and key in _READERS:
                 idle.append(key)
                 continue
             table = "defaults" if title is None else f"cohorts.{quoted(title)}"

@@ -13,10 +13,12 @@ from ...estimation.exposure import Exposure
 from ...estimation.groups import firsts, ratio, total
 from ...estimation.histories import Histories
 from ...estimation.nhpp.frailty import AssetRates, failures_by_asset, overdispersion
+from ...estimation.nhpp.unfailing import NO_FAILURES, NoFailures
 from ...estimation.selection import CLEAR_EVIDENCE
 from ...models.arrays import Array, Numbers, floats
 from ...models.lifetime.laws import Lifetime
 from ..by_age.fit import FRAILTY, FittedByAge, most_gain
+from ..by_age.profiles import Profiles
 from ..cohorts import Cohorts
 from ..fit import FALSE_PICKS
 from .costs import RepairCosts
@@ -49,6 +51,10 @@ class FittedNhpp(FittedByAge):
 
     @classmethod
     def of(cls, cohorts: Cohorts, family: str, frailty: bool = False) -> Self:
+        if family == NO_FAILURES:
+            exposure = cohorts.histories.exposure
+            laws, profiles = NoFailures(exposure.time_at_risk), Profiles.plain(cohorts.histories, exposure)
+            return cls._from_laws(cohorts, "exponential", exposure, laws, profiles)
         frailty = family.endswith(FRAILTY) or bool(cohorts.settings.frailty)
         return super().of(cohorts, family.removesuffix(FRAILTY), frailty)
 
@@ -77,14 +83,26 @@ class FittedNhpp(FittedByAge):
         """By mode, a bill counts against its own mode's price, so a changing mix is not counted twice."""
         price = self.cohorts.price("failure")
         if len(self.parts) == 1:
-            return RepairCosts(self.histories, price)
+            return RepairCosts(self.histories, price, 1.0, self.cohorts.downtime)
         usual = self.cohorts.modes.of_events("cost")[self.histories.failures.index]
-        return RepairCosts(self.histories, price, usual / price.value[self.exposure.failure_cohort])
+        return RepairCosts(
+            self.histories, price, usual / price.value[self.exposure.failure_cohort], self.cohorts.downtime
+        )
 
     @property
     def other_evidence(self) -> Numbers:
-        """A repair that grows dearer with the time since a planned renewal is evidence that none renews."""
-        return floats(5 * CLEAR_EVIDENCE * self.repair_costs.moving)
+        """A cost that grows with the time since a planned renewal is evidence that no repair renews."""
+        return floats(5 * CLEAR_EVIDENCE * (self.repair_costs.moving | self.cohorts.running_costs.moving))
+
+    @property
+    def evidence(self) -> Array:
+        """Where running costs decide the interval, their bills count too."""
+        if not self.cohorts.running_costs.moving.any():
+            return super().evidence
+        spent = np.nan_to_num(self.cohorts.price("failure").value) * self.histories.failure_counts
+        return floats(
+            super().evidence + self.cohorts.running_costs.evidence(spent / self.exposure.time_at_risk)
+        )
 
     @cached_property
     def overdispersion(self) -> Array:
@@ -103,7 +121,9 @@ class FittedNhpp(FittedByAge):
         return super().model_at(direction * np.sqrt(self.overdispersion)[:, None])
 
     def estimates(self) -> pd.DataFrame:
-        return pd.concat([super().estimates(), self.repair_costs.estimates()])
+        return pd.concat(
+            [super().estimates(), self.repair_costs.estimates(), self.cohorts.running_costs.estimates()]
+        )
 
     def asset_rates(self, law: Lifetime) -> AssetRates:
         """What each asset's record says of its rate, if an average asset follows `law`."""
