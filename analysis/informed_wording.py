@@ -9,6 +9,7 @@ from .by_age.fit import FittedByAge
 from .cohorts import Cohorts
 from .informed import is_informed
 from .phrases import figure, p_value, sentences
+from .verdict import FEWEST
 
 APART = {
     "settings": "It takes nothing from its pool, which serves only Weibull laws under lifetime and nhpp.",
@@ -32,20 +33,19 @@ def pool_notes(members: pd.DataFrame) -> list[str]:
     """For the members that are pooled."""
     notes = []
     for row in members.to_dict("records"):
-        pool, others = f'the pool "{row["pool"]}"', f"{row['pool_failures']:,.0f}"
+        pool = f'the pool "{row["pool"]}" (other failures: {row["pool_failures"]:,.0f})'
         shares = (
-            f"{row['shape_share']:.0%} of what is known of its shape, and {row['life_share']:.0%} of its life"
+            f"{row['shape_share']:.0%} of what is known of its shape and {row['life_share']:.0%} of its life"
         )
         if row["chance_alike"] <= 0.5:
             notes.append(f"It is unlike the rest of {pool}, and takes little from it.")
         elif not row["failures"]:
-            notes.append(
-                f"Borrowed: nothing has failed here, so this rests on the {others} failures of {pool}."
+            vague = " Its members may differ widely, so that is a rough guide." * (
+                row["borrowed_failures"] < FEWEST
             )
-        elif row["borrowed"]:
-            notes.append(f"Borrowed: the {others} other failures of {pool} give {shares}.")
+            notes.append(f"Borrowed: nothing has failed here, so this rests on {pool}.{vague}")
         else:
-            notes.append(f"The {others} other failures of {pool} give {shares}.")
+            notes.append(f"{'Borrowed: ' * row['borrowed']}{shares} come from {pool}.")
     return notes
 
 

@@ -17,6 +17,7 @@ from .pooling_settings import THIN_EVIDENCE as THIN_EVIDENCE
 FEWEST = 3  # failures: a law of two parameters fits any two
 SURE = 0.95
 _LIKELY = 0.6  # on thin fleets, a lower bar loses as much where nothing wears as it gains where much does
+_LIKELY_POOLED = 0.55  # a pool has already taken the luck out of an estimate
 _LIKELY_UNSEEN = 0.75  # the bar is higher where the gain is out of sight, since so is the loss
 _VAGUE = 5.0  # times the threshold: an interval that runs further has not shown where wear sets in
 _NEGLIGIBLE = 0.01  # a saving that is not worth changing a routine for
@@ -69,6 +70,7 @@ def findings(evidence: Evidence) -> list[Finding]:
     beyond = not_due | _beyond(evidence)
     wears = fit.is_textbook & ((spread.threshold_upper < _VAGUE * threshold) | (chance > _LIKELY_UNSEEN))
     failures = fit.evidence - lent(fit.cohorts, "borrowed_failures") + lent(fit.cohorts, "pool_failures")
+    pooled = lent(fit.cohorts, "pooled") > 0
     shapeless = not (is_informed(fit.cohorts) and fit.cohorts.settings.shape)
     tests = {
         Finding.SHAPE_CONTRADICTED: fit.contradicted,
@@ -79,7 +81,7 @@ def findings(evidence: Evidence) -> list[Finding]:
         Finding.RECORDS_FAVOUR_PRESENT: comparable
         & ~not_due
         & (shown < -np.maximum(Z95 * error, _NEGLIGIBLE)),
-        Finding.NO_CLEAR_GAIN: ~(chance > _LIKELY) & ~not_due,
+        Finding.NO_CLEAR_GAIN: ~(chance > np.where(pooled, _LIKELY_POOLED, _LIKELY)) & ~not_due,
         Finding.PAID_NOT_REPRODUCED: _misses_what_was_paid(evidence),
         Finding.BEYOND_THE_RECORDS: beyond,
         Finding.RECORDS_DISAGREE: comparable

@@ -22,12 +22,16 @@ from .prior import Likelihoods, Prior
 _SHAPE_SPREADS = (0.04, 0.11, 0.19, 0.28, 0.38, 0.5, 0.66, 0.9)
 _LIFE_SPREADS = (0.04, 0.12, 0.22, 0.35, 0.52, 0.75, 1.1, 1.8)
 """From all but the same to unrelated, each as likely beforehand. None is 0: no two fleets are identical."""
-_EXCEPTIONS = 0.05  # the share of members that are expected to be unlike their pool
-_USUAL_SHAPE = 1.3
+_EXCEPTIONS, _AS_IF_SEEN = 0.1, 10  # the share of unlike members expected, as firmly as if from so many
+_USUAL_SHAPE = 1.5  # midway, on the log scale, between early failures and plain wear
 _WIDE = np.array([0.8, 2.5])
 """The deviations for an exception, and for a pool's centre: shapes of 0.3 to 6, and lives 100 times off."""
+_SHAPE_APART = np.array([0.8, 0.5])
+"""Half of the exceptions have lives of about the pool's length. They matter most, and show least."""
 _SHAPE_INFORMATION = np.pi**2 / 6  # about what one failure says of a log shape
 _NODES, _WEIGHTS = special.roots_hermitenorm(9)
+_STEPS = 25  # of Newton's; only spreads that the records rule out need more
+_EM_STEPS = 5  # for the share of exceptions, at each of Newton's steps
 _SETTLED = 1e-3  # as in `maximise`: a step that gains less moves nothing by a twentieth of its error
 
 
@@ -70,10 +74,14 @@ class _Pools:
         self.usual = self._medians(np.full(len(pool), np.log(_USUAL_SHAPE)), np.log(exposure.oldest))
         self.wide = self.prior(self.usual[pool], _WIDE)
         grid, peak = self.likelihoods.on_grid(self.wide)
-        self.log_apart = special.logsumexp(peak.log_mass, axis=0) + np.log(_EXCEPTIONS * (grid[1] - grid[0]))
         mass = special.softmax(peak.log_mass, axis=0)
         shape = np.sum(mass * grid, axis=0)
         self.start = self._medians(shape, self.wide.life + _WIDE[1] ** 2 * np.sum(mass * peak.slope, axis=0))
+        near = np.column_stack([self.usual[:, 0], self.start[:, 1]])
+        self.exceptions = np.stack([self.usual[pool], near[pool]]), np.stack([_WIDE, _SHAPE_APART])
+        grids = (grid, peak), self.likelihoods.on_grid(self.prior(near[pool], _SHAPE_APART))
+        kinds = floats([special.logsumexp(top.log_mass, axis=0) + np.log(at[1] - at[0]) for at, top in grids])
+        self.log_apart, self.kinds = np.logaddexp(*kinds) - np.log(2), special.softmax(kinds, axis=0)
         # A normal likeness of what each one's own records say of its shape. It only places the nodes.
         precision = 1 / np.sum(mass * (grid - shape) ** 2, axis=0)
         self.own_precision = np.maximum(precision - _WIDE[0] ** -2, 0.0) * self.free
@@ -112,17 +120,23 @@ class _Pools:
     def given(self, spreads: Array) -> _Given:
         pool, centre = self.pool, self.start.copy()
         best, highest = centre.copy(), np.full(self.size, -np.inf)
-        for _ in range(60):
+        share, members = np.full(self.size, _EXCEPTIONS), np.bincount(pool) + _AS_IF_SEEN
+        for _ in range(_STEPS):
             own, slopes, bends = self._members(centre, spreads)
-            either = np.logaddexp(own := own + np.log1p(-_EXCEPTIONS), self.log_apart)
+            for _ in range(_EM_STEPS):
+                apart = special.expit(self.log_apart - own + special.logit(share)[pool])
+                share = (total(pool, apart, self.size) + _EXCEPTIONS * _AS_IF_SEEN) / members
+            either = np.logaddexp(own := own + np.log1p(-share)[pool], self.log_apart + np.log(share)[pool])
             alike, off = np.exp(own - either), (centre - self.usual) / _WIDE
             slopes, bends = alike[:, None] * slopes, alike[:, None] * bends
             height = total(pool, either, self.size) - np.sum(off**2, axis=1) / 2
+            height -= _AS_IF_SEEN * (
+                special.rel_entr(_EXCEPTIONS, share) + special.rel_entr(1 - _EXCEPTIONS, 1 - share)
+            )
             gradient = total(pool, slopes, self.size) - off / _WIDE
             information = total(pool, bends, self.size).reshape(-1, 2, 2) + np.diag(_WIDE**-2)
             step = np.linalg.solve(information, gradient[:, :, None])[:, :, 0]
-            # A step that lost height is halved; one halved to nothing has found the top all the same.
-            lost = height < highest - 0.1
+            lost = height < highest - 0.1  # beyond the error of the integrals: the last step is halved
             best[~lost], highest[~lost] = centre[~lost], height[~lost]
             settled = ~lost & (np.sum(step * gradient, axis=1) < 2 * _SETTLED)
             if settled.all():
@@ -152,13 +166,14 @@ def fit_pools(exposure: Exposure, pool: Array, stated: Prior) -> Pooled:
     weights, failures = chances[:, pool] * grid.alike, pools.failures
     alike, typical = weights.sum(axis=0), np.exp(np.sum(chances * grid.centre[:, :, 0], axis=0))[pool]
 
-    # The mixture of priors, with the wide one last, gives way to the one that shrinks as far on average.
-    weights = np.vstack([weights, np.maximum(1 - alike, 0.0)])[:, :, None]
-    means = np.concatenate([grid.mean, pools.usual[None, pool]])
-    variances = np.concatenate([grid.variance, np.broadcast_to(_WIDE**2, (1, len(pool), 2))])
+    # The mixture of priors, with the exceptions' last, gives way to one of the same mean and variance.
+    weights = np.vstack([weights, np.maximum(1 - alike, 0.0) * pools.kinds])[:, :, None]
+    means = np.concatenate([grid.mean, pools.exceptions[0]])
+    variances = np.concatenate(
+        [grid.variance, np.repeat(pools.exceptions[1][:, None] ** 2, len(pool), axis=1)]
+    )
     shape = np.where(pools.free, typical, np.exp(stated.shape))
     per_failure = np.column_stack([np.full(len(pool), _SHAPE_INFORMATION), shape**2])
-    weights = weights / (1 + variances * per_failure * (failures[:, None] + 1))
     weights /= weights.sum(axis=0)
     mean = np.sum(weights * means, axis=0)
     variance = np.sum(weights * (variances + (means - mean) ** 2), axis=0)
