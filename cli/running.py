@@ -106,7 +106,7 @@ def _show(result: "RunResult", *, cohorts: bool = True) -> None:
     from rich.padding import Padding
     from rich.text import Text
 
-    from ..flows.summary import all_warnings, doubts, money, opening
+    from ..flows.summary import all_warnings, doubts, money, opening, planning
     from ..warehouse.results import overview
 
     brief = overview(result.warehouse)
@@ -116,8 +116,8 @@ def _show(result: "RunResult", *, cohorts: bool = True) -> None:
         return
     console = Console(width=None if sys.stdout.isatty() else 110)
     console.print(Text(opening(result, brief)))
-    if to_check := doubts(brief):
-        console.print(Text(to_check))
+    for line in filter(None, [doubts(brief), *planning(brief)]):
+        console.print(Text(line))
     for cohort in brief.leading:
         kind = cohort["policy"] if cohort["status"] == "ok" else cohort["status"]
         console.print()
@@ -216,7 +216,11 @@ def demo(
         )
     )
     print("\nOpen the report in a browser, or ask the warehouse:")
-    for query in ("SELECT cohort, supported_saving FROM cost_comparison", "FROM next_actions LIMIT 10"):
+    for query in (
+        "SELECT cohort, supported_saving FROM cost_comparison",
+        "FROM next_actions LIMIT 10",
+        "FROM work_plan WHERE funded",
+    ):
         print(f'  hozen sql "{query}" --warehouse {printable(shlex.quote(str(warehouse)))}')
 
 

@@ -8,7 +8,7 @@ from ..warehouse.digests import digest
 from ..warehouse.results import Overview
 from ..warehouse.text import printable
 from .pipeline import RunResult
-from .summary import all_warnings, doubts, money, opening
+from .summary import all_warnings, doubts, money, opening, planning
 
 # What starts Markdown or HTML within a line, and what would turn a bare address into a link.
 _ACTIVE = re.compile(r"[\\`*_\[\]<>|~&$@]|:(?=//)|(?<=www)\.", re.IGNORECASE)
@@ -27,7 +27,7 @@ def label(warehouse: Path) -> str:
 
 def markdown(result: RunResult, brief: Overview) -> str:
     lines = [
-        escaped(f"{opening(result, brief)} {doubts(brief)}".rstrip()),
+        escaped(" ".join(filter(None, [opening(result, brief), doubts(brief), *planning(brief)]))),
         "",
         "| Cohort | Model | Status | Verdict | Advice | Costs |",
         "|---" * 6 + "|",

@@ -35,6 +35,27 @@ def doubts(brief: Overview) -> str:
     return f"To check: {', '.join(parts)}{outcome}."
 
 
+def planning(brief: Overview) -> list[str]:
+    """A line on the plan and one on spares, where the settings ask for them."""
+    lines = []
+    if plan := brief.plan:
+        limit = "" if plan["budget"] is None else f" of {figure(plan['budget'])}"
+        tried = plan["saving"] - plan["act_saving"]
+        lines.append(
+            f"Plan: {plan['funded_actions']:,.0f} of {counted(round(plan['actions']), 'action')} funded, for "
+            f"{figure(plan['spent'])}{limit}. Expected saving against putting them off: {figure(plan['saving'])}"
+            + f" ({figure(tried)} of it under try)" * (tried > 1e-6 * plan["saving"])
+            + ", not proved the most" * (not plan["optimal"])
+            + ". See work_plan."
+        )
+    if spares := brief.spares:
+        untold = f"; none can be given for {spares['untold']:,}" * bool(spares["untold"])
+        lines.append(
+            f"Spares: hold {spares['stock']:,} for {counted(spares['cohorts'], 'cohort')}{untold}. See spares."
+        )
+    return lines
+
+
 def money(cohort: dict[str, Any]) -> str:
     """One line of a cohort's costs, with no saving but what the records support."""
     parts = [] if cohort["actual_cost"] is None else [f"Paid {figure(cohort['actual_cost'])}"]

@@ -27,6 +27,7 @@ Limits = tuple[float, float]
 
 INK, ADVICE, PRESENT, MODEL = "#1d2733", "#0b7268", "#b4530a", "#2f62b5"
 PALE_INK, PALE_ADVICE, MID_ADVICE = "#dde2e8", "#d3ebe7", "#8fcdc4"
+DASHES = (0, (3, 2))
 _WIDTH, _HEIGHT = 360, 200
 _SETTINGS_LOCK = threading.Lock()
 

@@ -11,11 +11,13 @@ from ..warehouse.report_data import ReportData, Row
 from ..warehouse.text import counted
 from . import plots, wording
 from .drawing import canvas
+from .plan_plots import cost_against_age, saving_against_budget
 from .policy_maps import policy_map
 
 _PLOTS = (
     plots.data_against_fit,
     plots.cost_against_threshold,
+    cost_against_age,
     plots.cost_over_time,
     policy_map,
     plots.failure_against_damage,
@@ -74,6 +76,7 @@ def _environment() -> Environment:
 def render(data: ReportData) -> str:
     with canvas() as sheet:
         drawn = [[plot for draw in _PLOTS if (plot := draw(sheet, section))] for section in data.sections]
+        budget_plot = saving_against_budget(sheet, data.fleet["budget_curve"])
     template = _environment().get_template("page.html")
-    page = template.render(vars(data), drawn=drawn, scale=Scale.of(data.listed))
+    page = template.render(vars(data), drawn=drawn, budget_plot=budget_plot, scale=Scale.of(data.listed))
     return "\n".join(line for line in map(str.strip, page.split("\n")) if line) + "\n"

@@ -3,10 +3,22 @@
 import numpy as np
 
 from ..warehouse.report_data import Row, Section
-from .drawing import ADVICE, INK, MODEL, PALE_ADVICE, PALE_INK, PRESENT, Array, Canvas, Key, Plot, column
+from .drawing import (
+    ADVICE,
+    DASHES,
+    INK,
+    MODEL,
+    PALE_ADVICE,
+    PALE_INK,
+    PRESENT,
+    Array,
+    Canvas,
+    Key,
+    Plot,
+    column,
+)
 from .wording import as_advised, number, per, rate_span, stays, threshold_label, threshold_role
 
-_DASHES = (0, (3, 2))
 _FEW_POINTS = 30  # a curve this short has every failure age, so its steps can be drawn
 
 
@@ -160,7 +172,7 @@ def cost_against_threshold(canvas: Canvas, section: Section) -> Plot | None:
     elif present > top:
         notes.append(f"Present practice, at {number(present)}, is off the top.")
     else:
-        axes.axhline(present, color=PRESENT, linestyle=_DASHES)
+        axes.axhline(present, color=PRESENT, linestyle=DASHES)
         keys.append(Key("Present practice", PRESENT, "dashed"))
         if usual is not None and usual <= right:
             axes.plot([usual], [present], "o", color=PRESENT, markersize=7, markeredgecolor="white", zorder=3)
@@ -194,7 +206,7 @@ def cost_over_time(canvas: Canvas, section: Section) -> Plot | None:
         if name == "expected_optimal" and stays(section.cohort):
             continue
         if _known(cost := column(rows, name)):
-            style = _DASHES if key.mark == "dashed" else "-"
+            style = DASHES if key.mark == "dashed" else "-"
             canvas.axes.plot(
                 elapsed, np.append(0.0, cost), color=key.colour, linestyle=style, zorder=2 + (style != "-")
             )
@@ -227,7 +239,7 @@ def forecast(canvas: Canvas, section: Section) -> Plot | None:
     if rows[0]["basis"] == "advice":
         axes.stairs(expected, edges, baseline=None, color=ADVICE, linewidth=1.8)
         keys.insert(0, Key(as_advised(section.cohort).capitalize(), ADVICE))
-    axes.stairs(present, edges, baseline=None, color=PRESENT, linewidth=1.8, linestyle=_DASHES)
+    axes.stairs(present, edges, baseline=None, color=PRESENT, linewidth=1.8, linestyle=DASHES)
     return Plot(
         "What lies ahead?",
         f"Time from the end of the records ({section.cohort['time_unit']})",

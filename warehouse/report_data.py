@@ -49,6 +49,17 @@ _BY_COHORT = {
     "failure_modes": ("paid_share DESC NULLS LAST, failures DESC, mode", 8),
     "covariate_levels": ("covariate, TRY_CAST(level AS DOUBLE), level", 12),
     "first_time_fix": ("cohort", 1),
+    "economic_life": ("age", 500),
+    "keep_or_replace": ("decision DESC, least_keep_cost DESC, asset", 8),
+}
+# For each query on the whole fleet that a file of an older format cannot answer, the view that it reads.
+_OF_FLEET = {
+    "plan": "plan_summary",
+    "plan_cohorts": "work_plan",
+    "funded": "work_plan",
+    "budget_curve": "budget_curve",
+    "spares": "spares",
+    "pools": "pooling",
 }
 
 
@@ -76,6 +87,7 @@ class ReportData:
     rejected: list[Row]
     doubts: list[Row]
     suspects: list[Row]
+    fleet: dict[str, list[Row]]
 
 
 def _rows(connection: duckdb.DuckDBPyConnection, sql: str) -> list[Row]:
@@ -117,7 +129,8 @@ def read_report_data(path: str | Path, limits: Limits = LIMITS) -> ReportData:
             ask(name) for name in ("verdicts", "statuses", "assumptions", "files", "reasons", "rejected")
         ]
         lists += [ask(name) if "doubts" in present else [] for name in ("doubts", "suspects")]
-        return ReportData(runs[0], ask("totals")[0], listed, sections, *lists)
+        fleet = {name: ask(name) if view in present else [] for name, view in _OF_FLEET.items()}
+        return ReportData(runs[0], ask("totals")[0], listed, sections, *lists, fleet=fleet)
 
 
 def _of(cohort: str, rows: list[Row]) -> list[Row]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import duckdb
 
 from .query import reading
-from .report_data import Limits, answer, views_in
+from .report_data import Limits, Row, answer, views_in
 from .schema import identifier
 
 if TYPE_CHECKING:
@@ -107,6 +107,10 @@ class Overview:
     """How many cohorts have each."""
     doubts: dict[str, int] = field(default_factory=dict)
     """How many `doubts` and `suspect_rows` there are, and the cohorts whose advice is `withheld` for them."""
+    plan: Row | None = None
+    """The row of `plan_summary`."""
+    spares: Row | None = None
+    """The `stock` in all, and how many `cohorts` have one."""
 
 
 def overview(path: "Path", most: int = 12) -> Overview:
@@ -114,6 +118,7 @@ def overview(path: "Path", most: int = 12) -> Overview:
         ask = partial(answer, connection, limits=Limits(advised=most, unadvised=most))
         ask("ranked")
         [totals] = ask("totals")
+        present = views_in(connection)
         return Overview(
             totals["cohorts"],
             totals["advised"],
@@ -122,5 +127,6 @@ def overview(path: "Path", most: int = 12) -> Overview:
             [(row["cohort"], row["message"], row["cohorts"]) for row in ask("assumptions")],
             totals["supported_saving"],
             {row["verdict"]: row["cohorts"] for row in ask("verdicts")},
-            ask("doubt_counts")[0] if "doubts" in views_in(connection) else {},
+            ask("doubt_counts")[0] if "doubts" in present else {},
+            *(next(iter(ask(name)), None) if "spares" in present else None for name in ("plan", "stock")),
         )

@@ -3,7 +3,7 @@ CREATE TEMP TABLE ranked AS
 WITH run AS (SELECT settings::JSON AS settings FROM runs ORDER BY run_id DESC LIMIT 1),
 own AS (SELECT key AS cohort, value AS own FROM run, json_each(settings, '$.cohorts')),
 -- The empty rows give the columns that a file of format 1 lacks until its next run.
-advice AS (FROM recommendations UNION ALL BY NAME (SELECT '' AS verdict, '' AS reason LIMIT 0)),
+advice AS (FROM recommendations UNION ALL BY NAME (SELECT '' AS verdict, '' AS reason, false AS borrowed LIMIT 0)),
 compared AS (FROM cost_comparison UNION ALL BY NAME (SELECT 0::DOUBLE AS supported_saving LIMIT 0)),
 costs AS (
     -- Where the advice is present practice, what is left of the difference is rounding error.

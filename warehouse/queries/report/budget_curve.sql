@@ -1,0 +1,1 @@
+FROM budget_curve ORDER BY budget

@@ -1,0 +1,4 @@
+SELECT *, count(*) OVER () AS out_of
+FROM spares
+ORDER BY stock DESC NULLS LAST, cohort
+LIMIT {rejected}
