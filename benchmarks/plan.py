@@ -43,7 +43,7 @@ def models(fleets: int = 30) -> None:
     print("model, fleets, demand, stock, needed, times enough")
     for name in ("kijima", "branching", "imperfect_repair", "shock"):
         example, found = MODELS[name].example, []
-        cut, lead_time = 0.7 * example.horizon, 0.1 * example.horizon
+        cut, lead_time = example.horizon, 0.1 * example.horizon
         for seed in range(fleets):
             log = simulate(example.problem, example.assets, cut + lead_time, seed)["events"]
             later, ends = log[log["time"] > cut], log[log["event"] == "end"].assign(time=cut)

@@ -43,16 +43,16 @@ def planning(brief: Overview) -> list[str]:
         tried = plan["saving"] - plan["act_saving"]
         lines.append(
             f"Plan: {plan['funded_actions']:,.0f} of {counted(round(plan['actions']), 'action')} funded, for "
-            f"{figure(plan['spent'])}{limit}. Expected saving against putting them off: {figure(plan['saving'])}"
+            f"{figure(plan['spent'])}{limit}. "
+            f"Expected saving against putting them off: {figure(plan['saving'])}"
             + f" ({figure(tried)} of it under try)" * (tried > 1e-6 * plan["saving"])
             + ", not proved the most" * (not plan["optimal"])
             + ". See work_plan."
         )
     if spares := brief.spares:
         untold = f"; none can be given for {spares['untold']:,}" * bool(spares["untold"])
-        lines.append(
-            f"Spares: hold {spares['stock']:,} for {counted(spares['cohorts'], 'cohort')}{untold}. See spares."
-        )
+        served = counted(spares["cohorts"], "cohort")
+        lines.append(f"Spares: hold {spares['stock']:,} for {served}{untold}. See spares.")
     return lines
 
 
