@@ -13,6 +13,7 @@ from . import comparison, forecasts
 from .avoidable import expectation
 from .cohorts import REPAIR, Cohorts, Price
 from .diagnostics import add_curves, check_fit
+from .economic_life import add_economic_life, cost_cautions
 from .evidence import Evidence
 from .fit import Fit
 from .phrases import figure, first_sentence, sentences
@@ -134,6 +135,7 @@ def add_advice(tables: Tables, model: str, policy: AnyPolicy, choice: Choice) ->
             "cost": price.value,
             "source": source,
             "standard_error": price.value * price.relative_error,
+            "downtime": price.downtime if cohorts.downtime else np.nan,
         }
         tables.add("unit_costs", names, {"item": key, **columns})
     if advisable:
@@ -161,8 +163,9 @@ def _own_cautions(model: str, policy: AnyPolicy) -> list[str]:
             f"Thin evidence: only {count:.0f} failure{'s' * (count != 1)}." * (count > 0),
             caution,
             "This model does not use the covariates." * bool(unused),
+            of_costs,
         )
-        for count, caution in zip(counts, own, strict=True)
+        for count, caution, of_costs in zip(counts, own, cost_cautions(policy), strict=True)
     ]
 
 
@@ -174,7 +177,7 @@ def _add_best(tables: Tables, model: str, policy: AnyPolicy, choice: Choice, cau
         return each(policy.cost_rate(*region.centre, rule, discount_rate), size)
 
     bill, expected = (
-        comparison.paid(cohorts, policy.event_prices()),
+        comparison.paid(cohorts, policy.event_prices(), policy.event_resale()),
         expectation(region, spread.rules, choice.rivals),
     )
     totals = comparison.add_costs(tables, cohorts, bill, expected, policy.asset_thresholds())
@@ -237,9 +240,11 @@ def _add_best(tables: Tables, model: str, policy: AnyPolicy, choice: Choice, cau
     for table, rows in policy.rule_tables().items():
         tables.add(table, names, rows.assign(policy=MODELS[model].policy))
     followed = np.isin(verdicts, ["act", "try"])
-    if len(policy.histories.in_service):
-        unchanged = np.isinf(threshold) & [finding is Finding.ALREADY_BEST for finding in found]
-        tables.add("next_actions", names, forecasts.next_actions(policy, followed | unchanged))
+    stands = followed | (np.isinf(threshold) & [finding is Finding.ALREADY_BEST for finding in found])
+    actions = forecasts.next_actions(policy, stands) if len(policy.histories.in_service) else {}
+    add_economic_life(tables, policy, actions, stands)
+    if actions:
+        tables.add("next_actions", names, actions)
         add_planned_actions(tables, policy, verdicts)
     for rule, wanted in ((best.rule, followed), (None, ~followed)):
         if wanted.any():

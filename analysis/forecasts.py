@@ -11,6 +11,7 @@ from ..estimation.groups import ratio, representatives, total
 from ..models.arrays import Array, floats
 from ..policy.windows import Totals
 from .policy import AnyPolicy, Prices, replacement_due
+from .recorded import modelled_costs
 from .tables import each
 from .uncertainty import Region
 
@@ -72,11 +73,20 @@ def predicted(region: Region, predictor: Predictor, spread_by: Array) -> dict[st
     error = region.variance(rough) * np.minimum(ratio(mean, rough(*region.centre), 1.0), 4.0) ** 2
     failures, replacements, cost = mean
     planned_price = np.nan_to_num(each(policy.planned_price, region.size))[:, None]
-    failure_price = ratio(np.maximum(cost - planned_price * replacements, 0.0), failures, 0.0)
+    running, bill = np.zeros_like(cost), policy.running_dispersion
+    if bill is not None:  # with what replacements cost beyond their usual price
+        free = {**policy.prices, "failure": np.zeros(region.size)}
+        running = (
+            _by_period(region, predictor(policy.model, free, rows), rows, weight)[2]
+            - planned_price * replacements
+        )
+    failure_price = ratio(np.maximum(cost - running - planned_price * replacements, 0.0), failures, 0.0)
     scatter = [policy.dispersion[0] * failures, policy.dispersion[1] * replacements]
     scatter.append(
         failure_price**2 * scatter[0] * (1 + _cost_scatter(policy)) + planned_price**2 * scatter[1]
     )
+    if bill is not None:
+        scatter[2] += bill[:, None] * np.maximum(running, 0.0)
     columns: dict[str, Array] = {}
     for measure, middle, variance in zip(MEASURES, mean, scatter + error, strict=True):
         lower, upper = gamma_bounds(middle, variance)
@@ -88,14 +98,16 @@ def predicted(region: Region, predictor: Predictor, spread_by: Array) -> dict[st
     # Where events are few, cost moves in whole events, and its bounds must allow the counts' own.
     least = failure_price * columns["failures_lower"] + planned_price * columns["replacements_upper"]
     most = failure_price * columns["failures_upper"] + planned_price * columns["replacements_lower"]
-    columns["cost_lower"] = np.minimum(columns["cost_lower"], least * (1 - 1e-9))
-    columns["cost_upper"] = np.maximum(columns["cost_upper"], most * (1 + 1e-9))
+    columns["cost_lower"] = np.minimum(columns["cost_lower"], (least + running) * (1 - 1e-9))
+    columns["cost_upper"] = np.maximum(columns["cost_upper"], (most + running) * (1 + 1e-9))
     return columns
 
 
 def _cost_scatter(policy: AnyPolicy) -> Array:
     """The squared coefficient of variation of each cohort's logged failure costs."""
     failures, size = policy.histories.failures, policy.cohorts.size
+    if policy.cohorts.downtime is not None and policy.price_keys:
+        failures = failures.assign(cost=modelled_costs(policy)[failures.index])
     if "cost" not in failures:
         return np.zeros((size, 1))
     logged = failures[failures["cost"].notna()]

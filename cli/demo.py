@@ -1,12 +1,14 @@
-"""A simulated fleet with one cohort for each model."""
+"""A simulated fleet with one cohort for each model, a pool, vehicles that lose value, and a plan."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from ..analysis.nhpp.problem import VEHICLES
+from ..analysis.problem import Example
 from ..analysis.registry import MODELS
 from ..flows.solving import simulate
 from ..warehouse.errors import InputError
@@ -15,6 +17,11 @@ SEED = 1  # any would do; it is fixed so that the demo gives the figures in the 
 # The banner also marks a folder as the demo's own, and so safe to write over.
 _BANNER = "# Settings for Hozen's demo. The fleet is SIMULATED and its costs are assumed."
 _LEADING = ["cohort", "asset", "time", "event"]  # first in a written log, since they identify a row
+_PLAN = {"horizon": 2000, "budget": 250_000}  # a quarter of a year, and too little for all that is due
+_SPARES = {"Conveyor bearings": 2000, "Crusher liners": 1000, "Seals, site A": 4000}  # lead times
+_SITES = {"A": (14, 20000), "B": (6, 12000), "C": (4, 9000), "D": (6, 1500)}  # the last is too new to fail
+_SEAL_COSTS = {"failure_cost": 4000, "preventive_cost": 600}
+_SEAL = {"policy": "age_replacement", "lifetime": {"shape": 2.8, "scale": 9000}, **_SEAL_COSTS}
 
 
 def _toml_table(path: list[str], table: Mapping[str, Any]) -> list[str]:
@@ -36,6 +43,15 @@ def write_log(frame: pd.DataFrame, path: Path) -> None:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from error
 
 
+def _examples() -> Iterator[tuple[str, Example, int]]:
+    """Each cohort, with the name of its event log and its seed."""
+    yield from (("events", model.example, SEED) for model in MODELS.values())
+    yield "vans", VEHICLES, SEED
+    pooled = {"pool": "seals", "model": "lifetime", **_SEAL_COSTS}
+    for seed, (site, size) in enumerate(_SITES.items(), SEED):
+        yield "seals", Example(f"Seals, site {site}", _SEAL, *size, pooled), seed
+
+
 def write_demo(folder: Path) -> Path:
     """Write the fleet's exports and settings, and give the path of the settings."""
     config = folder / "hozen.toml"
@@ -46,14 +62,19 @@ def write_demo(folder: Path) -> Path:
         raise InputError(f"{folder} holds a warehouse that is not the demo's. {remedy}")
     logs: dict[str, list[pd.DataFrame]] = {}
     cohorts = {}
-    for model in MODELS.values():
-        example = model.example
+    for export, example, seed in _examples():
         name = f"{example.cohort} (simulated)"
-        cohorts[name] = example.settings
-        for kind, frame in simulate(example.problem, example.assets, example.horizon, SEED).items():
-            logs.setdefault(kind, []).append(frame.assign(cohort=name).dropna(axis=1, how="all"))
+        cohorts[name] = example.settings | (
+            {"lead_time": lead} if (lead := _SPARES.get(example.cohort)) else {}
+        )
+        for kind, frame in simulate(example.problem, example.assets, example.horizon, seed).items():
+            logs.setdefault(export if kind == "events" else kind, []).append(
+                frame.assign(cohort=name).dropna(axis=1, how="all")
+            )
     for kind, frames in logs.items():
         write_log(pd.concat(frames), folder / "exports" / f"simulated_{kind}.csv")
     head = [_BANNER, 'inputs = ["exports/simulated_*.csv"]', 'time_unit = "hours"']
-    config.write_text("\n".join([*head, *_toml_table(["cohorts"], cohorts), ""]), encoding="utf-8")
+    config.write_text(
+        "\n".join([*head, *_toml_table([], {"plan": _PLAN, "cohorts": cohorts}), ""]), encoding="utf-8"
+    )
     return config

@@ -22,13 +22,12 @@ from ..repair.brown_proschan.policy import ChoicePolicy
 from ..repair.fit import without_replacement
 from ..repair.policy import RepairPolicy
 from ..server.policy import StoppingPolicy
-from ..tables import each
 
 _AGES = 256  # of one profile, between which the benefits of any more assets are interpolated
 _LAST_HAZARD = 9.0  # one life in 8,000 gets older, and differences between cycles then run out of digits
 _FORGOTTEN = 20.0  # likewise for a discount rate times an age
 _DELAY = np.linspace(0, 1, 33) ** 2  # shares of the horizon, closest where a worn asset is likeliest to fail
-_RISKS = 2 * np.linspace(0, 1, 13) ** 2  # horizons at which risks are asked for, each by a simulation
+_RISKS = np.linspace(0, 1, 7)  # how finely risks are asked for, since each may take a simulation
 
 
 def planned_actions(policy: AnyPolicy, horizon: float, verdicts: Array) -> dict[str, Any]:
@@ -41,7 +40,8 @@ def planned_actions(policy: AnyPolicy, horizon: float, verdicts: Array) -> dict[
     rows = np.flatnonzero((due <= horizon) & np.isin(verdicts, ["act", "try"])[cohort])
     if not len(rows):
         return {"cohort": rows}
-    age, due, cost = age[rows], np.maximum(due[rows], 0.0), each(policy.planned_price, size)[cohort[rows]]
+    age, due = age[rows], np.maximum(due[rows], 0.0)
+    cost = policy.replacement_prices(cohort[rows], age + due)
     action: Any = "replace"
     if isinstance(policy, ByAgePolicy):
         benefit = _by_age(policy, serving["asset"].to_numpy()[rows], age, due, horizon)
@@ -80,14 +80,14 @@ def _by_age(policy: ByAgePolicy, assets: Array, age: Array, due: Array, horizon:
 
     def extra(prices: Prices) -> Array:
         (cost, length), later = (
-            policy._cycles(policy.model, prices, ages + by, discount) for by in (0, horizon)
+            policy.cycles(policy.model, prices, ages + by, discount) for by in (0, horizon)
         )
         change = later[0] - cost - cost[:, :1] / length[:, :1] * (later[1] - length)
         return floats(np.interp(key, key[nodes], change[own, column] / reached))
 
     benefit = extra(policy.prices)
     if policy.asset_rate_errors() is not None:  # its own rate scales its failures, before and after
-        rates = policy._own_rates(policy.model, assets)
+        rates = policy.own_rates(policy.model, assets)
         benefit = rates * benefit + (1 - rates) * extra(
             {**policy.prices, "failure": 0 * policy.prices["failure"]}
         )
@@ -111,11 +111,11 @@ def _extra(times: Array, spent: Array, running: Array, price: Any, rate: float, 
 
 def _survival(policy: AnyPolicy, rows: Array, times: Array, horizon: float) -> Array:
     """The chance that each asset, left alone, has no failure by each of its times."""
-    risks = [
-        floats(policy.next_actions(horizon * share)["failure_probability"])[rows] for share in _RISKS[1:]
-    ]
+    ends = np.quantile(times[:, -1], _RISKS, method="nearest")  # exact where the risk rises in steps
+    nodes = np.unique(np.append(horizon * _RISKS**2, ends))
+    risks = [floats(policy.next_actions(node)["failure_probability"])[rows] for node in nodes[1:]]
     hazards = -np.log1p(-np.minimum(np.maximum.accumulate([np.zeros(len(rows)), *risks]), 1 - 1e-12))
-    curves = PchipInterpolator(horizon * _RISKS, hazards)
+    curves = PchipInterpolator(nodes, hazards)
     cell = np.searchsorted(curves.x[1:-1], times)
     terms, within = curves.c[:, cell, np.arange(len(rows))[:, None]], times - curves.x[cell]
     return floats(np.exp(-(((terms[0] * within + terms[1]) * within + terms[2]) * within + terms[3])))

@@ -12,6 +12,7 @@ from hozen.cli.main import main
 from hozen.warehouse.query import query
 from support.runs import AWKWARD, DATA, hozen
 
+DEMO_COHORTS = len(MODELS) + 5  # with the vans, and four sites of seals
 CONTRACT = {
     "events": "asset cohort time event action cost source_file source_line",
     "rejected_rows": "source_file source_line reason raw",
@@ -26,6 +27,8 @@ CONTRACT = {
     "next_actions": "asset cohort action due_in failure_probability verdict",
     "forecasts": "cohort period failures replacements cost "
     "failures_lower failures_upper cost_lower cost_upper",
+    "spares": "cohort demand stock",
+    "work_plan": "asset cohort action cost benefit funded",
     "runs": "run_id started_at finished_at version settings rows_read rows_rejected",
 }
 
@@ -54,7 +57,8 @@ def demo(tmp_path_factory):
 def test_the_demo_has_advice_from_every_model_and_says_it_is_simulated(demo):
     folder, output = demo
     advice = query(folder / "fleet.duckdb", "FROM recommendations")
-    assert sorted(advice["model"]) == sorted(MODELS)
+    assert set(advice["model"]) == set(MODELS)
+    assert len(advice) == DEMO_COHORTS
     assert set(advice["status"]) == {"ok"}
     assert ((advice["threshold_lower"] <= advice["threshold"]) & (advice["cost_rate"] > 0)).all()
     assert "SIMULATED" in output
@@ -69,7 +73,19 @@ def test_every_view_of_the_contract_is_filled_and_has_a_history(demo):
         assert len(rows) == len(query(warehouse, f"SELECT run_id FROM history.{view}"))
         assert len(rows) or view == "rejected_rows"
     for view in ("cost_comparison", "next_actions", "forecasts"):
-        assert query(warehouse, f"FROM {view}")["cohort"].nunique() == len(MODELS)
+        assert query(warehouse, f"FROM {view}")["cohort"].nunique() == DEMO_COHORTS
+
+
+def test_the_demo_shows_a_plan_spares_a_pool_and_an_economic_life(demo):
+    warehouse, page = demo[0] / "fleet.duckdb", (demo[0] / "report.html").read_text(encoding="utf-8")
+    plan = query(warehouse, "FROM work_plan")
+    assert 0 < plan["cost"][plan["funded"]].sum() <= 250_000 < plan["cost"].sum()
+    assert f"Plan: {plan['funded'].sum()} of {len(plan)} actions funded" in demo[1]
+    assert f"Fund {plan['funded'].sum()} of the {len(plan)} actions due" in page
+    assert f"Spares: hold {query(warehouse, 'FROM spares')['stock'].sum()} for 3 cohorts" in demo[1]
+    assert query(warehouse, "FROM pooling WHERE failures = 0")["borrowed"].tolist() == [True]
+    for title in ("another budget", "Spares to hold", ">Borrowed<", "economic life?", "Keep or replace?"):
+        assert title in page
 
 
 def test_every_view_and_column_has_a_comment(demo):
@@ -81,11 +97,11 @@ def test_every_view_and_column_has_a_comment(demo):
 
 def test_every_model_can_be_backtested(demo, command):
     assert command("backtest", "--config", demo[0] / "hozen.toml", "--workers", 1)[0] == 0
-    tests = query("fleet.duckdb", "FROM backtests")
-    assert list(tests["status"]) == ["ok"] * len(MODELS)
+    tests = query("fleet.duckdb", "FROM backtests WHERE cohort NOT LIKE 'Seals%'")  # those are too thin
+    assert list(tests["status"]) == ["ok"] * (len(MODELS) + 1)
     assert (
         tests["actual_failures"].between(tests["failures_lower"], tests["failures_upper"]).sum()
-        >= len(MODELS) - 1
+        >= len(tests) - 1
     )
     # A second analysis, in another process and another order, repeats the first exactly.
     for view in ("recommendations", "cost_comparison", "forecasts"):

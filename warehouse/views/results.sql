@@ -96,7 +96,8 @@ SELECT
     t.item,  -- What it is the cost of, such as failure, preventive or dead_on_arrival.
     t.cost,  -- The cost of one.
     t.source,  -- settings, log (the mean logged cost) or missing.
-    t.standard_error  -- Of a mean logged cost; it widens the intervals.
+    t.standard_error,  -- Of a mean logged cost or downtime; it widens the intervals.
+    t.downtime  -- The part of cost that is downtime_cost times the mean downtime. NULL where downtime has no price.
 FROM store.unit_costs AS t
 JOIN store.run_cohorts AS r USING (cohort, computed_run)
 ORDER BY cohort, item;
@@ -114,6 +115,8 @@ SELECT
     t.avoidable_upper,  -- Upper end of that interval.
     t.avoidable_adjusted,  -- avoidable_cost less that allowance.
     t.cost_unit,  -- money, or lost jobs for a server with no lost_job_cost. Do not add the two.
+    t.downtime_charged,  -- The part of actual_cost that is downtime_cost times downtime. NULL where downtime has no price.
+    t.resale_returned,  -- What actual_cost is net of: the resale value of the log's planned replacements. NULL with no resale_value.
     t.actual_cost_basis,  -- logged, unit costs, logged and unit costs, partial (some events have no price) or unknown.
     t.exposure,  -- Total time observed.
     t.cost_rate,  -- The model's long-run cost of one asset per unit of time at the threshold, undiscounted.
