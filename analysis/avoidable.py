@@ -123,10 +123,10 @@ def expectation(region: Region, rules: list[Any], rivals: Sequence[Rival] = ()) 
     return Expectation(current.cost, optimal.cost, *interval, operators, policy.mode_columns)
 
 
-def _by_window(policy: AnyPolicy, rule: Any) -> Totals:
+def _by_window(policy: AnyPolicy, rule: Any, prices: Prices | None = None) -> Totals:
     length, weight = (floats(policy.histories.windows[key]) for key in ("length", "weight"))
     totals = policy.expected_totals(
-        policy.model, policy.prices, rule, np.arange(len(length)), length[:, None]
+        policy.model, prices or policy.prices, rule, np.arange(len(length)), length[:, None]
     )
     return Totals(*(weight * part[:, 0] for part in totals))
 
@@ -139,5 +139,9 @@ def _own_rate_error(policy: AnyPolicy, current: Totals, optimal: Totals) -> Arra
     windows = policy.histories.windows
     price = each(policy.planned_price, size)[windows["cohort"].to_numpy()]
     saved = current.cost - optimal.cost - price * (current.replacements - optimal.replacements)
+    if policy.running_dispersion is not None:  # of all its costs, only its failures follow its rate
+        free = {**policy.prices, "failure": np.zeros(size)}
+        others = _by_window(policy, None, free).cost - _by_window(policy, policy.best.rule, free).cost
+        saved = current.cost - optimal.cost - others
     by_asset = total(windows["asset"].to_numpy(), saved, len(errors)) * errors
     return floats(np.sqrt(total(policy.histories.assets["cohort"].to_numpy(), by_asset**2, size)))

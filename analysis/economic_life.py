@@ -49,8 +49,9 @@ def _parts(policy: OwnedPolicy, ages: Array) -> dict[str, Array]:
 
 
 def _economic_life(policy: OwnedPolicy) -> dict[str, Array]:
-    best, size, oldest = policy.best.rule, policy.cohorts.size, policy.fit.exposure.oldest
-    middle = np.where(np.isfinite(best), best, TRUSTED * oldest[policy.fit.profiles.cohort] / _AGES[-1])
+    best, size, oldest = policy.best.rule, policy.cohorts.size, floats(policy.fit.reach)
+    trusted = TRUSTED * oldest[policy.fit.profiles.cohort]
+    middle = np.where(best <= trusted, best, trusted / _AGES[-1])
     parts, ages = _parts(policy, middle[:, None] * _AGES), middle[:size, None] * _AGES
     columns = {
         "cohort": np.indices(ages.shape)[0],
@@ -59,7 +60,7 @@ def _economic_life(policy: OwnedPolicy) -> dict[str, Array]:
         "annual_cost": parts["equivalent_cost"] * policy.cohorts.year,
         "resale_value": policy.resale(ages),
         "is_best": ages == best[:size, None],
-        "is_observed": ages <= oldest[:, None],
+        "is_observed": ages <= policy.fit.exposure.oldest[:, None],
     }
     return {key: value.ravel() for key, value in columns.items()}
 
@@ -125,13 +126,15 @@ def rate_words(cohorts: Cohorts, rate: Numbers) -> str:
 
 
 def economic_words(policy: OwnedPolicy) -> list[str]:
-    """For each cohort's advice, what an asset costs over its economic life."""
+    """For each cohort's advice, what an asset costs over its economic life, unless that is far out of sight."""
     best, cohorts = policy.best.rule, policy.cohorts
     if OWNED not in policy.prices:
         return [""] * cohorts.size
     ages = np.where(np.isfinite(best), best, policy.fit.exposure.oldest[policy.fit.profiles.cohort])
     texts = []
-    for life, *rates in zip(best, *_parts(policy, ages[:, None]).values(), strict=False):
+    for life, reach, *rates in zip(
+        best, floats(policy.fit.reach), *_parts(policy, ages[:, None]).values(), strict=False
+    ):
         whole, *parts = floats(rates)[:, 0].tolist()
         names = zip(parts, ("capital", "repairs", "running"), strict=True)
         shares = ", ".join(
@@ -141,7 +144,7 @@ def economic_words(policy: OwnedPolicy) -> list[str]:
         sold = f", and is sold for {figure(value)}" * bool(value > _NOTABLE * policy.resale(0.0))
         texts.append(
             f"Over that economic life an asset costs {rate_words(cohorts, whole)} ({shares}){sold}."
-            * bool(life < np.inf)
+            * bool(life <= TRUSTED * reach)
         )
     return texts
 
@@ -163,9 +166,7 @@ def _of_resale(policy: AnyPolicy) -> list[str]:
     if not value or not policy.owns:
         return ["resale_value is not used: only the models nhpp and lifetime count it." * bool(value)] * size
     if policy.fit.curve == "survival":
-        cheap = (
-            "A failure costs less than resale_value, though under this model its cost must cover a new asset."
-        )
+        cheap = "A failure costs less than resale_value, though in this model it must buy a new asset."
         return [cheap * bool(price < value) for price in policy.prices["failure"]]
     cycles = histories.spells
     left = lasts(cycles["asset"].to_numpy()) & ~cycles["in_service"] & (cycles["stop"] > 0)

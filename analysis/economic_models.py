@@ -19,6 +19,8 @@ def can_cost(model: str, cohorts: Cohorts) -> Array:
         return ~(repaired & (cohorts.price("failure").value < settings.resale_value))
     if model in RESALE_MODELS or settings.resale_value:
         return np.full(cohorts.size, model in RESALE_MODELS)
+    if not cohorts.running_costs.moving.any():
+        return np.full(cohorts.size, True)
     described = {
         "imperfect_repair": cohorts.histories.has("renewed") | bool(settings.repairs),
         "branching": cohorts.histories.has("followup") | (settings.followup_cost is not None),

@@ -2,13 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ..estimation.exposure import Exposure
 from ..estimation.groups import largest
-from ..estimation.nhpp.running import services
 from ..estimation.recorded_costs import Cycles, repair_cycles
 from ..models.arrays import Array, floats
 from ..policy.practice import ReplacementAges
@@ -74,21 +72,16 @@ def recorded_periodic(
     histories, rows = policy.histories.sampled
     cost, price = modelled_costs(policy)[rows], each(policy.planned_price, histories.size)
     costs = replace(histories.exposure, failure_count=cost[histories.failures.index])
-    if policy.owns and policy.cohorts.running_costs.rate.any():
-        cycle, age, bill = services(histories, cost)
-        more = {"age": age, "count": bill, "span": cycle}
-        more |= {key: histories.spells[key].to_numpy()[cycle] for key in ("cohort", "asset")}
-        joined: dict[str, Any] = {
-            f"failure_{key}": np.append(getattr(costs, f"failure_{key}"), more[key]) for key in more
-        }
-        costs = replace(costs, failure_mode=None, **joined)
-    practice = practice.closed_at(costs.oldest)
-    return recorded_by_age(
-        policy,
-        thresholds,
-        costs,
-        practice,
-        lambda ages: repair_cycles(
+    gaps = policy.cohorts.running_costs.gaps if policy.owns else None
+
+    def cycles(ages: Array) -> Cycles:
+        repairs = repair_cycles(
             costs, ages, price if planned is None else planned(ages), policy.discount_rate
-        ),
-    )
+        )
+        if gaps is None:
+            return repairs
+        return repairs.plus(
+            repair_cycles(gaps.exposure(policy.histories), ages, 0 * price, policy.discount_rate)
+        )
+
+    return recorded_by_age(policy, thresholds, costs, practice.closed_at(costs.oldest), cycles)

@@ -36,6 +36,14 @@ class Cycles:
         rate = ratio(self.cost, self.length)
         return rate, ratio(self.cost_errors - rate[:, None] * self.length_errors, self.length[:, None])
 
+    def plus(self, other: "Cycles") -> "Cycles":
+        """With the costs of other cycles of the same lengths, whose errors are independent."""
+        errors = (
+            np.hstack([self.cost_errors, other.cost_errors]),
+            np.hstack([self.length_errors, other.length_errors]),
+        )
+        return Cycles(self.cost + other.cost, self.length, *errors)
+
     def running_at(self, rate: Array) -> "Cycles":
         """With a steady cost per unit of time besides, for each cohort."""
         cost = self.cost + rate[:, None] * self.length

@@ -134,14 +134,6 @@ class ByAgePolicy(Policy[FittedByAge, Lifetime, Array]):
         """The rate of some of `histories.assets`, over that of an average one."""
         return np.ones(len(assets))
 
-    def _cycles(
-        self, law: Lifetime, prices: Prices, ages: Array, discount_rate: float
-    ) -> tuple[Array, Array]:
-        return self.cycles(law, prices, ages, discount_rate)
-
-    def _own_rates(self, law: Lifetime, assets: Array) -> Array:
-        return self.own_rates(law, assets)
-
     def _planned(self, rule: Array | None) -> ReplacementAges:
         return self.practice.take(self.fit.profiles.cohort) if rule is None else ReplacementAges.at(rule)
 

@@ -36,22 +36,20 @@ class RepairCosts:
             failures["cost"] / failures["count"] if "cost" in failures else failures["age"] * np.nan
         )
         if self.downtime is not None:
-            given = self.price.value - self.price.downtime
-            given = np.where(self.price.logged, np.nan, given)[failures["cohort"].to_numpy()] * self.multiple
-            lost, logged = (
-                own[failures.index] / floats(failures["count"])
-                for own in (self.downtime.cost, self.downtime.logged)
-            )
-            cost = np.where(np.isnan(given), cost + lost, given + logged)
+            count, rows = floats(failures["count"]), failures.index
+            given = np.where(self.price.logged, np.nan, self.price.value - self.price.downtime)
+            given = given[failures["cohort"].to_numpy()]
+            lost = np.where(np.isnan(given), self.downtime.cost[rows], self.downtime.logged[rows])
+            cost = np.where(np.isnan(given), cost, given) + lost / count
         cost = cost / self.multiple
         known = np.isfinite(cost)
         return failures["cohort"].to_numpy()[known], floats(failures["age"])[known], cost[known]
 
     @cached_property
     def moving(self) -> Array:
-        return np.asarray(
-            cost_moves(*self._bills, self.histories.size) & (self.price.logged | (self.downtime is not None))
-        )
+        # By mode, a set price cannot be told from the mean downtime that it includes.
+        may_move = self.price.logged | (self.downtime is not None and not np.ndim(self.multiple))
+        return np.asarray(cost_moves(*self._bills, self.histories.size) & may_move)
 
     @cached_property
     def fits(self) -> dict[int, CostFit]:

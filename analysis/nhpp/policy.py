@@ -178,7 +178,7 @@ class PeriodicPolicy(OwnedPolicy):
         totals = self._totals(law, prices, rule, starts, lengths)
         if rule is None or not self.settings.resale_value:
             return totals
-        # A window holds only a cycle or two, so a rule that leaves a younger fleet is credited with its value.
+        # A window holds only a cycle or two, so a rule that leaves a younger fleet is credited for it.
         advised, present = (self._value_gained(prices, own, starts, lengths) for own in (rule, None))
         return totals._replace(cost=totals.cost - advised + present)
 

@@ -19,7 +19,8 @@ from scipy import special
 
 from ...models.arrays import Array, floats
 from ...models.spending import CostByAge
-from ..groups import firsts, ratio, total
+from ..exposure import Exposure
+from ..groups import firsts, lasts, ratio, total
 from ..histories import Histories
 from ..likelihood import Estimate, Maximum, maximise
 from .costs import BOUNDS
@@ -56,6 +57,7 @@ class Gaps:
     """The stretches of age that end in a bill or with a cycle, in order of cohort."""
 
     cohort: Array
+    cycle: Array
     unit: Array
     """Gaps with the same number are not independent."""
     start: Array
@@ -86,11 +88,24 @@ class Gaps:
         weight = np.where(whole, 1.0, 1 - (1 - random) * np.minimum(ratio(usual, length, 1.0), 1.0))
         assets = np.bincount(cohort[firsts(asset)], minlength=size)
         unit = np.cumsum(firsts(asset) | (assets < _FEWEST_ASSETS)[cohort]) - 1
-        gaps = cls(cohort, unit, start, stop, weight, (1 - random) * length, cost * weight)
+        gaps = cls(cohort, cycle, unit, start, stop, weight, (1 - random) * length, cost * weight)
         return gaps.take(length > 0)
 
     def take(self, rows: Array | slice) -> Self:
         return type(self)(*(column[rows] for column in vars(self).values()))
+
+    def exposure(self, histories: Histories) -> Exposure:
+        """The bills as failures that count as their cost, over the ages that the bills account for."""
+        opens, closes, billed = firsts(self.cycle), lasts(self.cycle), self.cost != 0
+        left_out = (1 - self.weight) * (self.stop - self.start)
+        start, stop = (self.start + left_out * billed)[opens], (self.stop - left_out * ~billed)[closes]
+        span, asset = np.cumsum(opens) - 1, histories.spells["asset"].to_numpy()[self.cycle]
+        age = self.stop - np.minimum(self.covers, self.stop - start[span]) / 2
+        bills, spans = (
+            (age[billed], self.cost[billed], self.cohort[billed]),
+            (start, stop, np.ones(len(stop))),
+        )
+        return Exposure(*bills, *spans, self.cohort[opens], histories.size, None, asset[billed], asset[opens])
 
     def variance(self, terms: Array, size: int, parameters: int) -> tuple[Array, Array]:
         """Of each cohort's sum of residual terms, and its degrees of freedom."""

@@ -65,9 +65,9 @@ def test_age_replacement_with_resale_matches_a_direct_sum(law, failure, discount
 
 def test_the_cheaper_of_two_local_minima_is_found():
     law, found = Lognormal(1.0, 0.25), []
-    for failure in (1.2, 2.4):
+    for failure in (1.0, 1.05):
         rates = summed(law, failure, 40, 36, 0.08, lambda age: 60 * (age / 30) ** 4, 0.0, False)
-        assert np.sum((rates[1:-1] < rates[2:]) & (rates[1:-1] < rates[:-2])) >= 1 + (failure < 2)
+        assert np.sum((rates[1:-1] < rates[2:]) & (rates[1:-1] < rates[:-2])) == 2
         best = solve_periodic_replacement(
             law, failure, 40, ownership=Ownership(36.0, 0.08, CostByAge(0, 60, 4, 30))
         )
