@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ _LEADING = ["cohort", "asset", "time", "event"]  # first in a written log, since
 _PLAN = {"horizon": 2000, "budget": 250_000}  # a quarter of a year, and too little for all that is due
 _SPARES = {"Conveyor bearings": 2000, "Crusher liners": 1000, "Seals, site A": 4000}  # lead times
 _SITES = {"A": (14, 20000), "B": (6, 12000), "C": (4, 9000), "D": (6, 1500)}  # the last is too new to fail
+_VAN_BATCHES = (48000, 42000, 37000, 32000)  # hours since each was first bought, so that ages differ
 _SEAL_COSTS = {"failure_cost": 4000, "preventive_cost": 600}
 _SEAL = {"policy": "age_replacement", "lifetime": {"shape": 2.8, "scale": 9000}, **_SEAL_COSTS}
 
@@ -46,7 +48,8 @@ def write_log(frame: pd.DataFrame, path: Path) -> None:
 def _examples() -> Iterator[tuple[str, Example, int]]:
     """Each cohort, with the name of its event log and its seed."""
     yield from (("events", model.example, SEED) for model in MODELS.values())
-    yield "vans", VEHICLES, SEED
+    for seed, watched in enumerate(_VAN_BATCHES, SEED):
+        yield "vans", replace(VEHICLES, assets=5, horizon=watched), seed
     pooled = {"pool": "seals", "model": "lifetime", **_SEAL_COSTS}
     for seed, (site, size) in enumerate(_SITES.items(), SEED):
         yield "seals", Example(f"Seals, site {site}", _SEAL, *size, pooled), seed
@@ -68,6 +71,8 @@ def write_demo(folder: Path) -> Path:
             {"lead_time": lead} if (lead := _SPARES.get(example.cohort)) else {}
         )
         for kind, frame in simulate(example.problem, example.assets, example.horizon, seed).items():
+            if export == "vans":
+                frame["asset"] = f"{seed}-" + frame["asset"]
             logs.setdefault(export if kind == "events" else kind, []).append(
                 frame.assign(cohort=name).dropna(axis=1, how="all")
             )

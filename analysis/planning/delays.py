@@ -27,7 +27,8 @@ _AGES = 256  # of one profile, between which the benefits of any more assets are
 _LAST_HAZARD = 9.0  # one life in 8,000 gets older, and differences between cycles then run out of digits
 _FORGOTTEN = 20.0  # likewise for a discount rate times an age
 _DELAY = np.linspace(0, 1, 33) ** 2  # shares of the horizon, closest where a worn asset is likeliest to fail
-_RISKS = np.linspace(0, 1, 7)  # how finely risks are asked for, since each may take a simulation
+_RISKS = 2.0 ** -np.arange(8)  # shares of the horizon at which risks are asked for, each by a simulation
+_FURTHEST = 10.0  # times the oldest age observed: no life lasts longer, and no rate of repairs can be trusted
 
 
 def planned_actions(policy: AnyPolicy, horizon: float, verdicts: Array) -> dict[str, Any]:
@@ -43,15 +44,17 @@ def planned_actions(policy: AnyPolicy, horizon: float, verdicts: Array) -> dict[
     age, due = age[rows], np.maximum(due[rows], 0.0)
     cost = policy.replacement_prices(cohort[rows], age + due)
     action: Any = "replace"
+    furthest = _FURTHEST * floats(policy.fit.observed.oldest)[cohort[rows]]
     if isinstance(policy, ByAgePolicy):
         benefit = _by_age(policy, serving["asset"].to_numpy()[rows], age, due, horizon)
     else:
-        times = due[:, None] + horizon * _DELAY
+        delay = min(horizon, furthest[0])
+        times = due[:, None] + delay * _DELAY
         if isinstance(policy, StoppingPolicy):
             action = actions["action"].to_numpy()[rows]
-            cost, benefit = _server(policy, rows, age, times, horizon)
+            cost, benefit = _server(policy, rows, age, times, delay)
         else:
-            benefit = _by_course(policy, rows, times, horizon)
+            benefit = _by_course(policy, rows, times, delay)
     return {
         "cohort": cohort[rows],
         "asset": policy.histories.assets["name"].array.take(serving["asset"].to_numpy()[rows]),
@@ -61,7 +64,7 @@ def planned_actions(policy: AnyPolicy, horizon: float, verdicts: Array) -> dict[
         "age": age,
         "due_in": due,
         "cost": cost,
-        "benefit": benefit,
+        "benefit": np.where((horizon > furthest) & (policy.fit.curve == "failures"), np.nan, benefit),
     }
 
 
@@ -111,8 +114,8 @@ def _extra(times: Array, spent: Array, running: Array, price: Any, rate: float, 
 
 def _survival(policy: AnyPolicy, rows: Array, times: Array, horizon: float) -> Array:
     """The chance that each asset, left alone, has no failure by each of its times."""
-    ends = np.quantile(times[:, -1], _RISKS, method="nearest")  # exact where the risk rises in steps
-    nodes = np.unique(np.append(horizon * _RISKS**2, ends))
+    ends = np.quantile(times[:, -1], np.linspace(0, 1, 6), method="nearest")  # risks may rise in steps
+    nodes = np.unique(np.concatenate([[0.0], horizon * _RISKS, ends]))
     risks = [floats(policy.next_actions(node)["failure_probability"])[rows] for node in nodes[1:]]
     hazards = -np.log1p(-np.minimum(np.maximum.accumulate([np.zeros(len(rows)), *risks]), 1 - 1e-12))
     curves = PchipInterpolator(nodes, hazards)

@@ -15,6 +15,7 @@ from ..uncertainty import Region
 
 _KINDS = 128  # assets that stand for the rest of a larger cohort in the shape of its demand
 _MOST_RENEWALS = 250  # of one asset within the lead time: more is a slip in its unit
+_MOST_UNITS = 1e8  # of demand or its variance, beyond which its law would take gigabytes
 _CELLS = 2_000_000  # assets times steps of the lead time, at a time
 
 
@@ -40,9 +41,11 @@ def spares(region: Region, rule: Any, wanted: Array) -> dict[str, Any]:
     if (sound := wanted & (notes == "")).any():
         mean, rows = failures + replacements, np.flatnonzero(sound[cohort])
         lower, upper = figures[:2] = _interval(region, rule, counts.sum(axis=0), mean)
-        notes[sound & ~(upper < 1e12)] = "The records do not bound the demand over so long a lead_time."
         few, weights = representatives(cohort[rows], renewals[rows], weight[rows], _KINDS)
         few, dispersion = rows[few], _dispersion(policy, counts[0], failures)
+        notes[sound & ~(upper * dispersion < _MOST_UNITS)] = (
+            "The demand over so long a lead_time has no useful bound."
+        )
         ends = np.searchsorted(cohort[few], np.arange(size + 1))
         laws = _laws(policy, rule, few, renewals[few], float(ratio(failures.sum(), mean.sum(), 1.0)))
         for at in np.flatnonzero(wanted & (notes == "")):

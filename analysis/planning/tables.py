@@ -12,18 +12,28 @@ from ..tables import Tables
 from ..uncertainty import Region
 from .settings import PlannedCohortSettings
 
+_LONGEST = 20  # records' lengths: a simulated forecast that runs further takes minutes, and means little
+_NO_FORECAST = "There is no forecast for this cohort. Its advice in recommendations says why."
+
 
 def add_spares(tables: Tables, region: Region, rule: Any, wanted: Array) -> None:
-    if region.policy.settings.lead_time:
+    policy, lead_time = region.policy, region.policy.settings.lead_time
+    if (
+        lead_time
+        and not policy.fit.batched
+        and lead_time > _LONGEST * policy.histories.windows["length"].max()
+    ):
+        note = f"lead_time is over {_LONGEST} times the longest record. Give it in the time_unit."
+        add_no_spares(tables, policy.cohorts, note)
+    elif lead_time:
         from .spares import spares
 
-        tables.add("spares", region.policy.histories.cohorts, spares(region, rule, wanted))
+        tables.add("spares", policy.histories.cohorts, spares(region, rule, wanted))
 
 
-def add_no_spares(tables: Tables, cohorts: Cohorts) -> None:
+def add_no_spares(tables: Tables, cohorts: Cohorts, note: str = _NO_FORECAST) -> None:
     if cohorts.settings.lead_time:
         columns = cohorts.settings.model_dump(include={"lead_time", "service_level"})
-        note = "There is no forecast for this cohort. Its advice in recommendations says why."
         tables.add("spares", cohorts.histories.cohorts, columns | {"note": note})
 
 
@@ -39,7 +49,7 @@ def add_planned_actions(tables: Tables, policy: AnyPolicy, verdicts: Array) -> N
         return
     in_money = policy.cost_unit == "money"
     sound = np.isfinite(rows["cost"] + rows["benefit"]) & in_money
-    reason = "the cost of so long a delay is not finite. Shorten the horizon."
+    reason = "the records cannot tell what so long a delay costs. Shorten the horizon."
     reason = reason if in_money else "its costs are in lost jobs. Set lost_job_cost."
     warning = {"kind": "not_in_plan", "message": f"Work that is due is left out of work_plan: {reason}"}
     tables.add("warnings", names, {"cohort": rows["cohort"][~sound].unique(), **warning})

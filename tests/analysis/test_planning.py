@@ -147,6 +147,15 @@ def test_a_richer_model_gives_the_benefits_of_the_plain_one_that_it_contains(mod
     assert rich["spares"]["stock"][0] == pytest.approx(plain["spares"]["stock"][0], rel=0.1)
 
 
+def test_a_horizon_and_a_lead_time_far_beyond_the_records_give_reasons_and_no_figures():
+    fleet = MIXED["compressors"]
+    own = fleet.settings | {"model": "kijima", "lead_time": 1e8}
+    results = analyse(fleet.log(6000, np.random.default_rng(4)), {"defaults": own, "plan": {"horizon": 1e8}})
+    assert results["work_plan"].empty
+    assert "Shorten the horizon" in results["warnings"].set_index("kind")["message"]["not_in_plan"]
+    assert "longest record" in results["spares"]["note"].item()
+
+
 def test_a_server_costed_in_lost_jobs_is_kept_out_of_the_money():
     example = MODELS["server"].example
     logs = simulate(example.problem, 10, example.horizon, 1)
