@@ -64,7 +64,7 @@ def _add(tables: Tables, model: str, fit: FittedByAge) -> list[str]:
             f"Nothing has failed, and at a shape of {shape_words(cohorts.settings.shapes)} the scale "
             f"(characteristic life) is at least {figure(least)} {unit}, with 95% confidence.",
             f"The B10 life is at least {figure(tenth)} {unit}.",
-            "" if np.isnan(age) else "Planned replacement is not shown to pay at any age.",
+            "Planned replacement is not shown to pay at any age." * (age == np.inf),
             f"The best age is at least {figure(age)} {unit}, so do not replace sooner."
             if age < np.inf
             else "",

@@ -8,12 +8,14 @@ import pandas as pd
 from scipy import special
 
 from ..estimation.exposure import Exposure
-from ..estimation.lifetime.prior import Prior
+from ..estimation.lifetime.prior import Prior, with_exact_ages
 from ..estimation.lifetime.weibull import ShapeProfile, fit_weibull
 from ..models.arrays import Array, floats
-from .cohorts import Cohorts
+from .cohorts import Cohorts, Price
 from .pooling_settings import WEIBULL_MODELS
 
+ALIKE = 0.5  # the chance above which a member counts as like its pool
+PRICES = ("failure", "preventive")
 _SMALL_SAMPLE = 1.5  # with d failures, a true shape's deviance averages about 1 + 1.5 / d
 
 
@@ -23,10 +25,20 @@ class PooledCohorts(Cohorts):
 
     model: str = ""
     lent: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """A row for each: the columns of the view `pooling`, the fields of its `Prior`, reach and misfit."""
+    """A row for each: the columns of the view `pooling`, the fields of its `Prior`, reach, misfit, and
+    each of `PRICES` that it borrows, with its error."""
 
     def take(self, positions: Array) -> Self:
         return replace(super().take(positions), lent=self.lent.take(positions))
+
+    def price(self, key: str) -> Price:
+        own = super().price(key)
+        if key not in PRICES:
+            return own
+        value, error = floats(self.lent[[key, f"{key}_error"]]).T
+        kept = np.isnan(value)
+        value, error = np.where(kept, [own.value, own.relative_error], [value, error])
+        return replace(own, value=value, relative_error=error, logged=np.asarray(own.logged | ~kept))
 
 
 def stated_prior(cohorts: Cohorts) -> Prior:
@@ -59,7 +71,7 @@ def shape_test(exposure: Exposure, shapes: tuple[float, float], batch: Array) ->
 
     `batch` is the overdispersion. Both are NaN where the records alone fix no shape.
     """
-    exposure = exposure.at_midpoints()
+    exposure = with_exact_ages(exposure)
     own, profile = fit_weibull(exposure), ShapeProfile(exposure)
     nearest = np.clip(own.shape, *shapes)
     deviance = 2 * (own.log_likelihood - profile.log_likelihood(nearest, profile.moments(nearest)[0]))

@@ -7,7 +7,7 @@ from ..estimation.marks import COVARIATE
 from .attempts import Attempt
 from .by_age.fit import FittedByAge
 from .cohorts import Cohorts
-from .informed import is_informed
+from .informed import ALIKE, PRICES, is_informed
 from .phrases import figure, p_value, sentences
 from .verdict import FEWEST
 
@@ -37,13 +37,17 @@ def pool_notes(members: pd.DataFrame) -> list[str]:
         shares = (
             f"{row['shape_share']:.0%} of what is known of its shape and {row['life_share']:.0%} of its life"
         )
-        if row["chance_alike"] <= 0.5:
+        if row["chance_alike"] <= ALIKE:
             notes.append(f"It is unlike the rest of {pool}, and takes little from it.")
         elif not row["failures"]:
             vague = " Its members may differ widely, so that is a rough guide." * (
                 row["borrowed_failures"] < FEWEST
             )
-            notes.append(f"Borrowed: nothing has failed here, so this rests on {pool}.{vague}")
+            keys = " and ".join(f"{key}_cost" for key in PRICES if row[key] > 0)
+            prices = f" The others' mean logged cost stands in for {keys}; set it if it differs here." * bool(
+                keys
+            )
+            notes.append(f"Borrowed: nothing has failed here, so this rests on {pool}.{prices or vague}")
         else:
             notes.append(f"{'Borrowed: ' * row['borrowed']}{shares} come from {pool}.")
     return notes
@@ -60,7 +64,7 @@ def _of_settings(fit: FittedByAge) -> list[str]:
     same = sentences(
         "The covariates are not used, since a pool or a shape gives one law to the whole cohort."
         * bool(histories.assets.columns.str.startswith(COVARIATE).any()),
-        "Failures known only within an interval are put at its middle."
+        "Failures known only within an interval are spread over it, so the 95% intervals are too narrow."
         * (fit.exposure.failed_after is not None),
     )
     modes = np.zeros(histories.size, dtype=int)

@@ -14,7 +14,7 @@ import pandas as pd
 from ..estimation.checks import constant_rate
 from ..estimation.exposure import Exposure
 from ..estimation.lifetime.pool import Pooled, fit_pools
-from ..estimation.lifetime.prior import Prior, fit_with_prior
+from ..estimation.lifetime.prior import Prior, fit_with_prior, with_exact_ages
 from ..estimation.lifetime.weibull import WeibullFit
 from ..estimation.selection import CLEAR_EVIDENCE
 from ..models.arrays import Array, floats
@@ -22,7 +22,7 @@ from .attempts import Attempt, Candidate, wanted_models
 from .by_age.fit import FittedByAge
 from .cohorts import Cohorts
 from .fit import is_poor
-from .informed import PooledCohorts, is_informed, stated_prior
+from .informed import ALIKE, PRICES, PooledCohorts, is_informed, stated_prior
 from .informed_wording import APART, add_remarks, pool_notes
 from .pooling_settings import THIN_EVIDENCE, WEIBULL_MODELS
 from .registry import MODELS
@@ -38,6 +38,7 @@ class Fitted(NamedTuple):
     pooling: pd.DataFrame | None
 
 
+_PRICE_ERROR = 0.35  # with one other member to go by, a price may be off by a factor of 2
 _SHOWN = [
     *("pool", "model", "pooled", "borrowed", "borrowed_share", "shape_share", "life_share", "failures"),
     *("pool_failures", "borrowed_failures", "chance_alike", "pool_shape", "shape_spread", "life_spread"),
@@ -90,6 +91,9 @@ def _members(cohorts: Cohorts, group: int) -> pd.DataFrame:
     columns = {"group": group, "position": np.arange(cohorts.size), "model": model.astype(object)}
     columns |= {"pool": [settings.pool for settings in cohorts.own_settings], "own": own, "apart": apart}
     counts = {"failures": histories.failure_counts, "repaired": repairs}
+    for key in PRICES:
+        price = cohorts.price(key)
+        counts |= {key: np.where(price.logged, price.value, np.nan), f"lacks_{key}": np.isnan(price.value)}
     return pd.DataFrame(columns | counts | asdict(stated_prior(cohorts)))
 
 
@@ -112,7 +116,9 @@ def _exposure(groups: list[Cohorts], members: pd.DataFrame, model: str, untied: 
     parts = []
     for group, rows in members.groupby("group"):
         histories = groups[group].histories.take(rows["position"].to_numpy())
-        parts.append(MODELS[model].fit.exposure_of(histories.untied if untied else histories).at_midpoints())
+        parts.append(
+            with_exact_ages(MODELS[model].fit.exposure_of(histories.untied if untied else histories))
+        )
     return Exposure.joined(parts)
 
 
@@ -174,18 +180,22 @@ def _learn(groups: list[Cohorts], members: pd.DataFrame) -> pd.DataFrame:
 
 def _lent(exposure: Exposure, members: pd.DataFrame) -> pd.DataFrame:
     found, pool = _fit(exposure, members), pd.factorize(members["pool"])[0]
-    alike, free = found.chance_alike > 0.5, members["shape"].isna().to_numpy()
+    alike, free = found.chance_alike > ALIKE, members["shape"].isna().to_numpy()
     shares = np.nan_to_num(found.worth / (found.worth + exposure.failures[:, None]), nan=1.0)
     shares[:, 0] *= free
     oldest = floats(pd.Series(exposure.oldest * alike).groupby(pool).transform("max"))
+    prices = _lent_prices(members)
+    # A price that is not its own is no ground for acting, however alike the lives are.
+    priced = np.all([np.isnan(prices[key]) for key in PRICES], axis=0)
     return members.assign(
         **asdict(found.prior),
+        **prices,
         pooled=found.converged * 1.0,
         borrowed_share=shares.max(axis=1),
         shape_share=shares[:, 0],
         life_share=shares[:, 1],
         pool_failures=found.others,
-        borrowed_failures=np.where(free, found.worth.min(axis=1), found.worth[:, 1]),
+        borrowed_failures=np.where(free, found.worth.min(axis=1), found.worth[:, 1]) * priced,
         chance_alike=found.chance_alike,
         pool_shape=found.typical_shape,
         shape_spread=found.spreads[:, 0],
@@ -193,6 +203,18 @@ def _lent(exposure: Exposure, members: pd.DataFrame) -> pd.DataFrame:
         reach=oldest * alike,
         misfit=_misfit(exposure, found.prior, pool, alike)[pool] * 1.0,
     )
+
+
+def _lent_prices(members: pd.DataFrame) -> dict[str, Array]:
+    """A member with no failures has had no bills, so takes the others' mean, give or take their scatter."""
+    prices = {}
+    for key in PRICES:
+        logged = members[key].where(members[key] > 0)
+        wanted = members[f"lacks_{key}"] & (members["failures"] == 0)
+        prices[key] = floats(logged.groupby(members["pool"]).transform("mean").where(wanted))
+        scatter = logged.transform(np.log).groupby(members["pool"]).transform("std")
+        prices[f"{key}_error"] = floats(scatter.fillna(_PRICE_ERROR))
+    return prices
 
 
 def _misfit(exposure: Exposure, prior: Prior, pool: Array, alike: Array) -> Array:

@@ -11,7 +11,7 @@ from ..estimation.groups import ratio
 from ..estimation.likelihood import Z95
 from ..models.arrays import Array
 from .evidence import Evidence
-from .informed import is_informed, lent
+from .informed import ALIKE, is_informed, lent
 from .pooling_settings import THIN_EVIDENCE as THIN_EVIDENCE
 
 FEWEST = 3  # failures: a law of two parameters fits any two
@@ -69,7 +69,8 @@ def findings(evidence: Evidence) -> list[Finding]:
     not_due = unplanned & ((threshold > evidence.reach) | (cut_short & repaired & (saving < MATERIAL)))
     beyond = not_due | _beyond(evidence)
     wears = fit.is_textbook & ((spread.threshold_upper < _VAGUE * threshold) | (chance > _LIKELY_UNSEEN))
-    failures = fit.evidence - lent(fit.cohorts, "borrowed_failures") + lent(fit.cohorts, "pool_failures")
+    others = lent(fit.cohorts, "pool_failures") * (lent(fit.cohorts, "chance_alike") > ALIKE)
+    failures = fit.evidence - lent(fit.cohorts, "borrowed_failures") + others
     pooled = lent(fit.cohorts, "pooled") > 0
     shapeless = not (is_informed(fit.cohorts) and fit.cohorts.settings.shape)
     tests = {
@@ -128,6 +129,9 @@ def _beyond(evidence: Evidence) -> Array:
 
 def _misses_what_was_paid(evidence: Evidence) -> Array:
     (paid, scatter), expected = evidence.paid, evidence.totals["expected_current"]
+    if evidence.leaning.any():  # a few events, or none, cannot show their own scatter
+        chance = np.sqrt(expected * evidence.policy.prices["failure"])
+        scatter = np.where(evidence.leaning, np.fmax(scatter, chance), scatter)
     material = np.abs(np.log(expected / paid)) > np.log(_PAID_MISMATCH)
     return np.asarray(material & (np.abs(expected - paid) > _BEYOND_CHANCE * scatter))
 

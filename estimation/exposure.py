@@ -140,12 +140,19 @@ class Exposure:
         if self.failed_after is None:
             return self
         seen = np.where(np.isnan(self.failed_after), self.failure_age, self.failed_after)
-        ages = (seen + self.failure_age) / 2
-        more = {"start": seen, "stop": ages, "weight": self.failure_count, "cohort": self.failure_cohort}
-        start, stop, weight, cohort = (np.append(getattr(self, name), own) for name, own in more.items())
-        return type(self)(
-            ages, self.failure_count, self.failure_cohort, start, stop, weight, cohort, self.size
+        return self.failing_at((seen + self.failure_age)[None] / 2)
+
+    def failing_at(self, ages: Array) -> Self:
+        """With each failure shared evenly among a column of exact ages, none before it was last seen."""
+        assert self.failed_after is not None
+        seen = np.tile(np.where(np.isnan(self.failed_after), self.failure_age, self.failed_after), len(ages))
+        count, owner = (
+            np.tile(self.failure_count / len(ages), len(ages)),
+            np.tile(self.failure_cohort, len(ages)),
         )
+        more = {"start": seen, "stop": ages.ravel(), "weight": count, "cohort": owner}
+        start, stop, weight, cohort = (np.append(getattr(self, name), own) for name, own in more.items())
+        return type(self)(ages.ravel(), count, owner, start, stop, weight, cohort, self.size)
 
     def rescaled(self, law: Lifetime, failing: Lifetime) -> Self:
         """With ages in units of cumulative hazard, under the law of each span and that of each failure."""

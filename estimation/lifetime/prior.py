@@ -24,6 +24,9 @@ _UNKNOWN = 1e6  # that of a log life of which nothing is known
 _KNOTS = np.linspace(*LOG_SHAPES, 55)  # a cubic through these moves no shape by a part in a thousand
 _GRID = np.linspace(0, 1, 61)
 _ZOOMS = 5  # each can narrow the grid thirtyfold
+_PLAUSIBLE = (0.3, 8.0)  # shapes, where nothing else is known
+_QUANTILES = (np.arange(8)[:, None] + 0.5) / 8  # of an interval, that stand for a failure within it
+_EM_STEPS = 8  # each gains the share of the information that the intervals keep, usually over half
 _NO_MASS = 18.0  # the fall in log density at six standard deviations
 
 
@@ -188,9 +191,23 @@ class PriorFit:
         return pd.DataFrame(table)[np.repeat(self.converged, 2)]
 
 
+def with_exact_ages(exposure: Exposure, prior: Prior | None = None) -> Exposure:
+    """Each failure that is known only within an interval, spread over it by the law that then fits (EM)."""
+    if exposure.failed_after is None:
+        return exposure
+    prior = prior or Prior.between(*np.outer(_PLAUSIBLE, np.ones(exposure.size)))
+    seen = np.where(np.isnan(exposure.failed_after), exposure.failure_age, exposure.failed_after)
+    spread, cohort, ages = exposure.at_midpoints(), exposure.failure_cohort, exposure.failure_age
+    for _ in range(_EM_STEPS):
+        law = fit_with_prior(spread, prior).law_at(np.zeros(2)).take(cohort)
+        early, late = law.cumulative_hazard(seen), law.cumulative_hazard(ages)
+        within = law.scale * (early - np.log1p(_QUANTILES * np.expm1(early - late))) ** (1 / law.shape)
+        spread = exposure.failing_at(np.clip(within, np.maximum(seen, 1e-9 * ages), ages))
+    return spread
+
+
 def fit_with_prior(exposure: Exposure, prior: Prior) -> PriorFit:
-    """Fit every cohort. A failure known only within an interval is put at its middle."""
-    likelihoods = Likelihoods(exposure.at_midpoints())
+    likelihoods = Likelihoods(with_exact_ages(exposure, prior))
     grid, peak = likelihoods.on_grid(prior)
     mass = special.softmax(peak.log_mass, axis=0)
     scores = special.ndtri(np.clip(np.cumsum(mass, axis=0) - mass / 2, 1e-12, 1 - 1e-12))

@@ -102,3 +102,17 @@ def test_under_three_failures_alone_change_nothing():
     advice = results(FEW)["recommendations"].iloc[0]
     assert advice.verdict == "keep" and "Fewer than 3 failures" in advice.reason
     assert results(FEW, shape=3)["recommendations"].verdict[0] == "try"
+
+
+def test_failures_found_at_inspections_give_the_scale_of_the_exact_likelihood():
+    lives = 1000 * np.random.default_rng(1).weibull(3, 200)
+    after = np.floor(lives / 700) * 700
+    table = pd.DataFrame({"duration": after + 700, "failed": 1, "failed_after": after})
+
+    def loss(scale):
+        return -np.log(weibull(3, scale)(after) - weibull(3, scale)(after + 700)).sum()
+
+    tables = results(table, shape=3, run_to_failure=True)
+    wanted = optimize.minimize_scalar(loss, bounds=(500, 2000)).x
+    assert estimate(tables, "scale").estimate == pytest.approx(wanted, rel=0.005)
+    assert "contradict" not in tables["recommendations"].advice[0]

@@ -50,6 +50,7 @@ def test_a_cohort_with_no_failures_borrows_at_its_own_costs_and_an_unlike_one_st
     new, best = advice.loc["new"], Lives(weibull(2.5, 1000), 20, 1, (0, 1)).best
     assert new.borrowed and new.verdict == "try" and "Borrowed: nothing has failed" in new.advice
     assert new.threshold == pytest.approx(best, rel=0.15) and "extrapolation" not in new.advice
+    assert "cannot be trusted" not in new.advice
     assert pooling.borrowed_share["new"] == 1 and pooling.borrowed_share["odd"] < 0.02
     assert pooling.chance_alike["odd"] < 0.01 and advice.verdict["odd"] == "keep"
     assert pooling.pool_shape["new"] == pytest.approx(2.5, rel=0.15)
@@ -88,7 +89,11 @@ def test_thin_logs_choose_their_model_together(model):
         for _ in range(12)
     ]
     quiet = pd.DataFrame({"asset": [1], "time": 50.0, "event": "end", "cohort": "new"})
-    advice, _ = results(*(log.assign(cohort=f"c{at}") for at, log in enumerate(drawn)), quiet)
+    named = [log.assign(cohort=f"c{at}", cost=5.0) for at, log in enumerate(drawn)]
+    found = analyse(pd.concat([*named, quiet]), {"defaults": POOL | {"failure_cost": None}})
+    advice, costs = found["recommendations"].set_index("cohort"), found["unit_costs"]
+    assert costs.query("cohort == 'new' and item == 'failure'").cost.tolist() == [5]
+    assert "stands in for failure_cost" in advice.advice["new"] and advice.verdict["new"] != "act"
     assert set(advice.model) == {model} and set(advice.status) == {"ok"}
 
 
