@@ -158,9 +158,11 @@ class Cohorts:
         price = self._invoiced_price(key)
         if self.downtime is None:
             return price
-        marks = charged_as(self.histories.events, key)
-        cohort = self.histories.events["cohort"].to_numpy()[marks]
-        lost, error = self._with_downtime(marks, cohort, price.value * price.relative_error)
+        events = self.histories.events
+        cohort, marks = events["cohort"].to_numpy(), charged_as(events, key)
+        if key != "preventive":  # a kind of failure that the log does not tell apart is down as long as any
+            marks = marks | (charged_as(events, "failure") & ~self.histories.any_event(marks)[cohort])
+        lost, error = self._with_downtime(marks, cohort[marks], price.value * price.relative_error)
         value = price.value + lost
         return Price(value, ratio(error, value, 0.0), price.logged, price.logged_mean + lost, lost)
 

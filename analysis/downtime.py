@@ -48,10 +48,13 @@ class Downtime:
             total(self.kind[charged], values[charged], size).reshape(-1, 3).tolist()
             for values in (charged, np.isnan(self.logged), self.cost)
         )
-        return [
-            sentences(*map(_assumed, _KINDS.values(), *counts)) if price else ""
-            for price, *counts in zip(self.price, every, blank, cost, strict=True)
+        texts = [
+            "No downtime is logged, so downtime_cost adds nothing. Map a column of an event log to downtime."
+            if counts[0] == counts[1]
+            else sentences(*map(_assumed, _KINDS.values(), *counts))
+            for counts in zip(every, blank, cost, strict=True)
         ]
+        return [text * bool(price) for text, price in zip(texts, self.price, strict=True)]
 
 
 def _assumed(kind: str, rows: float, blank: float, cost: float) -> str:

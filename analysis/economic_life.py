@@ -126,7 +126,7 @@ def rate_words(cohorts: Cohorts, rate: Numbers) -> str:
 
 
 def economic_words(policy: OwnedPolicy) -> list[str]:
-    """For each cohort's advice, what an asset costs over its economic life, unless that is far out of sight."""
+    """For each cohort's advice, what an asset costs over an economic life that is not far out of sight."""
     best, cohorts = policy.best.rule, policy.cohorts
     if OWNED not in policy.prices:
         return [""] * cohorts.size
@@ -171,8 +171,8 @@ def _of_resale(policy: AnyPolicy) -> list[str]:
     cycles = histories.spells
     left = lasts(cycles["asset"].to_numpy()) & ~cycles["in_service"] & (cycles["stop"] > 0)
     return [
-        f"{count:,.0f} assets left service with no preventive row, so present practice is costed as if they were "
-        "kept. If they were sold and replaced, log each sale as preventive." * (count > 0)
+        f"{count:,.0f} assets left service with no preventive row, so present practice is costed as if "
+        "they were kept. If they were sold and replaced, log each sale as preventive." * (count > 0)
         for count in total(cycles["cohort"].to_numpy(), left.to_numpy(), size).tolist()
     ]
 

@@ -185,12 +185,37 @@ def test_downtime_costs_the_same_as_if_it_were_on_the_invoices(model):
 def test_downtime_adds_to_set_prices_and_a_blank_takes_the_mean_of_its_kind(model):
     log, settings = with_downtime(model)
     log, settings = log.drop(columns="cost"), {"model": model, "failure_cost": 4000, "preventive_cost": 900}
+    settings |= {"followup_cost": 4000} if model == "branching" else {}
     log.loc[log.index[log["event"] == "failure"][:3], "downtime"] = np.nan
     found, mean = tables(log, downtime_cost=50, **settings), log.groupby("event")["downtime"].mean()
     prices = found["unit_costs"].set_index("item")
-    assert prices["cost"]["failure"] == pytest.approx(4000 + 50 * mean["failure"])
+    assert np.allclose(prices["cost"].drop("preventive"), 4000 + 50 * mean["failure"])
     assert prices["downtime"]["preventive"] == pytest.approx(50 * mean["preventive"])
     each = log["event"].map({"failure": 4000, "preventive": 900})
     each += 50 * log["downtime"].fillna(log["event"].map(mean))
     assert np.allclose(found["asset_costs"]["actual_cost"], each.groupby(log["asset"]).sum())
     assert "3 of" in only(found["recommendations"])["cautions"]
+
+
+def test_an_asset_that_fails_often_is_dear_to_keep_before_it_is_due():
+    fleet = Vehicles(running=0.0, repair_growth=0.0, failure_growth=0.2)
+    lemon = replace(fleet, failure_rate=15.0).log(1, 1, years=5).assign(asset=99)
+    found = tables(pd.concat([fleet.log(30, 1), lemon]), **fleet.settings, family="loglinear", frailty=True)
+    rows = found["keep_or_replace"].set_index("asset")
+    assert rows.loc["99", "least_keep_cost"] > 1.5 * rows.loc["99", "new_cost"]
+    assert rows.loc["99", ["decision", "reason"]].tolist() == ["keep", "not due, but dear by its own record"]
+
+
+def test_under_the_verdict_keep_the_decision_follows_present_practice():
+    fleet = Vehicles(failure_rate=0.0, habit=7.5)
+    found = tables(fleet.log(40, 1), **fleet.settings)
+    rows = found["keep_or_replace"]
+    assert only(found["recommendations"])["verdict"] == "keep"
+    assert np.allclose(rows["due_in"], 7.5 - rows["age"]) and set(rows["decision"]) == {"keep"}
+
+
+def test_resale_is_never_left_out_in_silence():
+    log, settings = with_downtime("kijima")
+    resale = {"resale_value": 100, "family": "weibull"}
+    assert set(tables(log, **resale)["fits"]["model"]) <= {"lifetime", "nhpp"}
+    assert "resale_value is not used" in only(tables(log, **resale | settings)["recommendations"])["cautions"]
