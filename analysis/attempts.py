@@ -173,7 +173,7 @@ def attempts_on(cohorts: Cohorts) -> list[Attempt]:
         attempts.extend(made)
         return made
 
-    firsts, unfailing = [], only_grow_dear(cohorts) & (not is_informed(cohorts))
+    firsts, unfailing = [], only_grow_dear(cohorts) & (not isinstance(cohorts, PooledCohorts))
     attempt_all("nhpp", NO_FAILURES, np.flatnonzero(unfailing))
     for model, marks in wanted_models(cohorts).items():
         families = MODELS[model].fit.families() if asked == "auto" else [asked or "weibull"]

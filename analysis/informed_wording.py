@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ..estimation.lifetime.prior import PriorFit
 from ..estimation.marks import COVARIATE
 from .attempts import Attempt
 from .by_age.fit import FittedByAge
@@ -94,7 +95,7 @@ def add_remarks(cohorts: Cohorts, attempts: list[Attempt], members: pd.DataFrame
     pooled = [] if members is None else members.to_dict("records")
     for attempt in attempts:
         texts = [""] * len(attempt.rows)
-        if isinstance(attempt.fit, FittedByAge) and is_informed(cohorts):
+        if isinstance(attempt.fit, FittedByAge) and isinstance(attempt.fit.laws, PriorFit):
             texts = _of_settings(attempt.fit)
         for row, position, text in zip(attempt.rows, attempt.positions, texts, strict=True):
             if not row.chosen:

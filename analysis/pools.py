@@ -26,7 +26,7 @@ from .informed import ALIKE, PRICES, PooledCohorts, is_informed, stated_prior
 from .informed_wording import APART, add_remarks, pool_notes
 from .pooling_settings import THIN_EVIDENCE, WEIBULL_MODELS
 from .registry import MODELS
-from .selection import fit_and_choose
+from .selection import Chosen, fit_and_choose, narrowed
 
 
 class Fitted(NamedTuple):
@@ -55,23 +55,32 @@ def fit_groups(groups: Iterable[Cohorts]) -> Iterator[Fitted]:
             yield _fitted(cohorts, None)
     if not pooled:
         return
-    members = _learn(pooled, pd.concat(map(_members, pooled, range(len(pooled))), ignore_index=True))
-    for (group, model), rows in members.groupby(["group", members["model"].where(members["pooled"], "")]):
-        cohorts = pooled[group].take(rows["position"].to_numpy())
+    tables, alone = zip(*map(_members, pooled, range(len(pooled))), strict=True)
+    members = _learn(pooled, pd.concat(tables, ignore_index=True))
+    fitted = members["ample"] & ~members["pooled"]
+    for (group, model, done), rows in members.groupby(
+        ["group", members["model"].where(members["pooled"], ""), fitted]
+    ):
+        positions = rows["position"].to_numpy()
+        cohorts = pooled[group].take(positions)
         if model:
             given = {name: getattr(cohorts, name) for name in Cohorts.__dataclass_fields__}
             cohorts = PooledCohorts(**given, model=model, lent=rows)
-        yield _fitted(cohorts, rows)
+        places = np.searchsorted(np.flatnonzero(tables[group]["ample"]), positions)
+        yield _fitted(cohorts, rows, narrowed(alone[group], places) if done else None)
 
 
-def _fitted(cohorts: Cohorts, members: pd.DataFrame | None) -> Fitted:
-    attempts, candidates = fit_and_choose(cohorts)
+def _fitted(cohorts: Cohorts, members: pd.DataFrame | None, done: Chosen | None = None) -> Fitted:
+    attempts, candidates = done or fit_and_choose(cohorts)
     add_remarks(cohorts, attempts, members)
     return Fitted(cohorts, attempts, candidates, None if members is None else members[_SHOWN])
 
 
-def _members(cohorts: Cohorts, group: int) -> pd.DataFrame:
-    """A row for each. Its `model` is empty if the pool is to choose, and `apart` is a key of `APART`."""
+def _members(cohorts: Cohorts, group: int) -> tuple[pd.DataFrame, Chosen]:
+    """A row for each, and the fits alone of those that are ample.
+
+    Its `model` is empty if the pool is to choose, and `apart` is a key of `APART`.
+    """
     histories, wanted = cohorts.histories, wanted_models(cohorts)
     nothing = np.full(cohorts.size, False)
     renews, repairs = (wanted.get(name, nothing) for name in WEIBULL_MODELS)
@@ -81,8 +90,9 @@ def _members(cohorts: Cohorts, group: int) -> pd.DataFrame:
     kinds = [ageing, renews & (repairs | unknown), renews, repairs]
     model = np.select(kinds, ["nhpp", "", *WEIBULL_MODELS], "other")
     own, apart = np.full(cohorts.size, "", dtype=object), np.full(cohorts.size, "", dtype=object)
-    ample = np.flatnonzero((histories.failure_counts >= THIN_EVIDENCE) & (model != "other"))
-    for at, rivals in zip(ample, fit_and_choose(cohorts.take(ample))[1] if len(ample) else (), strict=True):
+    ample = (histories.failure_counts >= THIN_EVIDENCE) & (model != "other")
+    alone = fit_and_choose(cohorts.take(np.flatnonzero(ample))) if ample.any() else ([], [])
+    for at, rivals in zip(np.flatnonzero(ample), alone[1], strict=True):
         own[at], apart[at] = _favoured(rivals)
     if is_informed(cohorts):
         apart[:] = ""
@@ -90,11 +100,11 @@ def _members(cohorts: Cohorts, group: int) -> pd.DataFrame:
     apart[histories.exposure.time_at_risk <= 0] = "unseen"
     columns = {"group": group, "position": np.arange(cohorts.size), "model": model.astype(object)}
     columns |= {"pool": [settings.pool for settings in cohorts.own_settings], "own": own, "apart": apart}
-    counts = {"failures": histories.failure_counts, "repaired": repairs}
+    counts = {"failures": histories.failure_counts, "repaired": repairs, "ample": ample}
     for key in PRICES:
         price = cohorts.price(key)
         counts |= {key: np.where(price.logged, price.value, np.nan), f"lacks_{key}": np.isnan(price.value)}
-    return pd.DataFrame(columns | counts | asdict(stated_prior(cohorts)))
+    return pd.DataFrame(columns | counts | asdict(stated_prior(cohorts))), alone
 
 
 def _favoured(rivals: list[Candidate]) -> tuple[str, str]:
@@ -165,7 +175,7 @@ def _learn(groups: list[Cohorts], members: pd.DataFrame) -> pd.DataFrame:
             pieces.append(_lent(_exposure(groups, rows, model), rows))
     members = pd.concat([*pieces, members.drop(index=[at for piece in pieces for at in piece.index])])
     members = members.sort_index().reindex(columns=list(dict.fromkeys([*members, *_SHOWN, "misfit"])))
-    ample, misfit = members["failures"] >= THIN_EVIDENCE, members["misfit"] == 1
+    ample, misfit = members["ample"], members["misfit"] == 1
     apart = np.select(
         [members["apart"] != "", members["pool_shape"].isna(), members["pooled"] == 0, ample & misfit],
         [members["apart"], "alone", "unsettled", "misfit"],

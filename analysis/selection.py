@@ -6,18 +6,20 @@ import numpy as np
 
 from ..estimation.likelihood import Z95
 from ..estimation.selection import CLEAR_EVIDENCE, family_penalty, preferred
+from ..models.arrays import Array
 from .attempts import Attempt, Candidate, attempts_by_mode, attempts_on
 from .cohorts import Cohorts
 from .informed import is_informed
 from .phrases import sentences
 
+Chosen = tuple[list[Attempt], list[list[Candidate]]]
 _MODES_UNUSED = (
     "This fit does not tell the modes of failure apart: every failure is costed at their mean price, "
     "whatever the age. Only the models lifetime and nhpp fit each mode."
 )
 
 
-def fit_and_choose(cohorts: Cohorts) -> tuple[list[Attempt], list[list[Candidate]]]:
+def fit_and_choose(cohorts: Cohorts) -> Chosen:
     """Every attempt, and each cohort's candidates with at most one of them chosen.
 
     The richer models know nothing of modes, so all are first compared on the failure ages alone. Where a
@@ -40,6 +42,17 @@ def fit_and_choose(cohorts: Cohorts) -> tuple[list[Attempt], list[list[Candidate
     for rivals, split, before in zip(candidates, _by_cohort(refits, cohorts.size), finalists, strict=True):
         _prefer_by_mode(rivals, split, before)
     return attempts + refits, candidates
+
+
+def narrowed(chosen: Chosen, positions: Array) -> Chosen:
+    """As if only the cohorts at these ascending positions had been fitted. What is given is used up."""
+    attempts, candidates = chosen
+    attempts = [attempt for attempt in attempts if np.isin(attempt.positions, positions).any()]
+    for attempt in attempts:
+        kept = np.flatnonzero(np.isin(attempt.positions, positions))
+        attempt.fit, attempt.rows = attempt.fit and attempt.fit.take(kept), [attempt.rows[at] for at in kept]
+        attempt.positions = np.searchsorted(positions, attempt.positions[kept])
+    return attempts, [candidates[at] for at in positions]
 
 
 def _by_cohort(attempts: list[Attempt], size: int) -> list[list[Candidate]]:

@@ -126,11 +126,13 @@ def _figures(evidence: Evidence, at: int, finding: Finding, cheaper: Array) -> d
             # Standard errors fall as the root of the number of failures.
             own = float(evidence.policy.histories.failure_counts[at])
             borrowed = float(np.floor(lent(evidence.policy.cohorts, "borrowed_failures")[at]))
-            failures = own + borrowed
+            bills = float(np.floor(evidence.policy.fit.evidence[at] - own - borrowed)) * evidence.policy.owns
+            failures = own + borrowed + bills
             short = np.fmax(special.ndtri(SURE) / special.ndtri(chance), error / np.fmax(shown, saving / 2))
             more = max(failures * max(short**2, 1.5), THIN_EVIDENCE) - failures
             counted = f"{figure(own)} failure{'s' * (own != 1)}"
             counted += f" and a pool worth {figure(borrowed)} more" * (borrowed > 0)
+            counted += f" and {figure(bills)} services" * (bills > 0)
             counted += " is" if failures == own == 1 else " are"
             figures |= {"failures": counted, "more": figure(float(f"{np.ceil(more):.1g}"))}
     return figures

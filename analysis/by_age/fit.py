@@ -15,7 +15,7 @@ from ...estimation.groups import largest
 from ...estimation.histories import Histories
 from ...estimation.lifetime.laws import fit_law
 from ...estimation.lifetime.modes import ModeLaws, Parts, for_mode
-from ...estimation.lifetime.prior import KNOWN, fit_with_prior
+from ...estimation.lifetime.prior import KNOWN, PriorFit, fit_with_prior
 from ...estimation.lifetime.regression import Regression
 from ...estimation.lifetime.screen import FREEDOM, smooth_misfit
 from ...estimation.lifetime.stack import Laws, LawStack
@@ -102,7 +102,7 @@ class FittedByAge(Fit[Lifetime]):
     def _from_laws(
         cls, cohorts: Cohorts, family: str, exposure: Exposure, laws: Laws, profiles: Profiles
     ) -> Self:
-        fixed = is_informed(cohorts) and bool(np.all(prior_of(cohorts).shape_error <= KNOWN))
+        fixed = isinstance(laws, PriorFit) and bool(np.all(laws.prior.shape_error <= KNOWN))
         outcome = laws.log_likelihood, laws.converged, count_parameters(laws, family) - fixed, laws.dimension
         fit = cls(cohorts, family, Weibull(1.0, 1.0), *outcome, exposure, laws, profiles)
         if not laws.converged.all():
@@ -190,7 +190,7 @@ class FittedByAge(Fit[Lifetime]):
 
     @property
     def contradicted(self) -> Array:
-        if is_informed(self.cohorts) and self.cohorts.settings.shapes:
+        if isinstance(self.laws, PriorFit) and self.cohorts.settings.shapes:
             return self.shape_test[1] < POOR_FIT
         return super().contradicted
 

@@ -67,6 +67,16 @@ def test_ample_records_keep_their_own_family_and_pool_residuals_are_checked():
     assert "pool's residuals" in advice.advice["c000"] and "act" not in set(advice.verdict.drop("big"))
 
 
+def test_a_member_that_stands_apart_is_advised_as_if_alone():
+    plain, mixed = (logs(FLEETS[name], 3, 2) for name in ("plain Weibull", "lognormal"))
+    log = pd.concat([plain, mixed.assign(cohort=mixed.cohort + "b"), NEW])
+    advice, pooling = results(log)
+    alone = analyse(log, {"defaults": POOL | {"pool": ""}})["recommendations"].set_index("cohort")
+    apart, columns = pooling.index[~pooling.pooled], ["threshold", "threshold_lower", "threshold_upper"]
+    assert 0 < len(apart) < len(pooling)
+    assert advice.loc[apart, columns].to_numpy() == pytest.approx(alone.loc[apart, columns].to_numpy())
+
+
 def test_a_pool_with_next_to_no_failures_advises_nothing():
     advice, pooling = results(NEW, NEW.assign(cohort="other"))
     assert set(advice.status) == {"no_estimate"} and not pooling.pooled.any()
