@@ -29,6 +29,9 @@ _WIDE = np.array([0.8, 2.5])
 _SHAPE_APART = np.array([0.8, 0.5])
 """Half of the exceptions have lives of about the pool's length. They matter most, and show least."""
 _SHAPE_INFORMATION = np.pi**2 / 6  # about what one failure says of a log shape
+_DAMPING = 0.35
+"""At 0, one prior has the variance of a mixture, and shrinks alike members too little. At 1 it shrinks as far
+on average, but hides exceptions. benchmarks/pooling.py measures both faults."""
 _NODES, _WEIGHTS = special.roots_hermitenorm(9)
 _STEPS = 25  # of Newton's; only spreads that the records rule out need more
 _EM_STEPS = 5  # for the share of exceptions, at each of Newton's steps
@@ -166,7 +169,7 @@ def fit_pools(exposure: Exposure, pool: Array, stated: Prior) -> Pooled:
     weights, failures = chances[:, pool] * grid.alike, pools.failures
     alike, typical = weights.sum(axis=0), np.exp(np.sum(chances * grid.centre[:, :, 0], axis=0))[pool]
 
-    # The mixture of priors, with the exceptions' last, gives way to one of the same mean and variance.
+    # The mixture of priors, with the exceptions' last, gives way to a single normal one.
     weights = np.vstack([weights, np.maximum(1 - alike, 0.0) * pools.kinds])[:, :, None]
     means = np.concatenate([grid.mean, pools.exceptions[0]])
     variances = np.concatenate(
@@ -174,6 +177,7 @@ def fit_pools(exposure: Exposure, pool: Array, stated: Prior) -> Pooled:
     )
     shape = np.where(pools.free, typical, np.exp(stated.shape))
     per_failure = np.column_stack([np.full(len(pool), _SHAPE_INFORMATION), shape**2])
+    weights = weights / (1 + variances * per_failure * (failures[:, None] + 1)) ** _DAMPING
     weights /= weights.sum(axis=0)
     mean = np.sum(weights * means, axis=0)
     variance = np.sum(weights * (variances + (means - mean) ** 2), axis=0)

@@ -1,6 +1,7 @@
 """Cohorts that learn from each other."""
 
 import datetime
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from hozen.analysis.settings import CohortSettings
 from hozen.estimation.exposure import Exposure
 from hozen.estimation.lifetime.prior import Likelihoods, Prior
 from hozen.flows import analyse, run
+from hozen.flows.executors import LocalExecutor
 from hozen.flows.settings import parse_settings
 from hozen.flows.workload import plan_workload
 from hozen.models.lifetime.laws import Weibull
@@ -180,3 +182,13 @@ def test_a_backtest_learns_from_the_past_of_the_pool_alone(tmp_path):
     assert set(plain.cutoff) == {str(begin.date() + datetime.timedelta(2100))}
     assert plain.predicted_failures["new"] == pytest.approx(altered.predicted_failures["new"])
     assert plain.predicted_failures["new"] > 0
+
+
+def test_pools_give_the_same_advice_on_workers_as_in_one_chunk():
+    log = logs(WEAR, 1, 8)
+    settings = parse_settings({"defaults": POOL, "cohorts": {f"c00{at}": {"pool": "y"} for at in (1, 4, 6)}})
+    together = analyse(log, settings)["recommendations"].sort_values("cohort")
+    parts = [rows for _, rows in log.groupby([settings.for_cohort(name).pool for name in log.cohort])]
+    apart = LocalExecutor(2).map(partial(analyse, settings=settings), parts, seconds=60)
+    advice = pd.concat(part["recommendations"] for part in apart).sort_values("cohort")
+    assert advice.threshold.tolist() == pytest.approx(together.threshold.tolist(), rel=1e-3)
