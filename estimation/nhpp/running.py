@@ -20,7 +20,7 @@ from scipy import special
 from ...models.arrays import Array, floats
 from ...models.spending import CostByAge
 from ..exposure import Exposure
-from ..groups import firsts, lasts, ratio, total
+from ..groups import firsts, lasts, latest, ratio, total
 from ..histories import Histories
 from ..likelihood import Estimate, Maximum, maximise
 from .costs import BOUNDS
@@ -32,6 +32,7 @@ _MATERIAL = 0.01  # of the mean rate, for each standard deviation of age; fuel m
 _FORM = (
     0.03  # the error in each parameter that no number of bills removes, since no cost is quite a power law
 )
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread most evenly between 0 and 1
 _CELLS = 256  # of age, on which the likelihood is summed, so that a fit takes no longer on a large log
 
 
@@ -100,7 +101,9 @@ class Gaps:
         left_out = (1 - self.weight) * (self.stop - self.start)
         start, stop = (self.start + left_out * billed)[opens], (self.stop - left_out * ~billed)[closes]
         span, asset = np.cumsum(opens) - 1, histories.spells["asset"].to_numpy()[self.cycle]
-        age = self.stop - np.minimum(self.covers, self.stop - start[span]) / 2
+        # Each asset's bills fall at another share of the time that they cover, or the curve would be a saw.
+        share = (0.5 + _GOLDEN * (asset - asset[latest(firsts(self.cohort))])) % 1
+        age = self.stop - np.minimum(self.covers, self.stop - start[span]) * share
         bills, spans = (
             (age[billed], self.cost[billed], self.cohort[billed]),
             (start, stop, np.ones(len(stop))),
