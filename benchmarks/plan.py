@@ -21,7 +21,7 @@ from support.planning import Fleet, first_by, mixed_fleet, stock_trial, true_ben
 STOCKS = {  # the fleet, the time watched, the lead time, and whether it has costs
     "wear, advised": (Fleet(3, 1000, 5, 1), 3000, 500, True),
     "wear, no costs": (Fleet(3, 1000, 5, 1), 3000, 500, False),
-    "wear, about 8 failures": (Fleet(2.5, 1000, 5, 1, assets=20), 1000, 500, False),
+    "wear, about 9 failures": (Fleet(2.5, 1000, 5, 1, assets=20), 1000, 500, False),
     "constant rate": (Fleet(1, 3000, 5, 1, assets=62), 3000, 1825, True),
     "early failures": (Fleet(0.6, 1000, 5, 1), 2000, 300, True),
     "repaired, advised": (Fleet(2.4, 700, 1, 5, renews=False, assets=30, habit=3000), 6000, 600, True),
@@ -38,7 +38,7 @@ def spares() -> None:
         print(name, len(rows), *figures.round(3), sep=", ", flush=True)
 
 
-def models(fleets: int = 30) -> None:
+def models(fleets: int = 100) -> None:
     """The demo's fleets with no costs: the log is cut, and the stock set against what came next."""
     print("model, fleets, demand, stock, needed, times enough")
     for name in ("kijima", "branching", "imperfect_repair", "shock"):

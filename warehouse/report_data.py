@@ -79,6 +79,8 @@ class ReportData:
     totals: Row
     listed: list[Row]
     sections: list[Section]
+    fleet: dict[str, list[Row]]
+    """The plan, spares and pools, by the names of their queries."""
     verdicts: list[Row]
     statuses: list[Row]
     assumptions: list[Row]
@@ -87,7 +89,6 @@ class ReportData:
     rejected: list[Row]
     doubts: list[Row]
     suspects: list[Row]
-    fleet: dict[str, list[Row]]
 
 
 def _rows(connection: duckdb.DuckDBPyConnection, sql: str) -> list[Row]:
@@ -130,7 +131,7 @@ def read_report_data(path: str | Path, limits: Limits = LIMITS) -> ReportData:
         ]
         lists += [ask(name) if "doubts" in present else [] for name in ("doubts", "suspects")]
         fleet = {name: ask(name) if view in present else [] for name, view in _OF_FLEET.items()}
-        return ReportData(runs[0], ask("totals")[0], listed, sections, *lists, fleet=fleet)
+        return ReportData(runs[0], ask("totals")[0], listed, sections, fleet, *lists)
 
 
 def _of(cohort: str, rows: list[Row]) -> list[Row]:

@@ -109,7 +109,7 @@ SELECT
     t.cohort,  -- The cohort.
     t.actual_cost,  -- What was paid: logged costs, or events times unit costs where none are logged.
     t.expected_current,  -- The model's expected cost under the practice seen in the log, undiscounted.
-    t.expected_optimal,  -- The same at the best threshold, whatever the verdict.
+    t.expected_optimal,  -- The same at the best threshold, whatever the verdict. With resale_value under nhpp, less the extra value of the fleet that it leaves.
     t.avoidable_cost,  -- expected_current less expected_optimal, if the model is right. It can be negative over a short window.
     t.avoidable_lower,  -- Lower end of its 95% interval, allowing for the advice being tuned to the same data.
     t.avoidable_upper,  -- Upper end of that interval.
