@@ -7,16 +7,19 @@ from .lifetime.laws import Exponential, Gamma, Gompertz, Lifetime, LogLinear, Lo
 from .lifetime.mixtures import Defective, Mixture, MixtureOfThree
 from .lifetime.simulation import simulate_renewals
 from .nhpp import simulate_minimal_repair
+from .ownership import Ownership
 from .repair import BrownProschan, Kijima, RepairRule, simulate_repairs
 from .server.process import RepairTime, Server, StoppingRule, simulate_server
 from .shock.failure_curves import LogisticCurve, WeibullCurve
 from .shock.process import ShockModel, ShockRule, simulate_shocks
 from .shock.sizes import ParametricSize
+from .spending import CostByAge
 
 __all__ = [
     "BranchingProcess",
     "BrownProschan",
     "Competing",
+    "CostByAge",
     "Defective",
     "Delayed",
     "Exponential",
@@ -31,6 +34,7 @@ __all__ = [
     "Lognormal",
     "Mixture",
     "MixtureOfThree",
+    "Ownership",
     "ParametricSize",
     "RepairRule",
     "RepairTime",

@@ -27,8 +27,11 @@ pytestmark = pytest.mark.skipif(os.name == "nt", reason="these tests send POSIX 
 
 # A family that is fitted one cohort at a time, so that six cohorts make three chunks.
 SETTINGS = '[defaults]\nmodel = "lifetime"\nfamily = "auto"\nfailure_cost = 5\npreventive_cost = 1\n'
+SETTINGS += "lead_time = 30\n[plan]\nhorizon = 20\nbudget = 10\n"
 COHORTS = ["<b>Pumps</b> | *east*", "b", "c", "d", "e", "f"]
 VIEWS = [
+    "spares",
+    "work_plan",
     *("events", "fits", "estimates", "recommendations"),
     *("cost_comparison", "asset_costs", "next_actions", "forecasts"),
 ]
