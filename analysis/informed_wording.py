@@ -10,8 +10,8 @@ from .by_age.fit import FittedByAge
 from .cohorts import Cohorts
 from .informed import ALIKE, PRICES, is_informed
 from .phrases import figure, p_value, sentences
-from .verdict import FEWEST
 
+_VAGUE = 3  # failures that a pool is worth: a law of two parameters fits any two
 APART = {
     "settings": "It takes nothing from its pool, which serves only Weibull laws under lifetime and nhpp.",
     "records": "It takes nothing from its pool, since its own records favour another model or law.",
@@ -42,7 +42,7 @@ def pool_notes(members: pd.DataFrame) -> list[str]:
             notes.append(f"It is unlike the rest of {pool}, and takes little from it.")
         elif not row["failures"]:
             vague = " Its members may differ widely, so that is a rough guide." * (
-                row["borrowed_failures"] < FEWEST
+                row["borrowed_failures"] < _VAGUE
             )
             keys = " and ".join(f"{key}_cost" for key in PRICES if row[key] > 0)
             prices = f" The others' mean logged cost stands in for {keys}; set it if it differs here." * bool(

@@ -14,7 +14,7 @@ from .evidence import Evidence
 from .informed import ALIKE, is_informed, lent
 from .pooling_settings import THIN_EVIDENCE as THIN_EVIDENCE
 
-FEWEST = 3  # failures: a law of two parameters fits any two
+_FEWEST = 2  # failures: on thin fleets, asking for three loses where there is wear and gains nothing
 SURE = 0.95
 _LIKELY = 0.6  # on thin fleets, a lower bar loses as much where nothing wears as it gains where much does
 _LIKELY_POOLED = 0.55  # a pool has already taken the luck out of an estimate
@@ -35,7 +35,7 @@ class Finding(Enum):
     NO_RENEWAL = "check_records", "planned work is haphazard and does no good, so may be no renewal"
     IN_DOUBT = "check_records", "another reading of the records advises otherwise; `doubts/` words it"
     SHAPE_CONTRADICTED = "check_records", "the records reject the shape in the settings"
-    TOO_FEW = "keep", "so few failures cannot show wear"
+    TOO_FEW = "keep", "one failure cannot show wear"
     NOT_YET_DUE = "keep", "nothing is shown to pay within the ages observed"
     ALREADY_BEST = "keep", "present practice costs the same"
     RECORDS_FAVOUR_PRESENT = "keep", "the records show a loss"
@@ -76,7 +76,7 @@ def findings(evidence: Evidence) -> list[Finding]:
     tests = {
         Finding.SHAPE_CONTRADICTED: fit.contradicted,
         Finding.NO_RENEWAL: _no_renewal(evidence),
-        Finding.TOO_FEW: (failures < FEWEST - 0.5) & shapeless,
+        Finding.TOO_FEW: (failures < _FEWEST - 0.5) & shapeless,
         Finding.NOT_YET_DUE: (not_due | (unplanned & beyond & ~thin)) & ~wears,
         Finding.ALREADY_BEST: ~(saving > _NEGLIGIBLE) & ~not_due,
         Finding.RECORDS_FAVOUR_PRESENT: comparable

@@ -7,7 +7,7 @@ from ..models.arrays import Array
 from .evidence import Evidence
 from .informed import lent
 from .phrases import figure, first_sentence, percent, sentences
-from .verdict import FEWEST, SURE, THIN_EVIDENCE, Finding, clearly_cheaper
+from .verdict import SURE, THIN_EVIDENCE, Finding, clearly_cheaper
 
 _TRIAL = "Follow it on a few assets, and compare their costs with the rest."
 _OPENINGS = {"keep": "Keep present practice.", "check_records": "Check the records before changing anything."}
@@ -18,7 +18,7 @@ _WORDS = {
         "Correct or remove shape, unless the records are at fault.",
     ),
     Finding.TOO_FEW: (
-        f"Fewer than {FEWEST} failures cannot show whether the risk rises with age.",
+        "One failure cannot show whether the risk rises with age.",
         "Setting pool or shape would bring in what is known of like assets.",
     ),
     Finding.NOT_YET_DUE: (

@@ -98,9 +98,10 @@ def test_settings_that_cannot_apply_are_refused(tmp_path, settings):
         run(FEW, {"defaults": settings}, tmp_path / "fleet.duckdb")
 
 
-def test_under_three_failures_alone_change_nothing():
-    advice = results(FEW)["recommendations"].iloc[0]
-    assert advice.verdict == "keep" and "Fewer than 3 failures" in advice.reason
+def test_one_failure_alone_changes_nothing():
+    one = FEW.assign(failed=FEW["duration"] == FEW["duration"][FEW["failed"] == 1].max())
+    advice = results(one)["recommendations"].iloc[0]
+    assert advice.verdict == "keep" and "One failure cannot" in advice.reason
     assert results(FEW, shape=3)["recommendations"].verdict[0] == "try"
 
 
