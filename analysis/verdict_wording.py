@@ -130,7 +130,7 @@ def _figures(evidence: Evidence, at: int, finding: Finding, cheaper: Array) -> d
             failures = own + borrowed + bills
             short = np.fmax(special.ndtri(SURE) / special.ndtri(chance), error / np.fmax(shown, saving / 2))
             more = max(failures * max(short**2, 1.5), THIN_EVIDENCE) - failures
-            counted = f"{figure(own)} failure{'s' * (own != 1)}"
+            counted = f"{figure(own)} failure{'s' * (own != 1)}" if own else "its records"
             counted += f" and a pool worth {figure(borrowed)} more" * (borrowed > 0)
             counted += f" and {figure(bills)} services" * (bills > 0)
             counted += " is" if failures == own == 1 else " are"

@@ -159,9 +159,12 @@ def within(value: float | None, lower: float | None, upper: float | None) -> boo
 
 
 def far_from_paid(costs: Row) -> bool:
-    """Whether what was paid and what was expected differ by more than half of the smaller."""
+    """Whether what was paid and what was expected differ by more than half of the smaller.
+
+    A cohort that borrows has too few events for that to mean anything.
+    """
     both = costs["actual_cost"], costs["expected_current"]
-    return None not in both and max(both) > 1.5 * min(both) and max(both) > 0
+    return None not in both and max(both) > 1.5 * min(both) and max(both) > 0 and not costs.get("borrowed")
 
 
 def rest_of_advice(cohort: Row) -> str:
