@@ -154,7 +154,7 @@ assert not psutil.Process().children()
         ).fetchall()
         assert "serial-" not in "".join(history.iterdump())
         assert not history.execute("SELECT * FROM artifact WHERE type = 'result'").fetchall()
-    names = ["ingest", "find_work", "analyse-1", "analyse-2", "analyse-3", "publish"]
+    names = ["ingest", "find_work", "analyse-1", "analyse-2", "analyse-3", "fund_plan", "publish"]
     assert tasks == [(name, "COMPLETED") for name in names]
 
 
