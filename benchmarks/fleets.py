@@ -23,8 +23,8 @@ def event_log(cohorts, assets, events_per_asset, seed=0):
     """Power-law processes watched for 10,000 hours, with a set number of failures for each asset."""
     rng = np.random.default_rng(seed)
     shape = rng.uniform(1.2, 3, (cohorts, 1, 1))
-    times = np.sort(10_000 * rng.random((cohorts, assets, events_per_asset + 1)) ** (1 / shape), axis=2)
-    times[:, :, -1] = 10_000
+    times = np.sort(10_000 * rng.random((cohorts, assets, events_per_asset)) ** (1 / shape), axis=2)
+    times = np.pad(times, ((0, 0), (0, 0), (0, 1)), constant_values=10_000)
     rows = events_per_asset + 1
     cohort_names = [f"C{number:05}" for number in range(cohorts)]
     asset_names = [f"A{number:05}" for number in range(assets)]

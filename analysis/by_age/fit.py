@@ -34,6 +34,8 @@ from .profiles import Profiles
 
 FRAILTY = " with frailty"
 _SCREEN = 0.05  # the share of true Weibull cohorts on which other families are tried in vain
+_SCREEN_LEAST, _SCREEN_FULL = 0.002, 250
+"""With more failures than that the level falls as their square, and yet a smaller misfit is still found."""
 _AGES_EACH = 4  # distinct failure ages for each parameter; with fewer, a family fits their accidents
 
 
@@ -207,7 +209,8 @@ class FittedByAge(Fit[Lifetime]):
                 np.full(exposure.size, np.inf),
                 np.bincount(exposure.failure_cohort, None, exposure.size),
             )
-        least = np.maximum(special.chdtri(FREEDOM, _SCREEN), (MATERIAL_MISFIT / 2) ** 2 * exposure.failures)
+        level = np.maximum(_SCREEN / np.maximum(exposure.failures / _SCREEN_FULL, 1.0) ** 2, _SCREEN_LEAST)
+        least = np.maximum(special.chdtri(FREEDOM, level), (MATERIAL_MISFIT / 2) ** 2 * exposure.failures)
 
         if not np.any(statistic > least):
             return {}
