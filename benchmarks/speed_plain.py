@@ -94,15 +94,19 @@ def measure():
         Path(folder, "hozen.toml").write_text("[defaults]\nfailure_cost = 5\npreventive_cost = 1\n")
         timed_run(folder, "few.csv", "--warehouse", "few.duckdb")  # numba compiles once for each install
         seconds, _ = timed_run(folder, "lives.csv")
+        with Path(folder, "hozen.toml").open("a") as settings:
+            settings.write('family = "weibull"\n')
+        Path(folder, "fleet.duckdb").unlink()
+        weibull_seconds, _ = timed_run(folder, "lives.csv")
         thresholds = query(Path(folder, "fleet.duckdb"), "FROM recommendations")["threshold"].to_numpy()
 
     def fit_and_solve(at):
         return repyability_policy(*relife_fit(*by_cohort[at]))
 
     work = "All of `hozen run --no-report`, 2 million rows"
-    rows.append(
-        versus(work, "ReLife's fit, RePyability's policy", 25, seconds, thresholds, fit_and_solve, 200, 1e-2)
-    )
+    peers = "ReLife's fit, RePyability's policy"
+    rows.append(versus(f"{work}, Weibull", peers, 25, weibull_seconds, thresholds, fit_and_solve, 200, 1e-2))
+    rows.append(rows[-1] | {"work": f"{work}, any family", "hozen_seconds": seconds, "agreement": ""})
 
     return [*rows, *measure_nhpp()]
 
