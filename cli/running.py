@@ -107,7 +107,7 @@ def _show(result: "RunResult", *, cohorts: bool = True) -> None:
     from rich.text import Text
 
     from ..flows.summary import all_warnings, doubts, money, opening, planning
-    from ..warehouse.results import overview
+    from ..warehouse.overview import overview
 
     brief = overview(result.warehouse)
     for warning in all_warnings(result, brief):

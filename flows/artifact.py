@@ -5,7 +5,7 @@ import socket
 from pathlib import Path
 
 from ..warehouse.digests import digest
-from ..warehouse.results import Overview
+from ..warehouse.overview import Overview
 from ..warehouse.text import printable
 from .pipeline import RunResult
 from .summary import all_warnings, doubts, money, opening, planning

@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
+from ..warehouse.overview import overview
 from ..warehouse.query import attach
-from ..warehouse.results import overview
 from .executors import LocalExecutor
 from .pipeline import Progress, RunRequest, Source, pipeline, silent
 from .running import request_for

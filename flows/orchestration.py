@@ -28,7 +28,7 @@ from prefect.context import FlowRunContext
 
 from ..warehouse.draft import WAIT_SECONDS
 from ..warehouse.errors import WarehouseError
-from ..warehouse.results import overview
+from ..warehouse.overview import overview
 from ..warehouse.text import printable
 from .artifact import label, markdown
 from .cluster import on_cluster

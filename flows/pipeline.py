@@ -12,11 +12,12 @@ from typing import TypeAlias
 import pandas as pd
 
 from ..analysis.chunk import SHARED_JOBS, Chunk
+from ..warehouse.cohort_states import cohort_states, load_names
 from ..warehouse.draft import WAIT_SECONDS, Draft, drafting
 from ..warehouse.errors import InputError
 from ..warehouse.ingest import Ingested
 from ..warehouse.query import query
-from ..warehouse.results import cohort_states, load_names, store_results
+from ..warehouse.results import store_results
 from ..warehouse.schema import identifier
 from ..warehouse.traits import cohort_traits
 from .executors import Executor

@@ -17,7 +17,7 @@ from uuid import UUID
 from zoneinfo import ZoneInfo
 
 from ..warehouse.errors import InputError
-from ..warehouse.results import overview
+from ..warehouse.overview import overview
 from ..warehouse.text import printable, quoted
 from .prefect_environment import api_is_configured, switch_analytics_off
 from .prefect_server import debugging, session, without_password

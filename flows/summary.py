@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from ..analysis.phrases import figure
-from ..warehouse.results import Overview
+from ..warehouse.overview import Overview
 from ..warehouse.text import counted, printable, quoted
 
 if TYPE_CHECKING:

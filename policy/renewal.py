@@ -6,10 +6,10 @@ jumps.
 
 from collections.abc import Callable
 
-import numba
 import numpy as np
 
 from ..models.arrays import Array, floats
+from ..models.compiled import compiled
 from ..models.lifetime.laws import Lifetime
 from ..models.lifetime.modes import priced_failures, spending
 from ..models.ownership import Ownership
@@ -140,7 +140,7 @@ def _totals(
     return result[0], result[1]
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _accrued(begin: float, end: float, renews: bool) -> float:
     """Expected failures between two values of the cumulative hazard, measured from the cycle's start."""
     if not renews:
@@ -148,7 +148,7 @@ def _accrued(begin: float, end: float, renews: bool) -> float:
     return float(np.exp(-begin) * -np.expm1(begin - end)) if begin < 700 else 0.0
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _from_new(
     hazards: Array, worth: Array, points: Array, plan: _Planned, step: Array, place: Array, renews: bool
 ) -> Array:
@@ -198,7 +198,7 @@ def _from_new(
     return table
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _from_age(table: RenewalTable, planned: _Planned, assets: _Arrays, renews: bool) -> Array:
     """Each asset's own first cycle, cell by cell, followed by V from wherever that cycle ends."""
     values, rates, (points, step, period) = table

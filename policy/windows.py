@@ -17,10 +17,10 @@ Numba's cache does not see across files: after changing a compiled function here
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from ..models.arrays import Array, floats
+from ..models.compiled import compiled
 
 _POINTS_PER_CYCLE = 32  # the error falls as the square of the step, so it is about a thousandth
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # the stride between SplitMix64's counters
@@ -58,7 +58,7 @@ def renewal_grid(longest: Array, cycle: Array, jump: Array, cycles: int, least_p
     return RenewalGrid(points, step, np.where(aligned, jump, step))
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def locate(time: float, points: int, step: float, period: float) -> tuple[int, float, float]:
     """Where to read V(`time`): the point before, the share of the way to the next, and the time skipped.
 
@@ -70,7 +70,7 @@ def locate(time: float, points: int, step: float, period: float) -> tuple[int, f
     return point, place - point, skipped
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def read(values: Array, rates: Array, row: int, measure: int, place: tuple[int, float, float]) -> float:
     """One measure of V at a place that `locate` gave."""
     point, share, skipped = place
@@ -95,7 +95,7 @@ def simulated_totals(
     return _running_sums(simulate(offsets, times[distinct]), offsets)[:, slot.reshape(lengths.shape)]
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _running_sums(amounts: Array, offsets: Array) -> Array:
     for group in range(len(offsets) - 1):
         for slot in range(offsets[group] + 1, offsets[group + 1]):
@@ -104,7 +104,7 @@ def _running_sums(amounts: Array, offsets: Array) -> Array:
     return amounts
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def scramble(state: np.uint64) -> np.uint64:
     """Random bits from a counter: the output function of Steele, Lea and Flood's SplitMix64."""
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

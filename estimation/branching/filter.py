@@ -12,11 +12,11 @@ same recursion, with the densities that are left as the step shrinks.
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from scipy import special
 
 from ...models.arrays import Array
+from ...models.compiled import compiled
 
 
 class Chain(NamedTuple):
@@ -60,7 +60,7 @@ def step_tables(
     )
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _powers(plain: Array, marked: Array, highest: int, most_marked: int) -> Array:
     """The coefficients of (plain(z) + y marked(z)) ** n, by n and the powers of z and y."""
     table = np.zeros((highest + 1, len(plain), most_marked + 1))
@@ -77,7 +77,7 @@ def _powers(plain: Array, marked: Array, highest: int, most_marked: int) -> Arra
     return table
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _fail(chain: Chain, row: int, state: Array, span: tuple[int, int], work: Array, tally: bool) -> int:
     """Carry the states in `span` through a row's failures into `work[0]`, and return the new top state.
 
@@ -114,7 +114,7 @@ def _fail(chain: Chain, row: int, state: Array, span: tuple[int, int], work: Arr
     return int(new_top)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def forward(chain: Chain, history: Array) -> Array:
     """By row, the chance of its quiet time and the weight of its failures, each given all that came before.
 
@@ -169,7 +169,7 @@ def forward(chain: Chain, history: Array) -> Array:
     return scales
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def backward(chain: Chain, history: Array) -> Array:
     """By row, the expected number of its unknown failures that are follow-ups, given the whole cycle."""
     states = len(chain.old)

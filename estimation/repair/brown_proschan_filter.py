@@ -19,10 +19,10 @@ The gradient is carried along: each candidate keeps the derivatives of the logar
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
 from ...models.arrays import Array, floats
+from ...models.compiled import compiled
 from .law_table import COLUMNS, LawTable, read_law
 from .log import FAILURE, OPEN
 
@@ -95,14 +95,14 @@ class BrownProschanFilter:
         return Filtered(float(sums[0]), float(sums.sum()), *arrays)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _set_hazard(rows: Array, one: int, now: float, law: LawTable, read: Array) -> None:
     read_law(law[0], (np.log(max(now - rows[one, _BIRTH], 1e-300)) - law[1]) * law[2], read)
     rows[one, _HAZARD] = read[0]
     rows[one, _HAZARD_SLOPES], rows[one, _HAZARD_SLOPES + 1] = read[0] * read[2], read[0] * read[4]
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _unseen(
     rows: Array, count: int, now: float, gap: float, law: LawTable, renewal: _Renewal, slopes: int
 ) -> None:
@@ -138,7 +138,7 @@ def _unseen(
             rows[one, _SLOPES + slope] += lost_slopes[slope] / (lost + 1e-300) - spread_slopes[slope] / spread
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _filter(
     steps: tuple[Array, ...], law: LawTable, renewal: _Renewal, choice: _Curve, slopes: int, record: bool
 ) -> tuple[Array, Array, Array, Array, Array]:

@@ -12,10 +12,10 @@ repairs count, the virtual age instead moves from what it was towards 1 / r at t
 from dataclasses import dataclass
 from functools import cached_property
 
-import numba
 import numpy as np
 
 from ...models.arrays import Array, floats
+from ...models.compiled import compiled
 from ...models.repair import Kijima
 from ..histories import Histories
 from ..lifetime.laws import LawCoordinates
@@ -110,7 +110,7 @@ class _Surface:
         return floats([*law, *repair])
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _likelihood(
     steps: tuple[Array, Array, Array, Array], law: LawTable, factor: float, kijima_type: int, rate: float
 ) -> tuple[float, Array, Array]:

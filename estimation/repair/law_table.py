@@ -5,10 +5,10 @@ then their derivatives by each of the law's two coordinates, and last by the log
 law's columns are straight lines, so two rows hold it exactly. Other laws are read by cubics.
 """
 
-import numba
 import numpy as np
 
 from ...models.arrays import Array
+from ...models.compiled import compiled
 from ...models.lifetime.laws import Lifetime, Weibull
 from ..lifetime.laws import LawCoordinates
 
@@ -47,7 +47,7 @@ def law_table(coordinates: LawCoordinates, point: Array, ages: tuple[float, floa
     return table, float(log_ages[0]), float(1 / (log_ages[1] - log_ages[0]))
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def read_law(table: Array, position: float, row: Array) -> None:
     """Fills `row` with the table at a position counted in rows, and turns its log H into H."""
     last = len(table) - 1

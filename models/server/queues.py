@@ -14,10 +14,10 @@ The work grows with the square root of the number of jobs, and stops growing onc
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from ..arrays import Array, floats
+from ..compiled import compiled
 
 _NEGLIGIBLE = 1e-15  # a chance that rounding loses beside 1
 _MOST_TERMS = 1e8  # of Bessel's recurrence over all times, a limit on time
@@ -97,7 +97,7 @@ class TransientQueue:
         return Transition(first, np.ascontiguousarray(chances), np.where(last == cap, overflow, 0.0))
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _walk_tails(
     fast: float, slow: float, times: Array, drift: Array, margin: Array, size: int
 ) -> tuple[Array, Array, Array]:

@@ -15,10 +15,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy import special
 
 from ..arrays import Array, Numbers, floats
+from ..compiled import compiled
 
 _MOST_SPANS = 30.0  # beyond which the pace grows no more, so that it stays finite
 
@@ -64,7 +64,7 @@ class PathLaw(NamedTuple):
         return floats(self.time * self.exposure_at(worn)[0] ** (1 / self.power))
 
 
-@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+@compiled(error_model="numpy", inline="always")
 def mean_rise(
     law: PathLaw, feedback: tuple[float, float], worn: float, exposure: float, gap: float
 ) -> tuple[float, float]:
@@ -81,7 +81,7 @@ def mean_rise(
     return rise, stretch - 1
 
 
-@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+@compiled(error_model="numpy", inline="always")
 def rise_variance(law: PathLaw, rise: float, gap: float) -> float:
     """About a mean rise that takes the time `gap`."""
     share = gap / law.time

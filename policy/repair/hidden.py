@@ -13,10 +13,10 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations
 
-import numba
 import numpy as np
 
 from ...models.arrays import Array, floats
+from ...models.compiled import compiled
 from ...models.repair import BrownProschan, RepairRule
 from .choice import RepairChoice, solve_repair_choice, switch_ages_by_cost, worth_buying
 from .values import product, rate_and_cycle, span
@@ -199,7 +199,7 @@ def step_shares(hazard: Array, first_stay: float) -> tuple[Array, Array, Array]:
     return through, event - at_end, at_end
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _settle(
     lesser: Array, waiting: Array, hazard: Array, renewing: float, early: int, late: int
 ) -> tuple[Array, bool]:

@@ -13,11 +13,11 @@ With discounting, each cost and each moment of T is weighed by its discount fact
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...models.arrays import Array, discounted_time, floats
+from ...models.compiled import compiled
 from ...models.repair import Kijima, RepairRule
 from ..threshold_search import least_cost_interval
 from ..windows import long_run_mean
@@ -197,7 +197,7 @@ def _stepped_curve(model: Kijima, step: float, steps: int) -> FailureCurve:
     return FailureCurve(ages[: steps + 1], np.append(0.0, np.cumsum(failures)), late_rate, limiting_rate)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _step_failures(shares: Array, age_factor: float, first_type: bool, steps: int) -> Array:
     """The expected failures in each step, from the chance of each virtual age on the grid."""
     through, at_start, at_end = shares[0], shares[1], shares[2]

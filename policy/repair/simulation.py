@@ -4,10 +4,10 @@ Random numbers are a function of the seed, the path, the cycle and the draw, and
 So a change of rule or parameter that alters one cycle leaves the next ones as they were.
 """
 
-import numba
 import numpy as np
 
 from ...models.arrays import Array
+from ...models.compiled import compiled
 from ...models.lifetime.laws import Lifetime, Weibull
 from ..windows import GOLDEN, scramble
 
@@ -23,13 +23,13 @@ def life_table(law: Lifetime) -> tuple[Array, Array]:
     return log_hazards[usable], log_ages[usable]
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _uniform(stream: np.uint64, index: int) -> float:
     bits = scramble(stream + np.uint64(index + 1) * GOLDEN) >> np.uint64(12)
     return (float(bits) + 0.5) * 2.0**-52
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def _count_below(values: Array, low: int, high: int, value: float) -> int:
     """The first position from `low` up to `high` whose value is not below `value`."""
     while low < high:
@@ -41,7 +41,7 @@ def _count_below(values: Array, low: int, high: int, value: float) -> int:
     return low
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _read_off(given: Array, wanted: Array, value: float) -> float:
     """Interpolates, or extrapolates, between the logarithms in a life table."""
     if value <= 0:
@@ -52,7 +52,7 @@ def _read_off(given: Array, wanted: Array, value: float) -> float:
     return float(np.exp(wanted[row] + slope * (logarithm - given[row])))
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _planned(ages: Array, cumulative: Array, rule: int, age: float, draw: float) -> float:
     """An age for planned replacement beyond `age`, or `age` itself if there is none."""
     atom = 0
@@ -66,7 +66,7 @@ def _planned(ages: Array, cumulative: Array, rule: int, age: float, draw: float)
     return float(ages[rule, atom])
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def simulate_paths(
     life: tuple[Array, Array],
     kijima: tuple[int, float],

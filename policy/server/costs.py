@@ -7,11 +7,11 @@ are. At a lighter load the cap is all but never passed, and they count as lost a
 
 from dataclasses import dataclass, replace
 
-import numba
 import numpy as np
 from scipy import optimize
 
 from ...models.arrays import Array
+from ...models.compiled import compiled
 from ...models.server.process import Server, StoppingRule
 from ...models.server.queues import Transition
 from .steps import Steps, Terms, steps_for
@@ -113,7 +113,7 @@ def imitate(server: Server, habit: StoppingRule, mean_queue: float) -> StoppingR
     return moved(optimize.brentq(lambda share: moved(share)[1], 0.0, 1.0, xtol=1e-3))[0]
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@compiled(fastmath={"reassoc", "contract"})
 def _follow(
     band: Transition,
     steps: tuple[Array, Array, Array, bool],

@@ -18,10 +18,10 @@ grow until the two agree.
 
 from dataclasses import dataclass, replace
 
-import numba
 import numpy as np
 
 from ...models.arrays import Array
+from ...models.compiled import compiled
 from ...models.server.process import Server, StoppingRule
 from ...models.server.queues import TooLargeError, Transition
 from .costs import server_cost_rate
@@ -228,7 +228,7 @@ def _least_rate(steps: Steps, allowance: float, rate: float) -> tuple[float, Arr
     raise ValueError("The search for the best rule did not settle. Check the scale of the parameters.")
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@compiled(fastmath={"reassoc", "contract"})
 def _sweep(
     band: Transition, steps: tuple[Array, ...], terms: tuple[float, float, float, float], stop: Array
 ) -> tuple[float, float]:

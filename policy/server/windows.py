@@ -6,11 +6,11 @@ it begins, as they are in a log.
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 from scipy import fft
 
 from ...models.arrays import Array, floats
+from ...models.compiled import compiled
 from ...models.server.process import RepairTime, Server, StoppingRule
 from ...models.server.queues import TransientQueue
 from ..windows import RenewalTable, locate, read, renewal_grid
@@ -158,7 +158,7 @@ def _after_repairs(
     return np.ascontiguousarray(totals.transpose(0, 2, 1)[:, :, None]), np.tile(rates, (2, 1)), grid
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _from_age(
     cells: tuple[Array, ...], table: RenewalTable, assets: tuple[Array, ...], interval: float, watching: float
 ) -> Array:

@@ -7,9 +7,9 @@ two models or two rules therefore fall back into step at every renewal, and thei
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from ...models.arrays import Array, floats
+from ...models.compiled import compiled
 from ..windows import GOLDEN, scramble
 
 _GUIDES = 512  # more than most laws have cells, and few enough to stay in the cache
@@ -30,14 +30,14 @@ def urns(chances: Array) -> Urns:
     return Urns(floats(cumulative), np.array(guide, dtype=np.int64))
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _uniforms(counter: np.uint64) -> tuple[float, float]:
     """Two uniform numbers from the SplitMix64 hash."""
     bits = scramble(counter)
     return float(bits >> np.uint64(32)) * _UNIT, float(bits & np.uint64(0xFFFFFFFF)) * _UNIT
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _place(values: Array, value: float) -> int:
     """The first of these ascending values that is greater, or else the last."""
     place = 0
@@ -46,7 +46,7 @@ def _place(values: Array, value: float) -> int:
     return place
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def simulate_paths(
     draws: tuple[Urns, Array, Urns, Array],
     fatality: tuple[Array, Array],

@@ -4,15 +4,15 @@
 """
 
 import numpy as np
-from numba import njit
 
 from ...models.arrays import Array
+from ...models.compiled import compiled
 
 _SUMS = {"reassoc", "contract"}  # lets sums be vectorised, and keeps NaN and infinity
 _BLOCK = 512  # totals at a time: 4 kB an array, which stays in the fastest cache
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def reached(before: Array, choice: Array, risks: Array) -> int:
     """How many totals a renewed asset can reach, to within rounding error."""
     levels, width = len(risks), before.shape[1]
@@ -29,7 +29,7 @@ def reached(before: Array, choice: Array, risks: Array) -> int:
     return levels
 
 
-@njit(cache=True, nogil=True, fastmath=_SUMS)
+@compiled(fastmath=_SUMS)
 def sweep(before: Array, own: Array, choice: Array, risks: Array, failure_cost: float, rows: int) -> Array:
     """The values of the first `rows` totals, for each row of `own`, which holds a cost for each choice.
 
@@ -56,7 +56,7 @@ def sweep(before: Array, own: Array, choice: Array, risks: Array, failure_cost: 
     return values
 
 
-@njit(cache=True, nogil=True, fastmath=_SUMS)
+@compiled(fastmath=_SUMS)
 def best_gains(struck: Array, after: Array, bars: Array, choices: Array) -> Array:
     """For each total, the first of the `choices` whose weighted sum of `struck` most exceeds its bar, or 0.
 

@@ -7,9 +7,9 @@ import pytest
 from hozen.flows.artifact import markdown
 from hozen.flows.summary import money, opening
 from hozen.report.page import render
+from hozen.warehouse.overview import overview
 from hozen.warehouse.query import query
 from hozen.warehouse.report_data import Limits, read_report_data
-from hozen.warehouse.results import overview
 from support.report import FORMULA, JAPANESE, MARKUP, altered, cohort_part, part, words
 
 # The models of the cohorts that are not to act claim far more than that of the one that is.

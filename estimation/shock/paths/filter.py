@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 from scipy import special
 
 from ....models.arrays import Array, floats
+from ....models.compiled import compiled
 from ....models.shock.paths import PathLaw, PathStates, mean_rise, rise_variance
 from .records import Paths
 
@@ -20,7 +20,7 @@ _USED = 0.4, 0.3  # the mean and deviation, in spans, of the wear of an asset th
 _THREE = np.sqrt(3) * np.array([-1.0, 0.0, 1.0])
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _kalman(
     law: PathLaw,
     feedback: tuple[float, float],

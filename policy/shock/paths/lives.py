@@ -8,10 +8,10 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy import special
 
 from ....models.arrays import Array, floats
+from ....models.compiled import compiled
 from ....models.shock.paths import PathLaw, PathStates, WearPaths, mean_rise, rise_variance
 from ....models.shock.process import SAME, ShockHabit
 
@@ -103,7 +103,7 @@ def simulate_lives(
     return lives, Highs(highs[:, 0].astype(int), highs[:, 1], highs[:, 2] + model.resolution / 2)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _gamma(shape: float, normal: float, uniform: float) -> float:
     """With mean 1, by Wilson and Hilferty's cube, from a larger shape where that would be too rough."""
     larger = shape + 1 if shape < 4 else shape
@@ -111,7 +111,7 @@ def _gamma(shape: float, normal: float, uniform: float) -> float:
     return float(value * uniform ** (1 / shape)) if shape < 4 else value
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _follow(
     law: PathLaw,
     feedback: tuple[float, float],
