@@ -48,7 +48,7 @@ SELECT
     t.threshold_upper,  -- Upper end of its 95% interval; NULL if the interval reaches never.
     t.cost_rate,  -- The model's long-run cost of one asset per unit of time at the threshold, undiscounted.
     t.current_cost_rate,  -- The same under present practice; NULL with status ok if it grows without bound.
-    t.advice,  -- The advice in words, with its evidence and cautions.
+    t.advice,  -- The advice in brief: headline, reason, doubt and remedy. In runs older than explanation, in full.
     t.model,  -- The model chosen.
     t.near_best_lower,  -- The least threshold whose cost is within 1% of the best.
     t.near_best_upper,  -- The greatest such threshold; NULL if none was found.
@@ -62,11 +62,18 @@ SELECT
     t.conditions_hold,  -- For shocks and servers, whether the conditions for a monotone policy hold.
     t.error_bound,  -- For shocks and servers, the solver's bound on its own error.
     t.time_unit,  -- The unit of times and rates.
-    t.headline,  -- The first sentence of the advice.
-    t.cautions,  -- The reasons for doubt alone; empty if there are none.
+    t.headline,  -- What to do, in a sentence.
+    t.cautions,  -- Every reason for doubt; empty if there are none.
     t.verdict,  -- act, try, keep or check_records: what to do about the threshold. NULL unless status is ok, and in runs older than verdicts.
     t.reason,  -- Why this verdict, in a sentence.
-    coalesce(t.borrowed, false) AS borrowed  -- Whether the advice rests mostly on other cohorts of its pool; see pooling.
+    coalesce(t.borrowed, false) AS borrowed,  -- Whether the advice rests mostly on other cohorts of its pool; see pooling.
+    coalesce(t.doubt, '') AS doubt,  -- The one doubt that matters most, beyond what reason says; empty if there is none.
+    coalesce(t.remedy, '') AS remedy,  -- What would settle that doubt, or with no doubt the verdict; empty if nothing is needed.
+    coalesce(t.explanation, t.advice) AS explanation,  -- The advice in full, with its evidence and every caution.
+    t.failure_cost_factor_lower,  -- The least factor on the cost of a failure at which the rule at threshold costs within 1% of the best. NULL if open or unknown; see failure_cost_range.
+    t.failure_cost_factor_upper,  -- The greatest such factor.
+    t.failure_cost_range,  -- closed, open below, open above or open. An open end means still within 1% at a quarter, or at four times. NULL if unknown.
+    t.currency  -- The label of money, from the settings; NULL if none is set.
 FROM store.recommendations AS t
 JOIN store.run_cohorts AS r USING (cohort, computed_run)
 ORDER BY cohort;
@@ -121,7 +128,11 @@ SELECT
     t.exposure,  -- Total time observed.
     t.cost_rate,  -- The model's long-run cost of one asset per unit of time at the threshold, undiscounted.
     t.current_cost_rate,  -- The same under present practice; NULL with status ok if it grows without bound.
-    t.supported_saving  -- The figure to budget on: avoidable_adjusted under the verdict act, but not below 0, and otherwise 0. NULL in runs older than verdicts.
+    t.supported_saving,  -- The figure to budget on: avoidable_adjusted under the verdict act, but not below 0, and otherwise 0. NULL in runs older than verdicts.
+    t.fleet_years,  -- Calendar years observed, summed over assets, over the number now in service: the length of the log, if the fleet kept its size. NULL unless the log has dates.
+    t.supported_saving / t.fleet_years AS supported_saving_per_year,  -- For the fleet now in service, at the mean saving of an asset-year in the log. NULL unless the log has dates.
+    t.actual_cost / t.fleet_years AS actual_cost_per_year,  -- The same for actual_cost.
+    t.avoidable_cost / t.fleet_years AS avoidable_cost_per_year  -- The same for avoidable_cost, which holds only if the model is right.
 FROM store.cost_comparison AS t
 JOIN store.run_cohorts AS r USING (cohort, computed_run)
 ORDER BY supported_saving DESC NULLS LAST, avoidable_cost DESC NULLS LAST, cohort;
@@ -238,7 +249,10 @@ SELECT
     t.survival,  -- The share that last beyond it. Turnbull's estimate where ages are known only within intervals.
     t.lower,  -- Lower end of Greenwood's 95% interval.
     t.upper,  -- Upper end of that interval.
-    t.fitted  -- The chosen model's survival, where failures renew.
+    t.fitted,  -- The chosen model's survival, where failures renew.
+    t.fitted_lower,  -- Lower end of its 95% interval at that age. Given under the lifetime model.
+    t.fitted_upper,  -- Upper end of that interval.
+    t.fitted_hazard  -- The chosen model's failures per unit of time among those that reach this age.
 FROM store.survival_curves AS t
 JOIN store.run_cohorts AS r USING (cohort, computed_run)
 ORDER BY cohort, age;
@@ -252,7 +266,10 @@ SELECT
     t.age,  -- Time since the last install or planned renewal.
     t.at_risk,  -- Assets observed at that age.
     t.mean,  -- The mean total for one asset by that age.
-    t.fitted  -- The chosen model's expected failures, where failures do not all renew.
+    t.fitted,  -- The chosen model's expected failures, where failures do not all renew.
+    t.fitted_lower,  -- Lower end of its 95% interval at that age. Given under the nhpp model.
+    t.fitted_upper,  -- Upper end of that interval.
+    t.fitted_rate  -- The slope of fitted: failures of one asset per unit of time at this age (ROCOF).
 FROM store.cumulative_curves AS t
 JOIN store.run_cohorts AS r USING (cohort, computed_run)
 ORDER BY cohort, measure, age;
