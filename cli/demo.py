@@ -1,4 +1,4 @@
-"""A simulated fleet with one cohort for each model, a pool, vehicles that lose value, and a plan."""
+"""A simulated fleet with one cohort for each model, a pool, vehicles that lose value, pumps, and a plan."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -13,6 +13,7 @@ from ..analysis.problem import Example
 from ..analysis.registry import MODELS
 from ..flows.solving import simulate
 from ..warehouse.errors import InputError
+from . import demo_orders
 
 SEED = 1  # any would do; it is fixed so that the demo gives the figures in the manual
 # The banner also marks a folder as the demo's own, and so safe to write over.
@@ -64,7 +65,7 @@ def write_demo(folder: Path) -> Path:
     if not config.exists() and (folder / "fleet.duckdb").exists():
         raise InputError(f"{folder} holds a warehouse that is not the demo's. {remedy}")
     logs: dict[str, list[pd.DataFrame]] = {}
-    cohorts = {}
+    cohorts = dict(demo_orders.SETTINGS)
     for export, example, seed in _examples():
         name = f"{example.cohort} (simulated)"
         cohorts[name] = example.settings | (
@@ -76,9 +77,10 @@ def write_demo(folder: Path) -> Path:
             logs.setdefault(export if kind == "events" else kind, []).append(
                 frame.assign(cohort=name).dropna(axis=1, how="all")
             )
-    for kind, frames in logs.items():
-        write_log(pd.concat(frames), folder / "exports" / f"simulated_{kind}.csv")
-    head = [_BANNER, 'inputs = ["exports/simulated_*.csv"]', 'time_unit = "hours"']
+    files = {f"simulated_{kind}.csv": pd.concat(frames) for kind, frames in logs.items()}
+    for name, frame in (files | demo_orders.exports(SEED)).items():
+        write_log(frame, folder / "exports" / name)
+    head = [_BANNER, 'inputs = ["exports/simulated_*.csv"]', 'time_unit = "hours"', demo_orders.READING]
     config.write_text(
         "\n".join([*head, *_toml_table([], {"plan": _PLAN, "cohorts": cohorts}), ""]), encoding="utf-8"
     )

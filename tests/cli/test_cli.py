@@ -5,14 +5,16 @@ import re
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 
 from hozen.analysis.registry import MODELS
 from hozen.cli.main import main
+from hozen.flows import run
 from hozen.warehouse.query import query
 from support.runs import AWKWARD, DATA, hozen
 
-DEMO_COHORTS = len(MODELS) + 5  # with the vans, and four sites of seals
+DEMO_COHORTS = len(MODELS) + 8  # with the vans, four sites of seals, and three parts of the pumps
 CONTRACT = {
     "events": "asset cohort time event action cost source_file source_line",
     "rejected_rows": "source_file source_line reason raw",
@@ -82,10 +84,24 @@ def test_the_demo_shows_a_plan_spares_a_pool_and_an_economic_life(demo):
     assert 0 < plan["cost"][plan["funded"]].sum() <= 250_000 < plan["cost"].sum()
     assert f"Plan: {plan['funded'].sum()} of {len(plan)} actions funded" in demo[1]
     assert f"Fund {plan['funded'].sum()} of the {len(plan)} actions due" in page
-    assert f"Spares: hold {query(warehouse, 'FROM spares')['stock'].sum()} for 3 cohorts" in demo[1]
+    assert f"Spares: hold {query(warehouse, 'FROM spares')['stock'].sum()} for 4 cohorts" in demo[1]
     assert query(warehouse, "FROM pooling WHERE failures = 0")["borrowed"].tolist() == [True]
     for title in ("another budget", "Spares to hold", ">Borrowed<", "economic life?", "Keep or replace?"):
         assert title in page
+
+
+def test_the_demo_finds_what_was_put_into_its_work_orders(demo):
+    warehouse = demo[0] / "fleet.duckdb"
+    pumps = query(warehouse, "FROM recommendations WHERE cohort LIKE 'Slurry pumps (simulated) / %'")
+    assert pumps["verdict"].tolist() == ["keep", "act", "act"]  # a drive fails at random
+    actors = query(warehouse, "FROM bad_actors")
+    assert set(actors["cohort"]) == {"Slurry pumps (simulated) / Gearbox"} and actors["lower"].max() > 1
+    [suspect] = query(warehouse, "FROM suspect_rows").itertuples()
+    orders = pd.read_csv(suspect.source_file)
+    assert orders["Hour Meter"].idxmax() + 2 == suspect.source_line
+    failures = query(warehouse, "FROM events WHERE cohort LIKE 'Slurry%' AND event = 'failure'")
+    assert len(failures) == len(orders.query("`Order Type` == 'BRKD' and Status == 'Closed'"))
+    assert query(warehouse, "FROM work_plan WHERE cohort LIKE 'Slurry%'")["due_date"].notna().all()
 
 
 def test_every_view_and_column_has_a_comment(demo):
@@ -98,7 +114,7 @@ def test_every_view_and_column_has_a_comment(demo):
 def test_every_model_can_be_backtested(demo, command):
     assert command("backtest", "--config", demo[0] / "hozen.toml", "--workers", 1)[0] == 0
     tests = query("fleet.duckdb", "FROM backtests WHERE cohort NOT LIKE 'Seals%'")  # those are too thin
-    assert list(tests["status"]) == ["ok"] * (len(MODELS) + 1)
+    assert list(tests["status"]) == ["ok"] * (DEMO_COHORTS - 4)
     assert (
         tests["actual_failures"].between(tests["failures_lower"], tests["failures_upper"]).sum()
         >= len(tests) - 1
@@ -124,6 +140,13 @@ def test_simulate_then_run_then_query(command):
     assert command("report", "--report", "again.html")[:2] == (0, "again.html\n")
 
 
+@pytest.fixture(scope="module")
+def published(tmp_path_factory):
+    warehouse = tmp_path_factory.mktemp("published") / "fleet.duckdb"
+    run(AWKWARD / "lifetimes.csv", {}, warehouse)
+    return warehouse.read_bytes()
+
+
 @pytest.mark.parametrize(
     ("settings", "file", "remedy"),
     [
@@ -133,15 +156,16 @@ def test_simulate_then_run_then_query(command):
         ("", "absent.csv", "absent.csv"),
     ],
 )
-def test_bad_input_exits_2_and_leaves_the_warehouse_as_it_was(command, tmp_path, settings, file, remedy):
-    assert command("run", AWKWARD / "lifetimes.csv", "--no-report")[0] == 0
-    before = (tmp_path / "fleet.duckdb").read_bytes()
+def test_bad_input_exits_2_and_leaves_the_warehouse_as_it_was(
+    command, tmp_path, published, settings, file, remedy
+):
+    (tmp_path / "fleet.duckdb").write_bytes(published)
     (tmp_path / "hozen.toml").write_text(settings)
     code, output, errors = command("run", AWKWARD / file)
     assert (code, output) == (2, "")
     assert remedy in errors
     assert "Traceback" not in errors
-    assert (tmp_path / "fleet.duckdb").read_bytes() == before
+    assert (tmp_path / "fleet.duckdb").read_bytes() == published
 
 
 def test_names_stay_text_in_the_terminal(command, tmp_path):
