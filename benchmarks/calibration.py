@@ -101,7 +101,7 @@ def scored(model, example, truth, best, tables, parts, present):
         "threshold": advice["threshold_lower"] / (1 + 1e-9) <= best <= advice["threshold_upper"] * (1 + 1e-9),
         "avoidable": costs["avoidable_lower"] <= avoidable <= costs["avoidable_upper"],
         "truth above": avoidable > costs["avoidable_upper"],
-        "poor fit": "Poor fit" in advice["advice"],
+        "poor fit": "Poor fit" in advice["explanation"],
         "chance": advice["chance_better"],
     }
     if parts[0][0].by_damage:

@@ -49,7 +49,7 @@ def main(cohorts):
         runs = [
             analyse(part, {"defaults": settings}) for _, part in records.groupby(records["cohort"] // AT_ONCE)
         ]
-        advice = pd.concat([run["recommendations"]["advice"] for run in runs])
+        advice = pd.concat([run["recommendations"]["explanation"] for run in runs])
         named = advice.str.extract(r"column (\w+) splits")[0]
         shares = f"any column {named.notna().mean():.1%}, c0 {(named == 'c0').mean():.1%}"
         print(f"{name}: {shares}, in {time.perf_counter() - began:.0f} s")

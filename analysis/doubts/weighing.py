@@ -67,7 +67,7 @@ def with_doubts(chunk: Chunk, analyse: Analysis) -> Frames:
     """The chunk's results, with `doubts`, `suspect_rows`, and the verdicts and warnings that follow."""
     found, frames = doubts_in(chunk), analyse(chunk)
     if not found:
-        return frames
+        return frames | {"recommendations": _reworded(frames["recommendations"], [])}
     given = answers(frames, chunk.with_pools({name for doubts in found for name in doubts.findings}))
     weighed = [each for doubts in found for each in _weigh(doubts, chunk, given, analyse)]
     tables = Tables()
@@ -139,7 +139,7 @@ def _reworded(advice: pd.DataFrame, weighed: list[Weighed]) -> pd.DataFrame:
         if each.given.verdict and (each.changes_advice or each.other is None):
             own.setdefault(each.cohort, []).append(each)
     if not own:
-        return advice
+        return advice.assign(explanation=advice["advice"])
     marks, keys = advice["cohort"].isin(list(own)), ["verdict", "headline", "reason", "advice", "cautions"]
     rows = advice.loc[marks, ["cohort", *keys]].to_dict("records")
     for row in rows:
@@ -149,7 +149,7 @@ def _reworded(advice: pd.DataFrame, weighed: list[Weighed]) -> pd.DataFrame:
         row |= {key: sentences(row[key], *cautions) for key in ("advice", "cautions")}
     advice = advice.copy()
     advice.loc[marks, keys] = pd.DataFrame(rows)[keys].to_numpy()
-    return advice
+    return advice.assign(explanation=advice["advice"])
 
 
 def _withheld(changing: list[Weighed], cautions: str) -> dict[str, str]:

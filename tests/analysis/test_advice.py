@@ -140,8 +140,8 @@ def test_costs_averaged_from_the_log_widen_the_interval():
         log, model="lifetime", failure_cost=means["failure"], preventive_cost=means["preventive"]
     )
     assert logged["threshold"] == pytest.approx(fixed["threshold"])
-    assert "one footing" not in fixed["advice"]
-    assert "one footing" in advice_of(log, model="lifetime", failure_cost=5000)["advice"]
+    assert "one footing" not in fixed["explanation"]
+    assert "one footing" in advice_of(log, model="lifetime", failure_cost=5000)["explanation"]
     assert (
         logged["threshold_lower"]
         < fixed["threshold_lower"]
@@ -212,8 +212,8 @@ def test_a_huge_cohort_is_fitted_whole_and_drawn_from_a_sample(monkeypatch):
 
 def test_a_wrong_model_is_called_a_poor_fit():
     log = simulate_renewals(Weibull(4, 100.0), 60, 600, np.random.default_rng(7))
-    assert "Poor fit" in advice_of(log, model="nhpp")["advice"]
-    assert "Poor fit" not in advice_of(log, model="lifetime")["advice"]
+    assert "Poor fit" in advice_of(log, model="nhpp")["explanation"]
+    assert "Poor fit" not in advice_of(log, model="lifetime")["explanation"]
 
 
 def test_discounting_defers_replacement_and_reports_present_values():

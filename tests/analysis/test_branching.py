@@ -79,8 +79,8 @@ def test_followups_with_no_price_of_their_own_cost_as_any_failure():
     log = fleet(process(), 30)
     unset, same = (analysed(log, **COSTS | {"followup_cost": cost})["recommendations"] for cost in (None, 2))
     assert unset["threshold"][0] == pytest.approx(same["threshold"][0])
-    assert "priced like any failure" in unset["advice"][0]
-    assert "priced like any failure" not in same["advice"][0]
+    assert "priced like any failure" in unset["explanation"][0]
+    assert "priced like any failure" not in same["explanation"][0]
 
 
 @pytest.mark.parametrize(("marked_share", "settings"), [(1, {}), (0.3, {}), (0, {"followup_cost": 700})])
@@ -111,7 +111,7 @@ def test_clustering_that_never_ends_is_put_down_to_assets_that_differ():
         fleet(process(0.0, intensity=Weibull(1, scale)), 1, 400.0, np.inf, seed).assign(asset=seed)
         for seed, scale in enumerate([5, 50] * 8)
     ]
-    assert "differ" in analysed(pd.concat(logs), **COSTS)["recommendations"]["advice"][0]
+    assert "differ" in analysed(pd.concat(logs), **COSTS)["recommendations"]["explanation"][0]
 
 
 def test_past_costs_match_a_fleet_simulated_under_the_rule():

@@ -113,7 +113,7 @@ def test_services_mapped_as_renewals_are_named(tmp_path):
     log = fleet(np.random.default_rng(3), np.arange(20.0), 3000, 2.5, 700, serviced=200)
     advice = run_in(tmp_path, log, {"defaults": NHPP}).view("recommendations").iloc[0]
     assert advice["verdict"] == "check_records"
-    assert "Failures do not drop after the preventive rows" in advice["advice"]
+    assert "Failures do not drop after the preventive rows" in advice["explanation"]
 
 
 def test_renewals_of_assets_that_do_not_age_bring_only_a_caution(tmp_path):

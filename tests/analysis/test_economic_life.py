@@ -39,7 +39,7 @@ def found(tmp_path_factory):
 
 def test_vehicles_whose_costs_grow_exponentially_get_their_economic_life(found):
     advice, best = only(found("recommendations")), FLEET.economic_life
-    assert advice["verdict"] == "act" and "economic life" in advice["advice"]
+    assert advice["verdict"] == "act" and "economic life" in advice["explanation"]
     assert advice["threshold_lower"] < best < advice["threshold_upper"] < 1.2 * best
     assert FLEET.equivalent_cost(advice["threshold"]) < 1.002 * FLEET.equivalent_cost(best)
 

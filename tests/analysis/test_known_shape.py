@@ -51,7 +51,7 @@ def test_no_failures_give_a_bound_and_no_verdict():
     least, advice = np.sqrt((FEW.duration**2).sum() / -np.log(0.05)), tables["recommendations"].iloc[0]
     scale = estimate(tables, "scale")
     assert scale.lower == pytest.approx(least) and np.isnan(scale.estimate)
-    assert advice.status == "no_estimate" and f"at least {least:,.0f} days" in advice.advice
+    assert advice.status == "no_estimate" and f"at least {least:,.0f} days" in advice.explanation
     assert advice.threshold_lower == pytest.approx(Lives(weibull(2, least), 5, 1, (0, 1)).best, rel=1e-3)
     ranged = estimate(results(FEW.assign(failed=0), shape=[2, 4]), "scale")
     assert ranged.lower == pytest.approx(((FEW.duration**4).sum() / -np.log(0.05)) ** 0.25)
@@ -61,7 +61,7 @@ def test_a_log_with_no_failures_and_no_costs_still_gives_the_bound():
     log = pd.DataFrame({"asset": list("abc"), "time": 1000.0, "event": "end"})
     tables = analyse(log, {"defaults": {"shape": 2, "model": "nhpp"}})
     assert estimate(tables, "scale").lower == pytest.approx(1000 * np.sqrt(3 / -np.log(0.05)))
-    assert "replace" not in tables["recommendations"].advice[0]
+    assert "replace" not in tables["recommendations"].explanation[0]
 
 
 @pytest.mark.parametrize("shape", [3, [2.5, 4]])
@@ -74,7 +74,7 @@ def test_records_that_contradict_the_shape_withhold_the_advice(shape):
 def test_a_true_shape_is_seldom_contradicted_and_its_intervals_cover():
     fleet = FLEETS["wear, few failures"]
     advice = results(logs(fleet, 1, 300), shape=2.5)["recommendations"].query("status == 'ok'")
-    assert advice.advice.str.contains("contradict").mean() < 0.025
+    assert advice.explanation.str.contains("contradict").mean() < 0.025
     assert ((advice.threshold_lower < fleet.best) & (fleet.best < advice.threshold_upper)).mean() > 0.92
 
 
@@ -116,4 +116,4 @@ def test_failures_found_at_inspections_give_the_scale_of_the_exact_likelihood():
     tables = results(table, shape=3, run_to_failure=True)
     wanted = optimize.minimize_scalar(loss, bounds=(500, 2000)).x
     assert estimate(tables, "scale").estimate == pytest.approx(wanted, rel=0.005)
-    assert "contradict" not in tables["recommendations"].advice[0]
+    assert "contradict" not in tables["recommendations"].explanation[0]

@@ -31,7 +31,7 @@ def test_device_g_reaches_its_published_fits_with_assumed_costs(tmp_path, field_
     advice, modes = run.view("recommendations").iloc[0], run.view("failure_modes")
     assert advice["threshold"] == pytest.approx(228.3, abs=0.05)
     assert 1 - advice["cost_rate"] / advice["current_cost_rate"] == pytest.approx(0.181, abs=5e-4)
-    assert "cannot prevent Surge" in advice["advice"]
+    assert "cannot prevent Surge" in advice["explanation"]
     assert modes[["mode", "failures", "preventable"]].to_numpy().tolist() == [
         ["Surge", 15, False],
         ["Wearout", 7, True],

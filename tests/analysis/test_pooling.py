@@ -50,9 +50,9 @@ def test_a_cohort_with_no_failures_borrows_at_its_own_costs_and_an_unlike_one_st
     odd = logs(Lives(weibull(0.8, 20), 5, 300, (5, 60)), 1, 1).assign(cohort="odd")
     advice, pooling = results(logs(WEAR, 1, 20), NEW, odd, new={"failure_cost": 20, "discount_rate": 1e-7})
     new, best = advice.loc["new"], Lives(weibull(2.5, 1000), 20, 1, (0, 1)).best
-    assert new.borrowed and new.verdict == "try" and "Borrowed: nothing has failed" in new.advice
-    assert new.threshold == pytest.approx(best, rel=0.15) and "extrapolation" not in new.advice
-    assert "cannot be trusted" not in new.advice
+    assert new.borrowed and new.verdict == "try" and "Borrowed: nothing has failed" in new.explanation
+    assert new.threshold == pytest.approx(best, rel=0.15) and "extrapolation" not in new.explanation
+    assert "cannot be trusted" not in new.explanation
     assert pooling.borrowed_share["new"] == 1 and pooling.borrowed_share["odd"] < 0.02
     assert pooling.chance_alike["odd"] < 0.01 and advice.verdict["odd"] == "keep"
     assert pooling.pool_shape["new"] == pytest.approx(2.5, rel=0.15)
@@ -64,9 +64,9 @@ def test_ample_records_keep_their_own_family_and_pool_residuals_are_checked():
     big = logs(mixed, 1, 1).assign(cohort="big")
     advice, pooling = results(thin, big)
     alone = analyse(big, {"defaults": POOL | {"pool": ""}})["recommendations"]
-    assert not pooling.pooled["big"] and "favour another" in advice.advice["big"]
+    assert not pooling.pooled["big"] and "favour another" in advice.explanation["big"]
     assert advice.threshold["big"] == pytest.approx(alone.threshold[0])
-    assert "pool's residuals" in advice.advice["c000"] and "act" not in set(advice.verdict.drop("big"))
+    assert "pool's residuals" in advice.explanation["c000"] and "act" not in set(advice.verdict.drop("big"))
 
 
 def test_a_member_that_stands_apart_is_advised_as_if_alone():
@@ -105,14 +105,14 @@ def test_thin_logs_choose_their_model_together(model):
     found = analyse(pd.concat([*named, quiet]), {"defaults": POOL | {"failure_cost": None}})
     advice, costs = found["recommendations"].set_index("cohort"), found["unit_costs"]
     assert costs.query("cohort == 'new' and item == 'failure'").cost.tolist() == [5]
-    assert "stands in for failure_cost" in advice.advice["new"] and advice.verdict["new"] != "act"
+    assert "stands in for failure_cost" in advice.explanation["new"] and advice.verdict["new"] != "act"
     assert set(advice.model) == {model} and set(advice.status) == {"ok"}
 
 
 def test_a_doubt_is_weighed_with_the_pool_and_reaches_those_that_borrow():
     log = logs(WEAR, 1, 8)
     advice, _ = results(log, NEW, c000={"fleet_size": 9})
-    assert "It does not change" not in advice.advice["c001"] and advice.verdict["c000"] in ("act", "try")
+    assert "It does not change" not in advice.explanation["c001"] and advice.verdict["c000"] in ("act", "try")
     lender = logs(Lives(weibull(2.5, 1000), 5, 40, (400, 1600)), 1, 1)
     advice, _ = results(lender, NEW, c000={"fleet_size": 4000})
     assert set(advice.verdict) == {"check_records"} and "of the same pool" in advice.advice["new"]

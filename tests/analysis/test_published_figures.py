@@ -127,7 +127,7 @@ def test_awkward_lifetimes(tmp_path):
     assert advice["status"]["wide"] == "ok"
     assert pd.isna(advice["threshold"]["wide"])
     assert "far beyond the ages observed" in fits["note"]["mostly-running"]
-    assert "beyond the ages observed" in advice["advice"]["mostly-running"]
+    assert "beyond the ages observed" in advice["explanation"]["mostly-running"]
 
 
 def test_two_windows_have_200_units_of_exposure(tmp_path):

@@ -65,7 +65,7 @@ def test_a_cohort_gets_the_same_answer_alone_as_in_a_batch():
     )
     settings, columns = (
         {"defaults": {"failure_cost": 8, "preventive_cost": 1}},
-        ["verdict", "threshold", "advice"],
+        ["verdict", "threshold", "explanation"],
     )
     together = analyse(log, settings)["recommendations"].set_index("cohort")[columns]
     for name, own in log.groupby("cohort"):
@@ -102,13 +102,13 @@ def test_parts_that_are_dead_on_arrival_count_in_the_cost(tmp_path):
     result = run_in(tmp_path, AWKWARD / "dead-on-arrival.csv", costs)
     advice, paid = result.view("recommendations").iloc[0], result.view("cost_comparison").iloc[0]
     assert [advice["threshold"], advice["cost_rate"]] == pytest.approx([545, 0.863], rel=1e-3)
-    assert "22 of 150 new parts were dead on arrival" in advice["advice"]
+    assert "22 of 150 new parts were dead on arrival" in advice["explanation"]
     assert paid["expected_current"] == pytest.approx(paid["actual_cost"], rel=0.01) == 150_000
 
 
 def test_only_dead_parts_give_no_estimate_and_say_so():
     lives = pd.DataFrame({"duration": [0, 0, 50, 60], "failed": [1, 1, 0, 0]})
-    assert "dead on arrival" in analyse(lives)["recommendations"]["advice"][0]
+    assert "dead on arrival" in analyse(lives)["recommendations"]["explanation"][0]
 
 
 def test_each_unequal_asset_gets_its_own_rate_and_forecast():

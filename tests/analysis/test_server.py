@@ -73,7 +73,7 @@ def test_settings_override_the_job_log_and_unused_prices_are_named(log):
     tables, row = advised(*log, arrival_rate=0.5, inspection_interval=4.0, failure_cost=9, discount_rate=0.01)
     estimates = tables["estimates"].set_index("parameter")["estimate"]
     assert estimates["arrival_rate"] == 0.5 and estimates["service_rate"] == pytest.approx(1, rel=0.06)
-    assert "counted in lost jobs" in row["advice"] and "failure_cost" in row["advice"]
+    assert "counted in lost jobs" in row["explanation"] and "failure_cost" in row["explanation"]
     assert row["discounted_cost"] < row["current_discounted_cost"] and row["error_bound"] < 1e-5
     assert "Failures lost" in row["cautions"]
 
@@ -109,7 +109,7 @@ def test_rounded_times_and_missing_columns_leave_the_advice_close(log):
     rough = log[0].drop(columns="queue").round({"time": 0, "delay": 0, "downtime": 0})
     rough.loc[::7, "downtime"] = np.nan
     _, row = advised(rough, **RATES)
-    assert abs(row["threshold"] - exact["threshold"]) <= 4 and "ignore the queue" in row["advice"]
+    assert abs(row["threshold"] - exact["threshold"]) <= 4 and "ignore the queue" in row["explanation"]
     assert row["current_cost_rate"] == pytest.approx(exact["current_cost_rate"], rel=0.05)
 
 
@@ -122,7 +122,7 @@ def test_a_log_that_contradicts_the_model_is_flagged(log):
 def test_the_inspection_interval_can_be_chosen(log):
     _, fixed = advised(log[0], **RATES, inspection_cost=1.0)
     _, row = advised(log[0], **RATES, inspection_cost=1.0, optimize_inspection_interval=True)
-    assert row["inspection_interval"] > 8 and "Inspect every" in row["advice"]
+    assert row["inspection_interval"] > 8 and "Inspect every" in row["explanation"]
     assert row["cost_rate"] < fixed["cost_rate"] and row["current_cost_rate"] == fixed["current_cost_rate"]
 
 
@@ -135,7 +135,7 @@ def test_a_huge_table_is_thinned_but_keeps_its_changes(log):
 
 def test_a_stop_that_the_log_never_made_can_be_given_its_length():
     events = simulated(make_server(), StoppingRule.from_age(4.0, np.inf), 10, 4000.0)[0]
-    assert "preventive_duration" in advised(events, **RATES)[1]["advice"]
+    assert "preventive_duration" in advised(events, **RATES)[1]["explanation"]
     tables, row = advised(events, **RATES, preventive_duration=1.0)
     assert row["status"] == "ok"
     assert row["threshold_lower"] <= row["threshold"] <= row["threshold_upper"] < np.inf

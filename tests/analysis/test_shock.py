@@ -52,7 +52,7 @@ def test_the_lasers_run_by_settings_alone(tmp_path, field_data):
     found, advice = estimates(result.view("estimates")), result.view("recommendations").iloc[0]
     assert (found["damage_shape"], found["damage_scale"]) == pytest.approx((7.19589, 0.0708010), rel=1e-5)
     assert 8 < advice["threshold_lower"] < advice["threshold"] < advice["threshold_upper"] < 10
-    assert "faster than others" in advice["advice"]
+    assert "faster than others" in advice["explanation"]
     assert result.view("cost_comparison")["actual_cost"].item() == 3 * 5
     assert 7 < result.view("cost_comparison")["expected_current"].item() < 20
     assert result.view("forecasts")["current_failures"].iloc[0] < 1

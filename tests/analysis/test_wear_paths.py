@@ -18,7 +18,7 @@ def test_noisy_unequal_and_curved_wear_is_advised_and_forecast():
     true = {level: replayed(*many, level) for level in np.arange(6, 9, 0.1)}
     assert advice["threshold_lower"] < min(true, key=true.get) < advice["threshold_upper"]
     assert advice["cost_rate"] == pytest.approx(min(true.values()), rel=0.08)
-    assert all(words in advice["advice"] for words in ("faster than others", "speeds up", "errs by"))
+    assert all(words in advice["explanation"] for words in ("faster than others", "speeds up", "errs by"))
     assert costs["expected_current"] == pytest.approx(costs["actual_cost"], rel=0.2)
 
     actions = tables["next_actions"].assign(asset=lambda rows: rows["asset"].astype(int))
@@ -52,5 +52,5 @@ def test_the_turbofans_are_advised_near_the_best_on_replay(field_data):
     assert cost < 1.02 * 0.00534
     assert advice["cost_rate"] == pytest.approx(cost, rel=0.05)
     assert advice["threshold_upper"] - advice["threshold_lower"] > 0.02
-    assert "speeds up" in advice["advice"]
+    assert "speeds up" in advice["explanation"]
     assert costs["expected_current"] == pytest.approx(500, rel=0.03)

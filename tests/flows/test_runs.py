@@ -49,7 +49,7 @@ def test_what_is_assumed_is_warned_of_and_stated_in_the_advice(tmp_path):
     log = dated(fleet())
     result = run_in(tmp_path, log[log["event"] == "failure"], {"defaults": NHPP})
     assert list(result.view("warnings")["kind"]) == ["no_end", "no_install"]
-    assert "no end row" in result.view("recommendations")["advice"][0]
+    assert "no end row" in result.view("recommendations")["explanation"][0]
     failures = log[log["event"] == "failure"]
     later = failures["time"] > failures.groupby("asset")["time"].transform("min")
     assert result.view("fits")["failures"][0] == later.sum()
