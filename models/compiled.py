@@ -1,8 +1,15 @@
-"""Loops that numba compiles. Importing numba takes half a second, so it waits for the first call of one."""
+"""Loops that numba compiles.
+
+Loading numba takes most of a second, so that waits for the first call of a kernel. A kernel that can say how
+long Python would take is run as plain Python instead, until such calls have used up about half of that.
+"""
 
 import logging
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, cached_property, update_wrapper
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -17,18 +24,33 @@ def _warn_of_no_cache() -> None:
 
 
 class _Kernel:
-    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
-        self.function, self.options = function, {"nogil": True, **options}
+    seconds_left = 0.5
+    """For all kernels together to run as plain Python, in this process."""
+
+    def __init__(
+        self, function: Callable[..., Any], seconds: Callable[..., float] | None, options: dict[str, Any]
+    ) -> None:
+        self.function, self.seconds, self.options = function, seconds, {"nogil": True, **options}
         update_wrapper(self, function)
+
+    @property
+    def _called(self) -> dict[str, "_Kernel"]:
+        names = self.function.__globals__
+        return {
+            key: names[key] for key in self.function.__code__.co_names if isinstance(names.get(key), _Kernel)
+        }
+
+    @cached_property
+    def plain(self) -> Callable[..., Any]:
+        called = {name: kernel.plain for name, kernel in self._called.items()}
+        return FunctionType(self.function.__code__, self.function.__globals__ | called)
 
     @cached_property
     def dispatcher(self) -> Any:
         import numba
 
-        names = self.function.__globals__
-        for name in self.function.__code__.co_names:  # numba must find its own objects in the kernels called
-            if isinstance(names.get(name), _Kernel):
-                names[name] = names[name].dispatcher
+        # numba must find its own objects in the place of the kernels that this one calls
+        self.function.__globals__.update({name: kernel.dispatcher for name, kernel in self._called.items()})
         try:
             return numba.njit(cache=True, **self.options)(self.function)
         except RuntimeError:  # a read-only install, and no home; a shared folder would let others plant code
@@ -36,9 +58,20 @@ class _Kernel:
             return numba.njit(**self.options)(self.function)
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        if self.seconds and "numba" not in sys.modules:
+            _Kernel.seconds_left -= self.seconds(*args, **kwargs)
+            if _Kernel.seconds_left > 0:
+                with suppress(
+                    ArithmeticError, ValueError
+                ):  # Python stops where compiled code gives inf or NaN
+                    return self.plain(*args, **kwargs)
         return self.dispatcher(*args, **kwargs)
 
 
-def compiled(**options: Any) -> Callable[[Function], Function]:
-    """`numba.njit` with these options, kept on disk wherever that is possible."""
-    return lambda function: cast(Function, _Kernel(function, options))
+def compiled(seconds: Callable[..., float] | None = None, **options: Any) -> Callable[[Function], Function]:
+    """`numba.njit` with these options, kept on disk wherever that is possible.
+
+    `seconds` takes the kernel's arguments, and guesses its time as plain Python. Such a kernel must change
+    no argument, and take its functions from `math`, whose results are numba's to the last digit.
+    """
+    return lambda function: cast(Function, _Kernel(function, seconds, options))

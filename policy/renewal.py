@@ -4,6 +4,7 @@ V, as in `windows`, is solved on a grid aligned with the likeliest replacement a
 jumps.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -145,10 +146,10 @@ def _accrued(begin: float, end: float, renews: bool) -> float:
     """Expected failures between two values of the cumulative hazard, measured from the cycle's start."""
     if not renews:
         return end - begin
-    return float(np.exp(-begin) * -np.expm1(begin - end)) if begin < 700 else 0.0
+    return math.exp(-begin) * -math.expm1(begin - end) if begin < 700 else 0.0
 
 
-@compiled()
+@compiled(lambda hazards, worth, points, *_: 1e-6 * float(points @ points))
 def _from_new(
     hazards: Array, worth: Array, points: Array, plan: _Planned, step: Array, place: Array, renews: bool
 ) -> Array:
@@ -164,7 +165,7 @@ def _from_new(
             while atom < ages.shape[1] and ages[cohort, atom] <= step[cohort] * (cell + 1e-9):
                 chance, at_age = chances[cohort, atom], at_ages[cohort, atom]
                 failed[cell] += chance * _accrued(low, at_age, renews)
-                mass = chance * (np.exp(-at_age) if renews else 1.0)
+                mass = chance * (math.exp(-at_age) if renews else 1.0)
                 early = max(cell - ages[cohort, atom] / step[cohort], 0.0) if cell > 1 else 0.0
                 replaced[cell - 1] += mass * early
                 replaced[cell] += mass * (1 - early)
@@ -198,7 +199,7 @@ def _from_new(
     return table
 
 
-@compiled()
+@compiled(lambda table, planned, assets, renews: 2e-6 * _CELLS * assets[-1].size)
 def _from_age(table: RenewalTable, planned: _Planned, assets: _Arrays, renews: bool) -> Array:
     """Each asset's own first cycle, cell by cell, followed by V from wherever that cycle ends."""
     values, rates, (points, step, period) = table
@@ -229,11 +230,11 @@ def _from_age(table: RenewalTable, planned: _Planned, assets: _Arrays, renews: b
                 mass += chance * _accrued(low, at_age, renews)
                 alive -= chance
                 begins[ways], widths[ways] = max(ages[cohort, atom] - start[asset], 0.0), 0.0
-                masses[ways] = chance * (np.exp(-at_age) if renews else 1.0)
+                masses[ways] = chance * (math.exp(-at_age) if renews else 1.0)
                 prices[ways] = min(fetches[cohort, atom], today[asset])  # an overdue asset has lost more
                 ways, atom = ways + 1, atom + 1
             if alive > 1e-12:
-                failing = -survival * np.expm1(low - high) if renews else high - low
+                failing = -survival * math.expm1(low - high) if renews else high - low
                 mass, survival = mass + alive * failing, survival - failing
             if mass > 0 and width > 0:
                 begins[ways], widths[ways], masses[ways] = width * cell, width, mass

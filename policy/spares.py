@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import fft, special
+import scipy
+from scipy import special
 
 from ..models.arrays import Array, Numbers, floats, limits
 from ..models.lifetime.laws import Lifetime
@@ -52,8 +53,8 @@ class Demand:
         shift = np.exp(-1j * np.pi * np.arange(reach + 1) / reach) - 1
         extra = dispersion - 1
         transform = np.exp(repairs * (-np.log(1 - extra * shift) / extra if extra > 1e-6 else shift))
-        transform *= np.prod(fft.rfft(laws, len(counts)) ** weights[:, None], axis=0)
-        chances = fft.irfft(transform)[counts % len(counts)]
+        transform *= np.prod(scipy.fft.rfft(laws, len(counts)) ** weights[:, None], axis=0)
+        chances = scipy.fft.irfft(transform)[counts % len(counts)]
         kept = np.flatnonzero(chances > _NEGLIGIBLE)
         kept = kept[:: len(kept) // _MOST_COUNTS + 1]
         return cls(counts[kept], chances[kept] / chances[kept].sum())
@@ -131,12 +132,12 @@ def renewal_laws(
     # A new cycle's length is shared between the two nearest steps, which keeps its mean.
     within = running(0 * ages, step * np.arange(0.5, 4 * steps + 4) / 4)
     cycle = -np.diff(within.reshape(len(ages), -1, 4).mean(axis=2), prepend=1.0)
-    size = fft.next_fast_len(2 * steps + 1)
-    transform, times = fft.rfft(cycle, size), lead_time - step * np.arange(steps, -1, -1)
+    size = scipy.fft.next_fast_len(2 * steps + 1)
+    transform, times = scipy.fft.rfft(cycle, size), lead_time - step * np.arange(steps, -1, -1)
     ended = (1 - running(ages, np.maximum(times, 0.0))) * (times > -1e-9 * lead_time)
     at_least = [np.ones(len(ages)), ended[:, -1].copy()]
     while at_least[-1].max() > _NEGLIGIBLE:
-        ended = fft.irfft(fft.rfft(ended, size) * transform, size)[:, : steps + 1]
+        ended = scipy.fft.irfft(scipy.fft.rfft(ended, size) * transform, size)[:, : steps + 1]
         at_least.append(ended[:, -1].copy())
     return floats(np.maximum(-np.diff(at_least, axis=0, append=0.0), 0.0).T)
 
