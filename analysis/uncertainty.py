@@ -123,6 +123,10 @@ class Rival:
         """What it trails by is spent, so the regions of all families together form one likelihood region."""
         return Region(self.policy, np.sqrt(np.clip(1 + 2 * self.lead / Z95**2, 0.01, 1.0)))
 
+    def span(self, quantity: Quantity, rule: Any) -> tuple[Array, Array]:
+        """The least and greatest values, within its region, of what a rule saves."""
+        return self.region.extremes(quantity, quantity(*self.region.centre), self.region.on_axes(quantity))
+
     def own_part(self, rule: Any) -> Any:
         return rule[self.positions] if self.policy.fit.can_batch(self.policy.cohorts) else rule
 

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from ..models.arrays import Array, floats
 
@@ -228,12 +229,12 @@ def _search(
             return (first - value) / size, -gradient / size
         return 10.0, np.zeros(len(start))
 
-    result = optimize.minimize(
+    result = scipy.optimize.minimize(
         loss,
         start,
         jac=score is not None,
         method="L-BFGS-B",
-        bounds=optimize.Bounds(lower, upper),
+        bounds=scipy.optimize.Bounds(lower, upper),
         options={"ftol": gain / size, "gtol": 1e-9, "maxiter": 300},
     )
     return result.x, first - float(result.fun) * size
@@ -253,7 +254,7 @@ def _search_nearby(score: Score, start: Array, lower: Array, upper: Array, infor
 
     sides, room = np.vstack([axes, -axes]), np.append(start - lower, upper - start)
     within = {"type": "ineq", "fun": lambda shift: room + sides @ shift, "jac": lambda _: sides}
-    result = optimize.minimize(loss, 0 * start, jac=True, method="SLSQP", constraints=within, tol=1e-4)
+    result = scipy.optimize.minimize(loss, 0 * start, jac=True, method="SLSQP", constraints=within, tol=1e-4)
     point = start + axes @ result.x
     return floats(np.select([point < lower + _TOUCHING, point > upper - _TOUCHING], [lower, upper], point))
 

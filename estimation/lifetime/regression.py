@@ -11,7 +11,7 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
+import scipy
 
 from ...models.arrays import Array, floats
 from ...models.lifetime.laws import Lifetime
@@ -147,7 +147,9 @@ class Covariates:
             return replace(found, design=replace(design, matrix=matrix), remarks=(*found.remarks, remark))
         bound = -np.inf
         if expected(-_LOG_STRETCH) > _UNLIKELY > expected(_LOG_STRETCH):
-            bound = optimize.brentq(lambda effect: expected(effect) - _UNLIKELY, -_LOG_STRETCH, _LOG_STRETCH)
+            bound = scipy.optimize.brentq(
+                lambda effect: expected(effect) - _UNLIKELY, -_LOG_STRETCH, _LOG_STRETCH
+            )
         others = np.flatnonzero(~marks & (self.share > 0))
         longest = others[np.argmax(lives[others])]
         matrix[np.ix_(marks, own)] = matrix[longest, own]

@@ -53,7 +53,9 @@ class Competing(Lifetime):
         ]
 
     def _parts(self) -> tuple[Weibull, Weibull]:
-        return Weibull(self.early_shape, self.early_scale), Weibull(self.late_shape, self.late_scale)
+        return Weibull.unchecked(self.early_shape, self.early_scale), Weibull.unchecked(
+            self.late_shape, self.late_scale
+        )
 
     def stretched(self, factor: Numbers) -> Self:
         return replace(self, early_scale=self.early_scale * factor, late_scale=self.late_scale * factor)
@@ -99,7 +101,7 @@ class Delayed(Lifetime):
         return [floats(list(product(np.log([1.1, 1.6, 2.5]), scales, [0.7, 2, 4])))]
 
     def _after(self) -> Weibull:
-        return Weibull(self.shape, self.scale)
+        return Weibull.unchecked(self.shape, self.scale)
 
     def cumulative_hazard(self, age: Numbers) -> Array:
         return self._after().cumulative_hazard(np.maximum(age - self.onset, 0.0))
@@ -161,7 +163,7 @@ class Step(Lifetime):
         return [floats(list(product([0.0], early, rises, log_ages[2:-5:3], [-3.0])))]
 
     def _early(self) -> Weibull:
-        return Weibull(self.early_shape, self.early_scale)
+        return Weibull.unchecked(self.early_shape, self.early_scale)
 
     @limits
     def cumulative_hazard(self, age: Numbers) -> Array:

@@ -11,7 +11,7 @@ defaults, which a family overrides where it has a formula.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, ClassVar, Literal, Self, TypeVar
 
 import numpy as np
@@ -29,6 +29,11 @@ _LOG_AGES = (-230.0, 230.0)  # 1e-100 to 1e100: wide of any unit of time, and cl
 LawT = TypeVar("LawT", bound="Lifetime")
 LIFETIME_FAMILIES: dict[str, type["Lifetime"]] = {}
 INTENSITY_FAMILIES: dict[str, type["Lifetime"]] = {}
+
+
+@cache
+def _parameter_names(law: Any) -> tuple[str, ...]:
+    return tuple(field.name for field in fields(law))
 
 
 @dataclass(frozen=True)
@@ -79,21 +84,28 @@ class Lifetime(ABC):
             given = np.asarray(value)
             least, most = -np.inf if name in self.signed else 0, 1 if name in self.shares else np.inf
             # Fits make thousands of laws, so a sound one passes in one step.
-            if np.logical_and(given > least, given < most).all():
+            if np.count_nonzero((given > least) & (given < most)) == given.size:
                 continue
             if not np.isfinite(given).all():
                 raise ValueError(f"the {name} of a {self.family} law must be a finite number")
             limit = "below 1" if np.all(given > least) else "above zero"
             raise ValueError(f"the {name} of a {self.family} law must be {limit}")
 
+    @classmethod
+    def unchecked(cls, *values: Numbers) -> Self:
+        """From parameters that are known to be sound. Checking them takes longer than most uses of a law."""
+        law = object.__new__(cls)
+        vars(law).update(zip(_parameter_names(cls), values, strict=True))
+        return law
+
     @property
     def parameters(self) -> dict[str, Numbers]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: getattr(self, name) for name in _parameter_names(type(self))}
 
     def take(self, index: Any) -> Self:
         """The law whose parameter arrays are indexed by `index`. Single numbers stay as they are."""
-        arrays = {name: floats(value)[index] for name, value in self.parameters.items() if np.ndim(value)}
-        return replace(self, **arrays)
+        values = self.parameters.values()
+        return self.unchecked(*(floats(value)[index] if np.ndim(value) else value for value in values))
 
     @abstractmethod
     def cumulative_hazard(self, age: Numbers) -> Array: ...
@@ -203,7 +215,9 @@ class Weibull(ShapeAndScale):
 
     @limits
     def log_hazard(self, age: Numbers) -> Array:
-        power = special.xlogy(self.shape - 1, floats(age) / self.scale)
+        power = (self.shape - 1) * np.log(floats(age) / self.scale)
+        if np.isnan(power).any():  # a constant hazard at an age of zero or infinity; xlogy is slow
+            power = special.xlogy(self.shape - 1, floats(age) / self.scale)
         return floats(np.log(self.shape / self.scale) + power)
 
     @limits
@@ -385,7 +399,7 @@ class Loglogistic(ShapeAndScale):
 
     @limits
     def log_hazard(self, age: Numbers) -> Array:
-        return floats(Weibull(self.shape, self.scale).log_hazard(age) - self.cumulative_hazard(age))
+        return floats(Weibull.unchecked(self.shape, self.scale).log_hazard(age) - self.cumulative_hazard(age))
 
     @limits
     def age_at(self, cumulative_hazard: Numbers) -> Array:

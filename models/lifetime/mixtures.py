@@ -78,7 +78,10 @@ class Mixture(_Populations):
     search_bounds = (SHAPE, LEVEL, SHAPE, LEVEL, _SHARE)
 
     def _parts(self) -> list[tuple[Numbers, Weibull]]:
-        early, late = Weibull(self.early_shape, self.early_scale), Weibull(self.late_shape, self.late_scale)
+        early, late = (
+            Weibull.unchecked(self.early_shape, self.early_scale),
+            Weibull.unchecked(self.late_shape, self.late_scale),
+        )
         return [(self.early_share, early), (1 - self.early_share, late)]
 
     @classmethod
@@ -119,9 +122,9 @@ class MixtureOfThree(_Populations):
 
     def _parts(self) -> list[tuple[Numbers, Weibull]]:
         return [
-            (self.early_share, Weibull(self.early_shape, self.early_scale)),
-            (self.middle_share, Weibull(self.middle_shape, self.middle_scale)),
-            (1 - self.early_share - self.middle_share, Weibull(self.late_shape, self.late_scale)),
+            (self.early_share, Weibull.unchecked(self.early_shape, self.early_scale)),
+            (self.middle_share, Weibull.unchecked(self.middle_shape, self.middle_scale)),
+            (1 - self.early_share - self.middle_share, Weibull.unchecked(self.late_shape, self.late_scale)),
         ]
 
     @classmethod
@@ -157,7 +160,7 @@ class Defective(Lifetime):
         return [floats(list(product(np.log([0.8, 1.5, 3]), np.quantile(log_ages, [0.63, 0.9]), shares)))]
 
     def _weak(self) -> Weibull:
-        return Weibull(self.shape, self.scale)
+        return Weibull.unchecked(self.shape, self.scale)
 
     def cumulative_hazard(self, age: Numbers) -> Array:
         return floats(-np.log1p(-self.weak_share * self._weak().failure_probability(age)))

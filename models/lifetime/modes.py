@@ -1,5 +1,6 @@
 """Competing risks: several modes threaten every asset, and the first to strike is the failure."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any, Self
@@ -78,6 +79,18 @@ class Modes(Lifetime):
         low, high = first_to_reach(target / len(self.parts)) - 1e-6, first_to_reach(target) + 1e-6
         log_age, found = bracketed_root(excess, low, high)
         return np.where(found, np.exp(log_age), np.where((excess(high) > 0) | (target == 0), 0.0, np.inf))
+
+
+def stacked(laws: Sequence[Lifetime], size: int) -> Lifetime:
+    """Laws of one kind, each for `size` cohorts, as one whose parameters have a row for each."""
+
+    def rows(values: Iterable[Numbers]) -> Array:
+        return floats([np.broadcast_to(value, size) for value in values])
+
+    if modes := [law for law in laws if isinstance(law, Modes)]:
+        parts = (stacked(own, size) for own in zip(*(law.parts for law in modes), strict=True))
+        return Modes(tuple(parts), tuple(map(rows, zip(*(law.weights for law in modes), strict=True))))
+    return laws[0].unchecked(*map(rows, zip(*(law.parameters.values() for law in laws), strict=True)))
 
 
 def spending(law: Lifetime) -> Lifetime | None:
