@@ -7,6 +7,7 @@ Censored and truncated lives and a Poisson process seen through windows both hav
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from numpy.typing import ArrayLike
 from ..models.arrays import Array, floats
 from ..models.lifetime.laws import Lifetime
 from .groups import largest, total
+from .tallies import Resolutions
 
 
 @dataclass(frozen=True)
@@ -102,11 +104,28 @@ class Exposure:
         watched = largest(self.cohort, np.where(self.weight > 0, self.stop, 0.0), self.size)
         return np.maximum(watched, largest(self.failure_cohort, self.failure_age, self.size))
 
+    @cached_property
+    def failure_tallies(self) -> Resolutions:
+        return Resolutions.of(self.failure_cohort, self.failure_age, self.failure_count, self.size)
+
+    @cached_property
+    def span_tallies(self) -> Resolutions:
+        """Each stop with its span's weight, and each start with the opposite."""
+        weight = self.weight * (self.stop > self.start)
+        ages, weights = np.append(self.stop, self.start), np.append(weight, -weight)
+        return Resolutions.of(np.tile(self.cohort, 2), ages, weights, self.size)
+
     def by_cohort(self) -> list[Self]:
         """Each cohort's own part. The rows must be sorted by cohort."""
+        if self.size == 1:
+            return [self]
         ends = (np.searchsorted(rows, range(self.size + 1)) for rows in (self.failure_cohort, self.cohort))
         failures, spans = (map(slice, each[:-1], each[1:]) for each in ends)
         return [self._part(*rows) for rows in zip(failures, spans, strict=True)]
+
+    def pooled(self) -> Self:
+        """As one cohort."""
+        return self if self.size == 1 else self._part(slice(None), slice(None))
 
     def thinned(self, failures: int) -> Self:
         """Every so many of one cohort's assets, with about this many rows of failures, if it has many."""

@@ -5,28 +5,21 @@ Parameters should be of order one: logarithms of positive quantities, and probab
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 import scipy
 from scipy import special
 
 from ..models.arrays import Array, floats
+from .newton import IMPOSSIBLE, TOUCHING, Values, boundary, climb, covariance_root, differences, reach
+from .newton import Z95 as Z95
 
-Z95 = 1.959963984540054
 LogLikelihood = Callable[[Array], float]
 Score = Callable[[Array], tuple[float, Array]]
 """Gives the log-likelihood and its gradient."""
 Bounds = Sequence[tuple[float, float]]
 Starts = Sequence[Sequence[float] | Array]
-_IMPOSSIBLE = -1e100
-"""Stands for the logarithm of zero, so that differences stay finite."""
-_TOUCHING = 1e-8
-"""A parameter this near a bound is on it, but for rounding error."""
-_SHORT_STEP = 3e-3
-"""Over a step this short the likelihood is as good as quadratic, so its gain needs no checking."""
-_CONVERGED = 1e-3
-"""A step that would gain less than this moves no estimate by a twentieth of its standard error."""
 
 
 class NoEstimateError(ValueError):
@@ -61,31 +54,23 @@ class Maximum:
     @property
     def at_bound(self) -> Array:
         room = np.minimum(self.parameters - self.lower, self.upper - self.parameters)
-        return np.asarray(room <= _TOUCHING)
+        return np.asarray(room <= TOUCHING)
 
     @cached_property
     def _axes(self) -> Array:
-        return _covariance_root(self.information)
+        return covariance_root(self.information)
 
     @property
     def covariance(self) -> Array:
         return floats(self._axes @ self._axes)
 
     def boundary(self, direction: Array) -> Array:
-        """The parameters where the signed root of the deviance reaches 1.96 times the direction's length.
-
-        `direction` is in coordinates where the estimates are independent with unit variance. The path
-        slides along any bound that it meets, so it stays valid for estimates at 0 or 1.
-        """
-        target = Z95 * float(np.linalg.norm(direction))
-        if target < 1e-9:
-            return self.parameters
-        step = Z95 * self._axes @ direction
-
-        def point(length: float) -> Array:
-            return floats(np.clip(self.parameters + length * step, self.lower, self.upper))
-
-        return point(_reach(lambda length: self.log_likelihood - self.function(point(length)), target, 1e3))
+        """The parameters at the edge of the 95% region, as in `newton.boundary`."""
+        own = (floats([each]) for each in (self.parameters, self.log_likelihood, self._axes, direction))
+        centre, height, axes, along = own
+        return floats(
+            boundary(_of_one(self.function), centre, height, axes, along, self.lower, self.upper)[0]
+        )
 
     def standard_error(self, index: int) -> float:
         return float(np.sqrt(self.covariance[index, index]))
@@ -143,7 +128,7 @@ class Maximum:
             room = abs(bound - centre) / margin
             if flat and drop(room) < Z95**2 / 2:
                 return float(bound)
-            length = _reach(drop, Z95, room)
+            length = reach(lambda _, lengths: floats([drop(lengths[0])]), floats([Z95]), room)[0]
             return float(bound if length >= room else centre + sign * margin * length)
 
         return end(-1, self.lower[index]), end(1, self.upper[index])
@@ -163,34 +148,8 @@ class LikelihoodFit:
         return self.maximum.converged
 
 
-def _covariance_root(information: Array) -> Array:
-    """The symmetric square root of the covariance. A flat direction gets a deviation of 10."""
-    curvature, vectors = np.linalg.eigh(information)
-    return floats(vectors / np.sqrt(np.maximum(np.abs(curvature), 1e-2)) @ vectors.T)
-
-
-def _reach(drop: Callable[[float], float], target: float, room: float) -> float:
-    """How far, up to `room`, one can go before the signed root of twice `drop` reaches `target`.
-
-    The root is nearly linear in the length, so a secant finds it within 0.2% in two or three tries.
-    """
-    if room <= 0:
-        return 0.0
-    inside, outside, length = (0.0, 0.0), None, min(1.0, room)
-    for _ in range(40):
-        root = float(np.sqrt(2 * max(drop(length), 0.0)))
-        if abs(root - target) < 2e-3 * target or (root < target and length >= room):
-            return length
-        if root < target:
-            inside = (length, root)
-        else:
-            outside = (length, root)
-        if outside is None:
-            length = min(length * target / max(root, target / 8), room)
-        else:
-            share = (target - inside[1]) / (outside[1] - inside[1])
-            length = inside[0] + float(np.clip(share, 0.1, 0.98)) * (outside[0] - inside[0])
-    return inside[0]
+def _of_one(function: LogLikelihood) -> Values:
+    return lambda _, points: floats([[function(point) for point in points[0]]])
 
 
 def guarded(log_likelihood: LogLikelihood) -> LogLikelihood:
@@ -199,7 +158,7 @@ def guarded(log_likelihood: LogLikelihood) -> LogLikelihood:
     def function(parameters: Array) -> float:
         with np.errstate(all="ignore"):
             value = float(log_likelihood(parameters))
-        return max(value, _IMPOSSIBLE) if np.isfinite(value) else _IMPOSSIBLE
+        return max(value, IMPOSSIBLE) if np.isfinite(value) else IMPOSSIBLE
 
     return function
 
@@ -216,7 +175,7 @@ def _search(
 ) -> tuple[Array, float]:
     """L-BFGS-B, until a step gains less than `gain`."""
     first = function(start)
-    if first <= _IMPOSSIBLE or np.all(lower == upper):
+    if first <= IMPOSSIBLE or np.all(lower == upper):
         return start, first
     size = max(abs(first), 1.0)
 
@@ -246,7 +205,7 @@ def _search_nearby(score: Score, start: Array, lower: Array, upper: Array, infor
 
     On a large log it takes half the time of L-BFGS-B, which cannot take bounds in such coordinates.
     """
-    axes = _covariance_root(information)
+    axes = covariance_root(information)
 
     def loss(shift: Array) -> tuple[float, Array]:
         value, gradient = score(np.clip(start + axes @ shift, lower, upper))
@@ -256,7 +215,7 @@ def _search_nearby(score: Score, start: Array, lower: Array, upper: Array, infor
     within = {"type": "ineq", "fun": lambda shift: room + sides @ shift, "jac": lambda _: sides}
     result = scipy.optimize.minimize(loss, 0 * start, jac=True, method="SLSQP", constraints=within, tol=1e-4)
     point = start + axes @ result.x
-    return floats(np.select([point < lower + _TOUCHING, point > upper - _TOUCHING], [lower, upper], point))
+    return floats(np.select([point < lower + TOUCHING, point > upper - TOUCHING], [lower, upper], point))
 
 
 def rough_maximum(
@@ -283,22 +242,9 @@ def observed_information(score: Score, point: Array, gradient: Array, upper: Arr
     return floats(np.nan_to_num((rows + rows.T) / 2, posinf=0.0, neginf=0.0))
 
 
-def _derivatives(function: LogLikelihood, point: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
-    """The gradient and the observed information, by differences that stay inside the bounds."""
-    step = 1e-4  # the fourth root of machine precision, which is best for second differences
-    centre = np.clip(point, lower + step, upper - step)
-    shifts = step * np.eye(len(point))
-    middle = function(centre)
-    above = floats([function(centre + shift) for shift in shifts])
-    below = floats([function(centre - shift) for shift in shifts])
-    bend = above + below - 2 * middle
-    hessian = np.diag(bend)
-    for row, column in zip(*np.triu_indices(len(point), 1), strict=True):
-        shift = shifts[row] + shifts[column]
-        both = function(centre + shift) + function(centre - shift) - 2 * middle
-        hessian[row, column] = hessian[column, row] = (both - bend[row] - bend[column]) / 2
-    hessian /= step**2
-    return (above - below) / (2 * step) + hessian @ (point - centre), -hessian
+def _by_score(score: Score, upper: Array, _: Array, points: Array) -> tuple[Array, Array]:
+    gradient = score(points[0])[1]
+    return gradient[None], observed_information(score, points[0], gradient, upper)[None]
 
 
 @np.errstate(all="ignore")
@@ -323,31 +269,14 @@ def maximise(
         point = _search_nearby(score, floats(starts[0]), lower, upper, pilot)
     else:
         point, best = rough_maximum(log_likelihood, starts, bounds, score, 1e-5)
-        if best <= _IMPOSSIBLE:
+        if best <= IMPOSSIBLE:
             raise NoEstimateError("The model gives the data no chance at any parameters tried.")
-    for _ in range(40):
-        if score:
-            best, gradient = score(point)
-            information = observed_information(score, point, gradient, upper)
-        else:
-            gradient, information = _derivatives(function, point, lower, upper)
-        held = (np.where(gradient < 0, point - lower, upper - point) <= _TOUCHING) & (gradient != 0)
-        curvature, vectors = np.linalg.eigh(information[np.ix_(~held, ~held)])
-        step = np.zeros(len(point))
-        step[~held] = vectors @ (vectors.T @ gradient[~held] / np.maximum(np.abs(curvature), 1e-3))
-        gain = float(gradient @ step) / 2
-        if np.isnan(gain):
-            break
-        # A score may be approximate, as when a filter pools its states, so less is asked of it.
-        last = gain < (1e-4 if score else 1e-8)
-        if score and last and np.abs(step).max() < _SHORT_STEP:
-            point, best = np.clip(point + step, lower, upper), best + gain
-            break
-        trials = (np.clip(point + step / 3**cut, lower, upper) for cut in range(1 if last else 10))
-        better = next(((trial, value) for trial in trials if (value := function(trial)) > best), None)
-        point, best = better or (point, best)
-        if better is None or last:
-            break
-    if score and not (gain < _CONVERGED and best > _IMPOSSIBLE):
+    values, slopes = _of_one(function), differences(_of_one(function), lower, upper)
+    if score:
+        best, slopes = score(point)[0], partial(_by_score, score, upper)
+    # A score may be approximate, as when a filter pools its states, so less is asked of it.
+    peak = climb(values, slopes, point[None], floats([best]), lower, upper, 1e-4 if score else 1e-8)
+    point, best, information, converged = (each[0] for each in peak)
+    if score and not converged:
         return maximise(log_likelihood, [*starts, np.nan_to_num(point)], bounds)
-    return Maximum(function, point, best, lower, upper, information, gain < _CONVERGED, score)
+    return Maximum(function, point, float(best), lower, upper, information, bool(converged), score)

@@ -13,7 +13,7 @@ from scipy import special
 from ...estimation.exposure import Exposure
 from ...estimation.groups import largest
 from ...estimation.histories import Histories
-from ...estimation.lifetime.laws import fit_law
+from ...estimation.lifetime.laws import fit_laws
 from ...estimation.lifetime.modes import ModeLaws, Parts, for_mode
 from ...estimation.lifetime.prior import KNOWN, PriorFit, fit_with_prior
 from ...estimation.lifetime.regression import Regression
@@ -51,7 +51,7 @@ def _laws(
         return profiles.covariates.regress(exposure, family, frailty, cause)
     if family == "weibull" and not frailty and exposure.failed_after is None:
         return fit_weibull(exposure)
-    return LawStack.of(partial(fit_law, own, family, None, frailty) for own in exposure.by_cohort())
+    return LawStack(tuple(fit_laws(exposure, family, None, frailty)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""A lifetime law of any family fitted to one cohort, with censored intervals and covariates.
+"""A lifetime law of any family fitted to each of some cohorts, with censored intervals and covariates.
 
 Covariates stretch time: an asset with covariates x lives exp(x . effects) times as long as the baseline.
 A frailty multiplies the rate of one asset, as `estimation/nhpp/frailty.py` describes.
@@ -10,16 +10,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from ...models.arrays import Array, Numbers, floats
+from ...models.arrays import Array, floats
 from ...models.lifetime.laws import INTENSITY_FAMILIES, Lifetime
 from ..exposure import Exposure
-from ..likelihood import Z95, Estimate, LikelihoodFit, Maximum, NoEstimateError, maximise
-from ..nhpp.frailty import LOG_VARIANCE, VARIANCE, frailty_term
+from ..groups import largest, ratio, total
+from ..likelihood import Z95, Estimate, LikelihoodFit, Maximum, NoEstimateError
+from ..newton import IMPOSSIBLE, TOUCHING, Peaks, climb, differences
+from ..nhpp.frailty import LOG_VARIANCE, VARIANCE
+from .surfaces import Surface, surfaces
 
-_STEP = 1e-4  # of the central differences that give the gradient
-_CELLS = 2_000_000  # the most points times rows in one evaluation, which bounds its memory
-_ENOUGH_ROWS = 5000  # to find which maximum is the highest, before all the rows are used to place it
+_ROUGHLY, _CLOSELY = 0.05, 1e-5  # gains at which to stop: to tell maxima apart, and before a last short step
 _FLAT = 1e-3  # a curvature below this is a standard error of over 30, in coordinates of order one
+_QUANTILES = np.linspace(0, 1, 51)
 
 
 @dataclass(frozen=True)
@@ -54,19 +56,17 @@ class LawCoordinates:
         own = slice(first, first + self.size)
         centre, law = maximum.parameters[own], self.law(maximum.parameters[own])
 
-        def values(coordinates: Array) -> Array:
-            return floats([scales[key][0](value) for key, value in self.law(coordinates).parameters.items()])
-
         scales: dict[str, tuple[Callable[..., Array], ...]] = dict.fromkeys(law.parameters, (np.log, np.exp))
         scales |= dict.fromkeys(law.signed, (floats, floats))
         scales |= dict.fromkeys(law.shares, (special.logit, special.expit))
-        shifts = 1e-5 * np.eye(self.size)
-        jacobian = np.stack([(values(centre + shift) - values(centre - shift)) / 2e-5 for shift in shifts], 1)
+        near = self.law(centre[:, None] + 1e-5 * np.hstack([np.eye(self.size), -np.eye(self.size)]))
+        values = floats([scales[key][0](value) for key, value in near.parameters.items()])
+        jacobian = (values[:, : self.size] - values[:, self.size :]) / 2e-5
         errors = np.sqrt(np.diag(jacobian @ maximum.covariance[own, own] @ jacobian.T))
         estimates = []
-        for (key, value), middle, error in zip(law.parameters.items(), values(centre), errors, strict=True):
+        for (key, value), error in zip(law.parameters.items(), errors, strict=True):
             with np.errstate(over="ignore"):
-                lower, upper = scales[key][1](middle + Z95 * error * np.array([-1, 1]))
+                lower, upper = scales[key][1](scales[key][0](value) + Z95 * error * np.array([-1, 1]))
             slope = 1.0 if key in law.signed else value * (1 - value) if key in law.shares else value
             estimates.append(Estimate(name.format(key), float(value), lower, upper, float(error * slope)))
         return estimates
@@ -91,59 +91,16 @@ class LawFit(LikelihoodFit):
         return self.coordinates.law(self.maximum.boundary(direction))
 
 
-def log_likelihood(
-    law: Lifetime, exposure: Exposure, stretch: Array | None = None, frailty_variance: Numbers | None = None
-) -> Array:
-    """The log-likelihood of one cohort. `stretch` multiplies life by asset or span, along its last axis.
-
-    Parameters that are columns give a value for each of their rows.
-    """
-    rows = exposure.failure_asset, exposure.asset
-    rows = rows if exposure.span is None else (exposure.failure_span, exposure.span)
-    failing, watched = (1.0 if stretch is None else stretch[..., own] for own in rows)
-    ages = exposure.failure_age / failing
-    terms = law.log_hazard(ages) - np.log(failing)
-    if exposure.failed_after is not None:
-        between = law.cumulative_hazard(ages) - law.cumulative_hazard(exposure.failed_after / failing)
-        terms = np.where(np.isnan(exposure.failed_after), terms, np.log(-np.expm1(-between)))
-    hazard = law.cumulative_hazard(exposure.stop / watched)
-    if exposure.start.any():
-        hazard = hazard - law.cumulative_hazard(exposure.start / watched)
-    if frailty_variance is not None:
-        return floats(terms @ exposure.failure_count + frailty_term(exposure, hazard, frailty_variance))
-    return floats(terms @ exposure.failure_count - hazard @ exposure.weight)
-
-
 @dataclass(frozen=True)
-class _Surface:
-    """The log-likelihood in a law's coordinates, then the covariates' effects, then any frailty."""
+class Section:
+    """One cohort's log-likelihood on a surface, with `offset` added."""
 
-    exposure: Exposure
-    coordinates: LawCoordinates
-    covariates: Array | None
-    frailty: bool
-
-    @np.errstate(all="ignore")
-    def at(self, points: Array) -> Array:
-        """At each row. One call for many is several times quicker than a call for each."""
-        rows = len(self.exposure.failure_age) + len(self.exposure.stop)
-        if len(points) > 1 and len(points) * rows > _CELLS:
-            return np.concatenate([self.at(half) for half in np.array_split(points, 2)])
-        columns, effects = (
-            points.T[:, :, None],
-            points[:, self.coordinates.size : points.shape[1] - self.frailty],
-        )
-        stretch = None if self.covariates is None else np.exp(effects @ self.covariates.T)
-        variance = np.exp(columns[-1]) if self.frailty else None
-        return log_likelihood(self.coordinates.law(columns), self.exposure, stretch, variance)
+    surface: Surface
+    cohort: int
+    offset: float
 
     def __call__(self, point: Array) -> float:
-        return float(self.at(point[None])[0])
-
-    def score(self, point: Array) -> tuple[float, Array]:
-        shifts = _STEP * np.eye(len(point))
-        values = self.at(np.vstack([point + shifts, point - shifts, point]))
-        return float(values[-1]), np.subtract(*values[:-1].reshape(2, -1)) / (2 * _STEP)
+        return float(self.surface(np.array([self.cohort]), point[None, None])[0, 0]) + self.offset
 
 
 def fit_law(
@@ -160,36 +117,92 @@ def fit_law(
     on its rate. `start` is an answer found elsewhere, with its scale in units of age: it stands if it is a
     maximum, and is searched on from if it is at least better than a guess.
     """
+    fit = fit_laws(exposure.pooled(), family, covariates, frailty, start)[0]
+    if isinstance(fit, str):
+        raise NoEstimateError(fit)
+    return fit
+
+
+@np.errstate(all="ignore")
+def fit_laws(
+    exposure: Exposure,
+    family: str,
+    covariates: Array | None = None,
+    frailty: bool = False,
+    start: Array | None = None,
+) -> list[LawFit | str]:
+    """As `fit_law`, for every cohort: its fit, or why it has none."""
     if family not in INTENSITY_FAMILIES:
         raise ValueError(f"unknown family {family!r}: choose from {', '.join(INTENSITY_FAMILIES)}")
-    kind, failures = INTENSITY_FAMILIES[family], float(exposure.failures.sum())
-    if not failures:
-        raise NoEstimateError("Nothing has failed, so there is no law to estimate.")
-    log_ages, counts = np.log(exposure.failure_age), exposure.failure_count
-    typical = float(np.exp(np.average(log_ages, weights=counts)))
-    units = {"youngest": exposure.failure_age.min(), "typical": typical, "oldest": exposure.oldest.max()}
-    coordinates = LawCoordinates(family, float(units[kind.anchor]))
-    surface = _Surface(exposure, coordinates, covariates, frailty)
+    if exposure.size > 1 and (frailty or exposure.failed_after is not None):
+        return [fit_laws(own, family, None, frailty)[0] for own in exposure.by_cohort()]
+    kind, failing = INTENSITY_FAMILIES[family], np.flatnonzero(exposure.failures > 0)
+    fits: list[LawFit | str] = ["Nothing has failed, so there is no law to estimate."] * exposure.size
+    if not len(failing):
+        return fits
     extra = [(-15.0, 15.0)] * (0 if covariates is None else covariates.shape[1]) + [LOG_VARIANCE] * frailty
+    lower, upper = floats([*kind.search_bounds, *extra]).T
+    units = _units(exposure, kind.anchor)
+    rough, fine, whole = surfaces(kind, units, exposure, covariates, frailty)
 
-    quantiles = np.quantile(log_ages, np.linspace(0, 1, 51), weights=counts, method="inverted_cdf")
-    log_gap = float(np.log((float(exposure.time_at_risk.sum()) / failures or typical) / coordinates.unit))
-    rough, starts = replace(surface, exposure=exposure.thinned(_ENOUGH_ROWS)), []
-    for group in kind.starting_points(quantiles - np.log(coordinates.unit), log_gap):
-        points = np.pad(np.clip(group, *floats(coordinates.bounds).T), ((0, 0), (0, len(extra))))
-        starts.append(points[np.argmax(np.nan_to_num(rough.at(points), nan=-np.inf))])
+    def highest(surface: Surface, cohorts: Array, points: Array, enough: float) -> Peaks:
+        """From the likeliest of each row of points."""
+
+        def values(rows: Array, points: Array) -> Array:
+            return surface(cohorts[rows], points)
+
+        heights = surface(cohorts, points := np.clip(points, lower, upper))
+        starts = points[np.arange(len(points)), heights.argmax(axis=1)]
+        slopes = differences(values, lower, upper)
+        return climb(values, slopes, starts, heights.max(axis=1), lower, upper, enough)
+
+    guesses = _guesses(exposure, kind, units, failing, len(extra))
     if start is not None:
-        start = start - np.log(coordinates.unit) * (np.arange(len(start)) == 1)
-        starts = [start] if rough(start) >= max(map(rough, starts)) else starts
-    maximum = maximise(rough, starts, coordinates.bounds + extra, rough.score)
-    if rough.exposure is not exposure:
-        pilot = maximum.information * failures / rough.exposure.failures
-        maximum = maximise(surface, [maximum.parameters], coordinates.bounds + extra, surface.score, pilot)
-    resting = maximum.at_bound & np.isin(np.arange(len(starts[0])), kind.real_bounds)
-    free = maximum.information[np.ix_(~resting, ~resting)]
-    if maximum.at_bound[~resting].any() or np.linalg.eigvalsh(free).min(initial=np.inf) < _FLAT:
-        raise NoEstimateError(
-            f"The {family} likelihood has no finite maximum: these data do not fix its parameters."
-        )
-    variance = float(np.exp(maximum.parameters[-1])) if frailty else 0.0
-    return LawFit(coordinates.law(maximum.parameters), coordinates, maximum, variance)
+        guesses[0, -1] = start - np.log(units[0]) * (np.arange(len(start)) == 1)
+    found = highest(rough, np.repeat(failing, len(guesses) // len(failing)), guesses, _ROUGHLY).parameters
+    peaks = highest(fine, failing, found.reshape(len(failing), -1, len(lower)), _CLOSELY)
+    heights = whole(failing, peaks.parameters[:, None])[:, 0]
+    laws = kind.from_coordinates(peaks.parameters.T[: len(kind.search_bounds)], units[failing])
+    unfixed = _unfixed(peaks, lower, upper, kind.real_bounds)
+    for row, (cohort, point, height, information, converged) in enumerate(zip(failing, *peaks, strict=True)):
+        if heights[row] <= IMPOSSIBLE:
+            fits[cohort] = "The model gives the data no chance at any parameters tried."
+        elif unfixed[row]:
+            fits[cohort] = (
+                f"The {family} likelihood has no finite maximum: these data do not fix its parameters."
+            )
+        else:
+            section, value = Section(fine, cohort, heights[row] - height), float(heights[row])
+            maximum = Maximum(section, point, value, lower, upper, information, bool(converged))
+            variance = float(np.exp(point[-1])) if frailty else 0.0
+            fits[cohort] = LawFit(
+                laws.take(row), LawCoordinates(family, float(units[cohort])), maximum, variance
+            )
+    return fits
+
+
+def _units(exposure: Exposure, anchor: str) -> Array:
+    cohort, ages = exposure.failure_cohort, exposure.failure_age
+    if anchor == "typical":
+        logs = total(cohort, exposure.failure_count * np.log(ages), exposure.size)
+        return floats(np.exp(ratio(logs, exposure.failures)))
+    return exposure.oldest if anchor == "oldest" else -largest(cohort, -ages, exposure.size, -np.inf)
+
+
+def _guesses(exposure: Exposure, kind: type[Lifetime], units: Array, cohorts: Array, extra: int) -> Array:
+    """A row for each cohort and group of starting points. Every row ends with a repeat, to be of one length."""
+    tally, gaps, groups = exposure.failure_tallies.fine, exposure.time_at_risk / exposure.failures, []
+    for cohort in cohorts:
+        so_far, unit = np.cumsum(tally.weights[cohort]), units[cohort]
+        quantiles = tally.ages[cohort, np.searchsorted(so_far, _QUANTILES * so_far[-1] * (1 - 1e-9))]
+        groups += kind.starting_points(np.log(quantiles / unit), float(np.log(gaps[cohort] / unit or 1.0)))
+    places = np.arange(max(map(len, groups)) + 1)
+    return np.pad([group[places % len(group)] for group in groups], ((0, 0), (0, 0), (0, extra)))
+
+
+def _unfixed(peaks: Peaks, lower: Array, upper: Array, real_bounds: tuple[int, ...]) -> Array:
+    """The peaks that lie at an end of the search, or on a level ridge."""
+    at_bound = np.minimum(peaks.parameters - lower, upper - peaks.parameters) <= TOUCHING
+    free = ~(at_bound & np.isin(np.arange(len(lower)), real_bounds))
+    information = np.where(free[:, None] & free[:, :, None], peaks.information, np.eye(len(lower)))
+    return np.asarray(np.any(at_bound & free, axis=1) | (np.linalg.eigvalsh(information)[:, 0] < _FLAT))

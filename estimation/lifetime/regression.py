@@ -1,7 +1,7 @@
 """Accelerated failure time regression for one cohort: covariates x stretch a life by exp(x . effects).
 
 lifelines fits lives of the families that it has. It can return nonsense in silence, so its answer is checked
-to be a maximum of the likelihood in `laws`, which also gives the region behind every interval. That
+to be a maximum of the likelihood in `surfaces`, which also gives the region behind every interval. That
 likelihood is searched directly for intensities, frailty, censored intervals and the other families.
 """
 
@@ -19,8 +19,9 @@ from ..exposure import Exposure
 from ..groups import total
 from ..likelihood import Estimate, NoEstimateError
 from .covariates import Design, is_number, level_name
-from .laws import fit_law, log_likelihood
+from .laws import fit_law
 from .stack import LawStack
+from .surfaces import log_likelihood
 
 _FITTERS = {
     "weibull": ("WeibullAFTFitter", "rho_", 1, "lambda_"),

@@ -1,7 +1,8 @@
-"""Laws of any family, fitted one cohort at a time and stacked so that policies can take them all at once."""
+"""Laws of any family, stacked so that policies can take them all at once."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol, Self
 
 import numpy as np
@@ -9,8 +10,8 @@ import pandas as pd
 
 from ...models.arrays import Array, floats
 from ...models.lifetime.laws import Lifetime
-from ..likelihood import NoEstimateError
-from .laws import LawFit
+from ..newton import boundary, covariance_root
+from .laws import LawFit, Section
 
 
 class Laws(Protocol):
@@ -45,16 +46,6 @@ class LawStack:
 
     fits: tuple[LawFit | str, ...]
 
-    @classmethod
-    def of(cls, fitters: Iterable[Callable[[], LawFit]]) -> Self:
-        def attempt(fitter: Callable[[], LawFit]) -> LawFit | str:
-            try:
-                return fitter()
-            except NoEstimateError as error:
-                return str(error)
-
-        return cls(tuple(map(attempt, fitters)))
-
     def take(self, positions: Array) -> Self:
         return type(self)(tuple(self.fits[position] for position in positions))
 
@@ -78,15 +69,35 @@ class LawStack:
     def dimension(self) -> int:
         return next((len(fit.maximum.parameters) for fit in self.fitted.values()), 2)
 
-    @property
+    @cached_property
     def fitted(self) -> dict[int, LawFit]:
         return {position: fit for position, fit in enumerate(self.fits) if isinstance(fit, LawFit)}
 
     def summary(self) -> pd.DataFrame:
-        rows = ({"cohort": at, **asdict(one)} for at, fit in self.fitted.items() for one in fit.estimates)
+        rows = ({"cohort": at, **vars(one)} for at, fit in self.fitted.items() for one in fit.estimates)
         return pd.DataFrame(rows)
+
+    @cached_property
+    def _edge(self) -> Callable[[Array], Array]:
+        """From a direction for each fit to its coordinates. Fits that share a surface are searched at once."""
+        maxima = [fit.maximum for fit in self.fitted.values()]
+        sections = [one.function for one in maxima if isinstance(one.function, Section)]
+        if len({section.surface for section in sections}) > 1:
+            return lambda ways: floats([one.boundary(way) for one, way in zip(maxima, ways, strict=True)])
+        cohorts, offsets = (np.array([getattr(one, key) for one in sections]) for key in ("cohort", "offset"))
+        centre, heights, information = (
+            floats([getattr(one, key) for one in maxima])
+            for key in ("parameters", "log_likelihood", "information")
+        )
+
+        def values(rows: Array, points: Array) -> Array:
+            return sections[0].surface(cohorts[rows], points)
+
+        axes, ends = covariance_root(information), (maxima[0].lower, maxima[0].upper)
+        return lambda ways: boundary(values, centre, heights - offsets, axes, ways, *ends)
 
     def law_at(self, direction: Array) -> Lifetime:
         """The laws on the boundary of the 95% region, for a direction in each cohort that has a fit."""
-        laws = [fit.law_at(direction[position]) for position, fit in self.fitted.items()]
-        return type(laws[0])(*floats([list(law.parameters.values()) for law in laws]).T)
+        fits = list(self.fitted.values())
+        coordinates = self._edge(direction[list(self.fitted)]).T[: fits[0].coordinates.size]
+        return fits[0].law.from_coordinates(coordinates, floats([fit.coordinates.unit for fit in fits]))

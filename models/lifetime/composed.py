@@ -20,7 +20,7 @@ SHAPE = (-2.3, 3.4)  # 0.1 to 30: a steeper part is a spike on a few failures th
 LEVEL = (-30.0, 30.0)
 
 
-def _weibull_at(coordinates: Array, unit: float) -> tuple[Array, Array]:
+def _weibull_at(coordinates: Array, unit: Numbers) -> tuple[Array, Array]:
     """Shape and scale, given the cumulative hazard at one unit. A low shape leaves the scale too vague."""
     shape = np.exp(coordinates[0])
     return shape, unit * np.exp(np.clip(-coordinates[1] / shape, -400, 400))
@@ -40,7 +40,7 @@ class Competing(Lifetime):
     anchor = "oldest"
 
     @classmethod
-    def from_coordinates(cls, coordinates: Array, unit: float) -> Self:
+    def from_coordinates(cls, coordinates: Array, unit: Numbers) -> Self:
         ordered = np.where(coordinates[0] <= coordinates[2], coordinates, np.roll(coordinates, 2, axis=0))
         return cls(*_weibull_at(ordered[:2], unit), *_weibull_at(ordered[2:], unit))
 
@@ -91,7 +91,7 @@ class Delayed(Lifetime):
     anchor = "youngest"
 
     @classmethod
-    def from_coordinates(cls, coordinates: Array, unit: float) -> Self:
+    def from_coordinates(cls, coordinates: Array, unit: Numbers) -> Self:
         shape, scale = np.exp(coordinates[:2])
         return cls(shape, unit * scale, -unit * np.expm1(-coordinates[2]))
 
@@ -153,7 +153,7 @@ class Step(Lifetime):
     anchor = "oldest"
 
     @classmethod
-    def from_coordinates(cls, coordinates: Array, unit: float) -> Self:
+    def from_coordinates(cls, coordinates: Array, unit: Numbers) -> Self:
         rise, onset, width = np.exp(coordinates[2:])
         return cls(*_weibull_at(coordinates[:2], unit), rise / unit, unit * onset, unit * onset * width)
 

@@ -61,7 +61,7 @@ class Lifetime(ABC):
         return len(cls.search_bounds) <= 2
 
     @classmethod
-    def from_coordinates(cls, coordinates: Array, unit: float) -> Self:
+    def from_coordinates(cls, coordinates: Array, unit: Numbers) -> Self:
         """The law at coordinates that are of order one and nearly independent, which is what a fit needs."""
         return cls(*np.exp(coordinates)).stretched(unit)
 
@@ -74,10 +74,10 @@ class Lifetime(ABC):
     def starting_points(cls, log_ages: Array, log_gap: float) -> list[Array]:
         """Groups of coordinates. A fit searches from the likeliest of each group.
 
-        It is given the logarithms, in units, of quantiles of the failure ages and of the mean gap.
+        It is given the logarithms, in units, of every second percentile of the failure ages and of the mean gap.
         """
         guesses = (1.0, log_gap), (3.0, (log_gap + float(log_ages.mean())) / 2)
-        return [floats([cls.coordinates_like(*guess)]) for guess in guesses]
+        return [floats([cls.coordinates_like(*guess) for guess in guesses])]
 
     def __post_init__(self) -> None:
         for name, value in self.parameters.items():
@@ -282,7 +282,7 @@ class Gamma(ShapeAndScale):
     search_bounds = ((-5.0, 9.0), Lifetime.search_bounds[1])  # its shape is about the square of Weibull's
 
     @classmethod
-    def from_coordinates(cls, coordinates: Array, unit: float) -> Self:
+    def from_coordinates(cls, coordinates: Array, unit: Numbers) -> Self:
         return cls(np.exp(coordinates[0]), unit * np.exp(coordinates[1] - coordinates[0]))
 
     @limits
@@ -353,7 +353,7 @@ class Lognormal(Lifetime):
     signed: ClassVar[tuple[str, ...]] = ("mu",)
 
     @classmethod
-    def from_coordinates(cls, coordinates: Array, unit: float) -> Self:
+    def from_coordinates(cls, coordinates: Array, unit: Numbers) -> Self:
         return cls(np.log(unit) + coordinates[1], np.exp(-coordinates[0]))
 
     @limits
@@ -438,7 +438,7 @@ class Gompertz(ShapeAndScale):
     anchor = "oldest"
 
     @classmethod
-    def from_coordinates(cls, coordinates: Array, unit: float) -> Self:
+    def from_coordinates(cls, coordinates: Array, unit: Numbers) -> Self:
         """The logarithms of the hazard's growth over one unit, and of its inverse at that age."""
         growth = np.exp(coordinates[0])
         return cls(np.exp(-growth - coordinates[1]) / growth, unit / growth)
@@ -481,7 +481,7 @@ class LogLinear(Lifetime):
     anchor = "oldest"
 
     @classmethod
-    def from_coordinates(cls, coordinates: Array, unit: float) -> Self:
+    def from_coordinates(cls, coordinates: Array, unit: Numbers) -> Self:
         return cls(np.exp(-coordinates[0] - coordinates[1]) / unit, coordinates[0] / unit)
 
     @classmethod

@@ -1,5 +1,6 @@
 """Fleets of several populations, each with Weibull lives: two suppliers, early failures, a weak batch."""
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -24,7 +25,7 @@ class _Populations(Lifetime):
     def _parts(self) -> list[tuple[Numbers, Weibull]]: ...
 
     @classmethod
-    def from_coordinates(cls, coordinates: Array, unit: float) -> Self:
+    def from_coordinates(cls, coordinates: Array, unit: Numbers) -> Self:
         count = (len(coordinates) + 1) // 3
         shapes, scales = np.exp(coordinates[: 2 * count : 2]), unit * np.exp(coordinates[1 : 2 * count : 2])
         shares = special.softmax(np.concatenate([coordinates[2 * count :], 0 * shapes[:1]]), axis=0)
@@ -60,7 +61,7 @@ class _Populations(Lifetime):
 
 def _part_start(log_ages: Array, begin: float, end: float, shape: float) -> list[float]:
     """For a part that has the failures between two quantiles. A Weibull scale is its 63rd percentile."""
-    return [float(np.log(shape)), float(np.quantile(log_ages, begin + 0.63 * (end - begin)))]
+    return [math.log(shape), log_ages[round((begin + 0.63 * (end - begin)) * (len(log_ages) - 1))]]
 
 
 @offered
@@ -151,13 +152,13 @@ class Defective(Lifetime):
     search_bounds = (SHAPE, LEVEL, _SHARE)
 
     @classmethod
-    def from_coordinates(cls, coordinates: Array, unit: float) -> Self:
+    def from_coordinates(cls, coordinates: Array, unit: Numbers) -> Self:
         return cls(np.exp(coordinates[0]), unit * np.exp(coordinates[1]), special.expit(coordinates[2]))
 
     @classmethod
     def starting_points(cls, log_ages: Array, log_gap: float) -> list[Array]:
         shares = np.linspace(min(log_ages[-1] - log_gap, 0.0) - 1, 2, 6)
-        return [floats(list(product(np.log([0.8, 1.5, 3]), np.quantile(log_ages, [0.63, 0.9]), shares)))]
+        return [floats(list(product(np.log([0.8, 1.5, 3]), log_ages[[32, 45]], shares)))]
 
     def _weak(self) -> Weibull:
         return Weibull.unchecked(self.shape, self.scale)

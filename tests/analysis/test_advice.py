@@ -10,7 +10,7 @@ from scipy import optimize
 from hozen.analysis.lifetime.policy import AgePolicy
 from hozen.estimation import histories
 from hozen.estimation.exposure import Exposure
-from hozen.estimation.lifetime.laws import log_likelihood
+from hozen.estimation.lifetime.surfaces import log_likelihood
 from hozen.flows import analyse
 from hozen.models.lifetime.laws import LIFETIME_FAMILIES, Exponential, LogLinear, Lognormal, Weibull
 from hozen.models.lifetime.simulation import simulate_renewals

@@ -33,7 +33,7 @@ def test_a_fit_is_frozen_and_is_subset_without_refitting(family, monkeypatch):
     histories = histories_from_events(log.assign(cohort=log["asset"].str[1]))
     cohorts, some = Cohorts(histories, (CohortSettings(**COSTS),) * histories.size), np.array([0, 2])
     whole, alone = FittedLives.of(cohorts, family), FittedLives.of(cohorts.take(some), family)
-    for fitter in ("fit_weibull", "fit_law"):
+    for fitter in ("fit_weibull", "fit_laws"):
         monkeypatch.delattr(by_age, fitter)
     part, direction = whole.take(some), np.tile([0.6, -0.8], (2, 1))
     assert part.model_at(direction).shape == pytest.approx(alone.model_at(direction).shape)

@@ -7,7 +7,8 @@ from lifelines import KaplanMeierFitter, LogLogisticFitter, LogNormalFitter, Wei
 from scipy import stats
 
 from hozen.estimation.exposure import Exposure
-from hozen.estimation.lifetime.laws import fit_law, log_likelihood
+from hozen.estimation.lifetime.laws import fit_law
+from hozen.estimation.lifetime.surfaces import log_likelihood
 from hozen.estimation.lifetime.weibull import fit_weibull
 from hozen.estimation.likelihood import Z95, NoEstimateError, maximise
 from hozen.estimation.product_limit import kaplan_meier, mean_cumulative, planned_ages, turnbull
