@@ -61,9 +61,7 @@ class _Kernel:
         if self.seconds and "numba" not in sys.modules:
             _Kernel.seconds_left -= self.seconds(*args, **kwargs)
             if _Kernel.seconds_left > 0:
-                with suppress(
-                    ArithmeticError, ValueError
-                ):  # Python stops where compiled code gives inf or NaN
+                with suppress(ArithmeticError, ValueError):  # where compiled code would give inf or NaN
                     return self.plain(*args, **kwargs)
         return self.dispatcher(*args, **kwargs)
 
