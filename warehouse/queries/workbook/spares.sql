@@ -1,0 +1,1 @@
+FROM history.spares WHERE {runs} ORDER BY run_id DESC, cohort
