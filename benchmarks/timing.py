@@ -2,7 +2,9 @@
 
 import subprocess
 import sys
+import threading
 import time
+from contextlib import suppress
 
 import psutil
 
@@ -20,16 +22,22 @@ def timed(function, repeats=1):
 def timed_run(folder, *arguments):
     """Wall seconds of `hozen run --no-report` in a new process, and the peak bytes of all its processes."""
     command = [sys.executable, "-m", "hozen.cli.main", "run", "--no-report", *map(str, arguments)]
-    started, peak = time.perf_counter(), 0
-    process = psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    while process.poll() is None:
-        try:
-            peak = max(
-                peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)])
-            )
-        except psutil.Error:  # a worker ended between listing and asking
-            continue
-        time.sleep(0.2)
-    if process.returncode:
-        raise RuntimeError(f"hozen run exited {process.returncode} in {folder}")
-    return time.perf_counter() - started, peak
+    peak, ended = 0, threading.Event()
+
+    def watch_memory():
+        nonlocal peak
+        while not ended.wait(0.2):
+            with suppress(psutil.Error):  # a process ended between listing and asking
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(each.memory_info().rss for each in family))
+
+    started = time.perf_counter()
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as run:
+        process, watcher = psutil.Process(run.pid), threading.Thread(target=watch_memory)
+        watcher.start()
+    seconds = time.perf_counter() - started
+    ended.set()
+    watcher.join()
+    if run.returncode:
+        raise RuntimeError(f"hozen run exited {run.returncode} in {folder}")
+    return seconds, peak
