@@ -1,8 +1,8 @@
 """Covariates of lives, and the columns that split a cohort."""
 
-import lifelines
 import re
 
+import lifelines
 import numpy as np
 import pandas as pd
 import pytest
