@@ -1,23 +1,26 @@
 """All or nothing: a run works on a copy of the warehouse, and publishes by renaming it over the original."""
 
+import errno
 import os
-import shutil
 import threading
 import time
+import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import duckdb
-from filelock import FileLock, Timeout
 
 from . import ledger, schema
 from .errors import WarehouseError
+from .files import copy_file, copy_permissions, draft_folder, sync
+from .locks import RETRY_SECONDS, HeldForWriting, keep_locks, writers_lock
 from .options import ReadOptions
-from .query import NO_DOWNLOADS, HeldForWriting, attach
+from .query import NO_DOWNLOADS, attach
 from .schema import Connection
 from .text import printable
 
@@ -29,8 +32,9 @@ if TYPE_CHECKING:
 
 WAIT_SECONDS = 30.0
 _UNCHANGED = "The warehouse is as it was."
-# Threads share one open database, and DuckDB can hand it to a second before the first has set it up.
-_CONNECTING = threading.Lock()
+# The copy is synced once, before it is published. Until then nothing in it need outlast a power cut.
+_CONFIG = NO_DOWNLOADS | {"storage_compatibility_version": schema.STORAGE_VERSION, "fsync_mode": "none"}
+_IDLE_BYTES = 2**27  # of memory, past which the database is closed after reading, to make room for the fits
 
 _Stamp = tuple[int, int, int] | None
 
@@ -47,39 +51,44 @@ def _log_of(path: Path) -> Path:
     return path.with_name(f"{path.name}.wal")
 
 
-def _sync(path: Path) -> None:
-    if path.is_dir() and os.name == "nt":
-        return
-    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
-
-
 @contextmanager
 def _storage_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except (OSError, duckdb.IOException, duckdb.FatalException, duckdb.TransactionException) as error:
+        need = "disk space for a second copy of the file"
+        if isinstance(error, PermissionError) or getattr(error, "errno", None) == errno.EROFS:
+            need = "leave to write in that folder, and to replace the file"
         raise WarehouseError(
-            f"Cannot write {printable(path)}: {printable(error)}. {_UNCHANGED} A run needs leave to write in "
-            "that folder, and disk space for a second copy of the file."
+            f"Cannot write {printable(path)}: {printable(error)}. {_UNCHANGED} A run needs {need}."
         ) from error
 
 
-@contextmanager
-def _open_copy(copy: Path, path: Path) -> Iterator[Connection]:
-    config = NO_DOWNLOADS | {"storage_compatibility_version": schema.STORAGE_VERSION}
-    with _storage_errors(path):
-        with _CONNECTING:
-            connection = duckdb.connect(copy, config=config)
-        try:
-            connection.execute("SET enable_progress_bar = false; SET TimeZone = 'UTC'")
-            yield connection
-        finally:
-            with _CONNECTING:
-                connection.close()
+@dataclass
+class _Database:
+    """A working copy, which stays open: opening and closing it cost more than most stages do."""
+
+    file: Path
+    flushed: Future[None] | None = None
+    _opened: Connection | None = None
+    _turn: threading.Lock = field(default_factory=threading.Lock)
+
+    def cursor(self) -> Connection:
+        with self._turn:
+            self._opened = self._opened or duckdb.connect(self.file, config=_CONFIG)
+            return self._opened.cursor().execute("SET enable_progress_bar = false; SET TimeZone = 'UTC'")
+
+    def close(self, *, discard: bool = False) -> None:
+        with self._turn:
+            if self._opened is not None:
+                if discard:
+                    with suppress(duckdb.Error):
+                        self._opened.execute("PRAGMA disable_checkpoint_on_shutdown")
+                self._opened.close()
+                self._opened = None
+
+
+_DATABASES: dict[Path, _Database] = {}  # of the drafts under way, by their copies
 
 
 @dataclass(frozen=True)
@@ -93,9 +102,9 @@ class Draft:
 
     @contextmanager
     def connect(self) -> Iterator[Connection]:
-        if not self.copy.exists():
+        if self.copy not in _DATABASES or not self.copy.exists():
             raise WarehouseError("This draft has already been published or discarded.")
-        with _open_copy(self.copy, self.path) as connection:
+        with _storage_errors(self.path), _DATABASES[self.copy].cursor() as connection:
             yield connection
 
     def ingest(self, sources: Sequence["str | Path | pd.DataFrame"], options: ReadOptions) -> "Ingested":
@@ -103,7 +112,12 @@ class Draft:
         from .ingest import ingest
 
         with self.connect() as connection:
-            return ingest(connection, self.run_id, sources, options)
+            ingested = ingest(connection, self.run_id, sources, options)
+            connection.execute("RESET memory_limit")
+            [(held,)] = connection.execute("SELECT sum(memory_usage_bytes) FROM duckdb_memory()").fetchall()
+        if held > _IDLE_BYTES:
+            _DATABASES[self.copy].close()
+        return ingested
 
     def records(self, cohorts: Sequence[str]) -> "Records":
         from .records import fetch
@@ -127,21 +141,25 @@ class Draft:
     def save(self) -> None:
         """Make the copy the warehouse without recording a run."""
         with self.connect() as connection:
-            schema.create_views(connection)
             connection.execute("CHECKPOINT")
+        database = _DATABASES[self.copy]
         with _storage_errors(self.path):
+            database.close()
             if _log_of(self.copy).exists():
                 raise WarehouseError(f"The working copy was still in use when the run ended. {_UNCHANGED}")
-            _sync(self.copy)
-            if self.original is not None:
-                attach(self.path).close()
+            if database.flushed is not None:
+                database.flushed.result()
+            if self.original is not None and self.path.exists():
+                copy_permissions(self.path, self.copy)
+            sync(self.copy)
             if _stamp(self.path) != self.original or _log_of(self.path).exists():
                 raise WarehouseError(
                     f"Another program changed {printable(self.path)} during this run. Nothing was published, "
                     "so that its changes are not lost. Run again."
                 )
             self.copy.replace(self.path)
-            _sync(self.path.parent)
+        with suppress(OSError):  # it is published, and some file systems cannot sync a folder
+            sync(self.path.parent)
 
 
 def _attach_when_free(path: Path, deadline: float, *, read_only: bool = True) -> Connection:
@@ -151,48 +169,75 @@ def _attach_when_free(path: Path, deadline: float, *, read_only: bool = True) ->
         except HeldForWriting:
             if time.monotonic() >= deadline:
                 raise
-            time.sleep(0.2)
+            time.sleep(4 * RETRY_SECONDS)
 
 
-def _copy_original(path: Path, copy: Path, deadline: float) -> _Stamp:
-    _attach_when_free(path, deadline).close()
+@contextmanager
+def _holding(path: Path, deadline: float) -> Iterator[Connection]:
+    """Holding the file read-only keeps out clients whose changes the rename would lose."""
+    if not path.stat().st_mode & 0o222 and not os.access(path, os.W_OK):
+        raise WarehouseError(f"{printable(path)} is marked read-only. {_UNCHANGED} Allow writing to it.")
     if _log_of(path).exists():  # a client died with changes of its own still in the write-ahead log
+        _attach_when_free(path, deadline).close()  # refuses a file that is not ours to change
         with _attach_when_free(path, deadline, read_only=False) as connection:
             connection.execute("CHECKPOINT")
-    original = _stamp(path)
-    shutil.copy(path, copy)
-    return original
+    with _attach_when_free(path, deadline) as connection:
+        keep_locks(path)
+        try:
+            yield connection
+        finally:
+            with suppress(HeldForWriting):  # of the new file, whose locks are not at stake
+                keep_locks(path)
+
+
+def _start_blank(copy: Path, path: Path) -> None:
+    """Commenting the views takes half a second, so a blank warehouse is cached, as bytecode is."""
+    cached = schema.FOLDER / "__pycache__" / f"blank-{duckdb.__version__}-{schema.format_digest()[:16]}"
+    with suppress(OSError):
+        packed = cached.read_bytes()
+        with suppress(zlib.error):
+            copy.write_bytes(zlib.decompress(packed))
+            return
+    copy.unlink(missing_ok=True)
+    with duckdb.connect(copy, config=_CONFIG) as connection:
+        schema.migrate(connection, path)
+        schema.create_views(connection)
+        connection.execute("CHECKPOINT")
+    with suppress(OSError):
+        cached.parent.mkdir(exist_ok=True)
+        for outdated in cached.parent.glob("blank-*"):
+            outdated.unlink()
+        cached.write_bytes(zlib.compress(copy.read_bytes(), 1))  # whose checksum shows a file cut short
 
 
 @contextmanager
 def drafting(path: str | Path, wait_seconds: float = WAIT_SECONDS) -> Iterator[Draft]:
     """Take the writer's lock and yield a working copy, which is discarded unless it is published."""
-    path = Path(path).resolve()
-    folder = path.with_name(f".{path.name}.draft")
-    copy = folder / "draft.duckdb"
-    deadline = time.monotonic() + wait_seconds
+    path, deadline = Path(path).resolve(), time.monotonic() + wait_seconds
     with ExitStack() as stack:
         with _storage_errors(path):
             path.parent.mkdir(parents=True, exist_ok=True)
-            try:
-                stack.enter_context(FileLock(path.with_name(f".{path.name}.lock"), timeout=wait_seconds))
-            except Timeout:
-                raise WarehouseError(
-                    f"Another Hozen run is writing {printable(path)}, and still held its lock after "
-                    f"{wait_seconds:g} s. Run again when it has finished."
-                ) from None
-            shutil.rmtree(folder, ignore_errors=True)  # left by a run that was killed
-            folder.mkdir()
-            stack.callback(shutil.rmtree, folder, ignore_errors=True)
-            original = None
+            stack.enter_context(writers_lock(path, wait_seconds))
+            copy = stack.enter_context(draft_folder(path)) / "draft.duckdb"
+            database, original = _Database(copy), None
             if path.exists():
-                original = _copy_original(path, copy, deadline)
-                if os.name == "posix":  # elsewhere an open file cannot be renamed over
-                    # Holding it read-only keeps out clients whose changes the rename would lose.
-                    stack.enter_context(_attach_when_free(path, deadline))
+                held = stack.enter_context(_holding(path, deadline))
+                original = _stamp(path)
+                copy_file(path, copy)
+                if os.name != "posix":  # where an open file cannot be renamed over
+                    held.close()
+                # The disk takes the bulk of the copy while the run works.
+                database.flushed = stack.enter_context(ThreadPoolExecutor(1)).submit(sync, copy)
             else:
                 _log_of(path).unlink(missing_ok=True)  # of a deleted file; it would corrupt the new one
-        with _open_copy(copy, path) as connection:
-            schema.migrate(connection, path)
-            [(run_id,)] = connection.execute("SELECT coalesce(max(run_id), 0) + 1 FROM store.runs").fetchall()
-        yield Draft(path, copy, run_id, original)
+                _start_blank(copy, path)
+            _DATABASES[copy] = database
+            stack.callback(lambda: _DATABASES.pop(copy).close(discard=True))
+            with database.cursor() as connection:
+                if original is None:
+                    connection.execute("UPDATE store.migrations SET applied_at = timezone('UTC', now())")
+                else:
+                    schema.migrate(connection, path)
+                    schema.create_views(connection)
+                [(last,)] = connection.execute("SELECT coalesce(max(run_id), 0) FROM store.runs").fetchall()
+        yield Draft(path, copy, last + 1, original)

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 
 from .errors import InputError, WarehouseError
+from .locks import HeldForWriting as HeldForWriting
+from .locks import keep_locks
 from .schema import Connection, format_version, literal
 from .text import printable
 
@@ -17,10 +19,6 @@ if TYPE_CHECKING:
 NO_DOWNLOADS: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
 
 
-class HeldForWriting(WarehouseError):
-    """Another program has the file open read-write, which shuts everyone else out."""
-
-
 def attach(path: Path, *, read_only: bool = True) -> Connection:
     """Open an existing warehouse, having checked its format.
 
@@ -28,6 +26,7 @@ def attach(path: Path, *, read_only: bool = True) -> Connection:
     and this process sees the file that is there now, not one that a run has since replaced.
     """
     shown = printable(path)
+    keep_locks(path)
     try:
         with path.open("rb") as file:
             is_duckdb = file.read(12)[8:] == b"DUCK"
@@ -67,7 +66,10 @@ def reading(path: str | Path) -> Iterator[Connection]:
             "SET TimeZone = 'UTC'; SET enable_progress_bar = false; SET temp_directory = '';"
             "SET enable_external_access = false; SET lock_configuration = true"
         )
-        yield connection
+        try:
+            yield connection
+        finally:
+            keep_locks(Path(path))  # of any reader that came meanwhile
 
 
 def query(

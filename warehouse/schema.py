@@ -1,13 +1,14 @@
-"""The warehouse's format: numbered migrations, and views that are made again on every publish."""
+"""The warehouse's format: numbered migrations, and views that are made again when they change."""
 
 import re
 from dataclasses import dataclass
 from functools import cache
-from itertools import groupby
+from itertools import chain, groupby
 from pathlib import Path
 
 import duckdb
 
+from .digests import digest
 from .errors import InputError
 from .text import printable
 
@@ -20,6 +21,12 @@ _VIEW = re.compile(
     re.MULTILINE,
 )
 _COLUMN = re.compile(r'^.*?(\w+)"?[ \t]*,?[ \t]+--[ \t]*(\S.*)$', re.MULTILINE)
+_OWN = "database_name = current_database()"
+_CONTENTS = [f"duckdb_{kind}() WHERE {_OWN}" for kind in ("tables", "sequences")] + [
+    f"duckdb_{kind}() WHERE {_OWN} AND NOT internal" for kind in ("views", "schemas", "types", "functions")
+]
+_LISTED = f"""SELECT lower(schema_name || '.' || view_name) AS name, sql, comment FROM duckdb_views()
+    WHERE {_OWN} AND NOT internal"""
 _ORDER = re.compile(r"\bORDER BY\b", re.IGNORECASE)
 
 
@@ -43,31 +50,34 @@ def migrations() -> dict[int, list[Path]]:
     return {number: list(group) for number, group in groupby(files, lambda file: int(file.name[:3]))}
 
 
+def _stored_version(connection: Connection) -> int:
+    listed = f"FROM duckdb_tables() WHERE {_OWN} AND schema_name = 'store' AND table_name = 'migrations'"
+    if not connection.execute(listed).fetchall():
+        return 0
+    [(version,)] = connection.execute("SELECT coalesce(max(version), 0) FROM store.migrations").fetchall()
+    return int(version)
+
+
 def format_version(connection: Connection, path: Path) -> int:
     """The file's format, 0 for a database with nothing in it. Refuses any that is not ours to change."""
-    tables = connection.execute(
-        "SELECT schema_name, table_name FROM duckdb_tables() WHERE database_name = current_database()"
-    ).fetchall()
-    if not tables:
-        return 0
-    if ("store", "migrations") not in tables:
+    version = _stored_version(connection)
+    if not version and any(connection.execute(f"SELECT 1 FROM {each}").fetchall() for each in _CONTENTS):
         raise InputError(
             f"{printable(path)} is a DuckDB database but not a Hozen warehouse, and was left untouched. "
             "Name another file with --warehouse."
         )
-    [(version,)] = connection.execute("SELECT coalesce(max(version), 0) FROM store.migrations").fetchall()
     if version > max(migrations()):
         raise InputError(
             f"{printable(path)} was written by a newer Hozen (format {version}; this one knows up to "
             f"{max(migrations())}), and was left untouched. Upgrade Hozen, or name another file with "
             "--warehouse."
         )
-    return int(version)
+    return version
 
 
 def migrate(connection: Connection, path: Path) -> None:
-    """Bring a working copy up to the present format."""
-    present = format_version(connection, path)
+    """Bring a new database, or the copy of one that `format_version` accepts, up to the present format."""
+    present = _stored_version(connection)
     for version, files in migrations().items():
         if version > present:
             connection.begin()
@@ -105,6 +115,7 @@ class View:
         return ""
 
 
+@cache
 def views() -> list[View]:
     """Every view, in the order in which to create them."""
     written = []
@@ -129,20 +140,41 @@ def views() -> list[View]:
     return ordered
 
 
+def format_digest() -> str:
+    """Changes with any migration or view."""
+    files = [*chain(*migrations().values()), *sorted((FOLDER / "views").glob("*.sql")), Path(__file__)]
+    return digest(b"".join(file.read_bytes() for file in files))
+
+
 def create_views(connection: Connection) -> None:
-    listing = "SELECT lower(schema_name || '.' || table_name) FROM duckdb_tables()"
-    tables = {name for (name,) in connection.execute(listing).fetchall()}
-    connection.begin()
-    for view in views():
-        name = f"{view.schema}.{view.name}"
-        if name in tables:
+    """Make the views, unless all are there as now defined. Refuses to replace anything of the user's."""
+    definitions, names = format_digest(), [f"{view.schema}.{view.name}" for view in views()]
+    # Either sign will do: another DuckDB may spell the query differently, and a user may change the comment.
+    found = connection.execute(
+        f"""SELECT name, 'view', now.sql = made.sql OR now.comment = made.comment, definitions
+        FROM ({_LISTED}) AS now LEFT JOIN store.views AS made USING (name)
+        UNION ALL
+        SELECT lower(schema_name || '.' || table_name), 'table', false, NULL
+        FROM duckdb_tables() WHERE {_OWN}"""
+    ).fetchall()
+    for name, kind, is_ours, _ in found:
+        if name in names and not is_ours:
             raise InputError(
-                f"The warehouse has a table {name}, and Hozen needs that name for a view. Rename it."
+                f"The warehouse has a {kind} {name} that Hozen did not make, and Hozen needs that name for a "
+                f"view. Nothing was changed. Rename it: ALTER {kind.upper()} {name} RENAME TO "
+                f"my_{name.partition('.')[2]}"
             )
+    if set(names) <= {name for name, _, _, made_from in found if made_from == definitions}:
+        return
+    connection.begin()
+    for name, view in zip(names, views(), strict=True):
         connection.execute(view.sql)
         columns = [column[0] for column in connection.execute(f"FROM {name} LIMIT 0").description]
         comments = {f"VIEW {name}": view.comment}
         described = (column for column in columns if column in view.column_comments)
         comments |= {f"COLUMN {name}.{identifier(each)}": view.column_comments[each] for each in described}
         connection.execute(";".join(f"COMMENT ON {on} IS {literal(text)}" for on, text in comments.items()))
+    ours = f"name IN ({', '.join(map(literal, names))})"
+    connection.execute(f"DELETE FROM store.views WHERE {ours}")
+    connection.execute(f"INSERT INTO store.views SELECT *, '{definitions}' FROM ({_LISTED}) WHERE {ours}")
     connection.commit()
