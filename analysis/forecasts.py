@@ -63,14 +63,16 @@ def predicted(region: Region, predictor: Predictor, spread_by: Array) -> dict[st
     """
     policy, serving = region.policy, region.policy.histories.in_service
     rows, weight = np.arange(len(serving)), floats(serving["weight"])
-    mean = _by_period(region, predictor(*region.centre, rows), rows, weight)
+    by_asset = predictor(*region.centre, rows)
+    mean = _by_period(region, by_asset, rows, weight)
     few, weights = representatives(serving["cohort"].to_numpy(), spread_by, weight)
 
     def rough(model: Any, prices: Prices) -> Array:
         return _by_period(region, predictor(model, prices, few), few, weights)
 
     # The few stand for the rest in proportion, unless they miss most of a period's events.
-    error = region.variance(rough) * np.minimum(ratio(mean, rough(*region.centre), 1.0), 4.0) ** 2
+    theirs = _by_period(region, Totals(*(part[few] for part in by_asset)), few, weights)
+    error = region.variance(rough) * np.minimum(ratio(mean, theirs, 1.0), 4.0) ** 2
     failures, replacements, cost = mean
     planned_price = np.nan_to_num(each(policy.planned_price, region.size))[:, None]
     running, bill = np.zeros_like(cost), policy.running_dispersion

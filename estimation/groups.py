@@ -8,6 +8,10 @@ from ..models.arrays import Array, floats
 
 def total(group: Array, values: Array, size: int) -> Array:
     """The sum of `values`, or of its rows, in each of `size` groups."""
+    if values.ndim == 2 and len(group) and np.all(group[1:] >= group[:-1]):
+        heads, sums = np.flatnonzero(firsts(group)), np.zeros((size, values.shape[1]))
+        sums[group[heads]] = np.add.reduceat(values, heads, dtype=float)
+        return sums
     if values.ndim == 2:
         width = values.shape[1]
         cells = (group[:, None] * width + np.arange(width)).ravel()

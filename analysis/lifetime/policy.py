@@ -115,10 +115,10 @@ class AgePolicy(OwnedPolicy):
         """`fitted` counts the new parts that no failure or replacement among the totals accounts for."""
         (failures, replacements), cohort = totals(law, None), self.fit.profiles.cohort[profile, None]
         charged = totals(self._with_prices(law, prices), None)[0] if BY_MODE in prices else failures
-        duds = prices["duds"][cohort] * (failures + replacements + fitted)
-        priced = self._priced(
-            prices, profile, (failures + duds, replacements), charged + duds * prices[DUD_PRICE][cohort]
-        )
+        if prices["duds"].any():
+            duds = prices["duds"][cohort] * (failures + replacements + fitted)
+            failures, charged = failures + duds, charged + duds * prices[DUD_PRICE][cohort]
+        priced = self._priced(prices, profile, (failures, replacements), charged)
         if (owned := self.ownership(prices)) is None:
             return priced
         resale = totals(law, owned)[1] if self.settings.resale_value else 0.0
