@@ -1,6 +1,7 @@
 ALTER TABLE store.recommendations ADD COLUMN doubt VARCHAR;
 ALTER TABLE store.recommendations ADD COLUMN remedy VARCHAR;
 ALTER TABLE store.recommendations ADD COLUMN explanation VARCHAR;
+ALTER TABLE store.recommendations ADD COLUMN rounded_threshold DOUBLE;
 ALTER TABLE store.recommendations ADD COLUMN currency VARCHAR;
 ALTER TABLE store.recommendations ADD COLUMN failure_cost_factor_lower DOUBLE;
 ALTER TABLE store.recommendations ADD COLUMN failure_cost_factor_upper DOUBLE;

@@ -39,6 +39,7 @@ FROM (
     SELECT run_id, cohort, asset, kind, message, load_id, sheet, line
     FROM store.doubtful_values
     JOIN store.runs ON run_id >= from_run AND run_id < coalesce(until_run, 2147483647)
+    WHERE run_id NOT IN (SELECT pruned_run FROM store.pruned_runs)
 ) AS t
 LEFT JOIN store.loads AS l ON l.load_id = t.load_id
 ORDER BY cohort, source_file, source_sheet, source_line, kind;

@@ -23,7 +23,7 @@ SELECT
     t.growth_scale,  -- The age by which that line expects one failure. Crow-AMSAA's lambda is growth_scale ^ -growth_shape.
     t.growth_scale_lower,  -- Lower end of its 95% interval.
     t.growth_scale_upper,  -- Upper end of that interval.
-    t.instantaneous_mtbf,  -- One over that line's rate of failures at oldest_age. NULL where failures renew, or the records reject the line.
+    t.instantaneous_mtbf,  -- One over that line's rate of failures at oldest_age. Given only where the chosen model is that line, and fits.
     t.instantaneous_mtbf_lower,  -- Lower end of its 95% interval.
     t.instantaneous_mtbf_upper,  -- Upper end of that interval.
     t.oldest_age,  -- The greatest age observed.

@@ -73,6 +73,7 @@ SELECT
     t.failure_cost_factor_lower,  -- The least factor on the cost of a failure at which the rule at threshold costs within 1% of the best. NULL if open or unknown; see failure_cost_range.
     t.failure_cost_factor_upper,  -- The greatest such factor.
     t.failure_cost_range,  -- closed, open below, open above or open. An open end means still within 1% at a quarter, or at four times. NULL if unknown.
+    t.rounded_threshold,  -- The threshold as the advice quotes it: rounded to what the records support, and well within the near-best range.
     t.currency  -- The label of money, from the settings; NULL if none is set.
 FROM store.recommendations AS t
 JOIN store.run_cohorts AS r USING (cohort, computed_run)
@@ -325,7 +326,7 @@ SELECT
     b.verdict AS previous_verdict,  -- The verdict then.
     a.verdict  -- The verdict now. It can move while change is none.
 FROM history.recommendations AS a
-LEFT JOIN history.recommendations AS b ON b.cohort = a.cohort AND b.run_id = a.run_id - 1
+LEFT JOIN (FROM history.recommendations UNION ALL BY NAME FROM store.pruned_advice) AS b ON b.cohort = a.cohort AND b.run_id = a.run_id - 1
 ORDER BY a.cohort;
 
 -- One row for each cohort in a backtest: what a fit up to the cut-off predicted, and what happened.
