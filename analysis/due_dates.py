@@ -18,7 +18,8 @@ def _seconds_per_unit(log: Log, last: Array) -> Array:
     since = log.last_of(dates <= (dates[last] - _RECENT)[log.asset])
     since = np.where(since >= 0, since, log.first_of(~np.isnan(dates)))
     used, passed = time[last] - time[since], dates[last] - dates[since]
-    return np.where((used > 0) & (passed > 0), passed / used, np.nan)
+    metered = np.where((used > 0) & (passed > 0), passed / used, np.nan)
+    return np.where(np.isnan(log.born), metered, log.unit)
 
 
 def with_due_dates(actions: pd.DataFrame, rows: pd.DataFrame, unit_seconds: float | None) -> pd.DataFrame:

@@ -60,9 +60,14 @@ class Log:
     @cached_property
     def dates(self) -> Array:
         """Of each row, in seconds since 1970, on either clock; NaN where it has none."""
-        if "read_at" in self.rows:
-            return _seconds(self.rows["read_at"])
-        return floats(self.born[self.asset] + floats(self.rows["time"]) * self.unit)
+        dates = floats(self.born[self.asset] + floats(self.rows["time"]) * self.unit)
+        if "read_at" not in self.rows:
+            return dates
+        return np.where(np.isnan(dates), _seconds(self.rows["read_at"]), dates)
+
+    @cached_property
+    def _has_dates(self) -> Array:
+        return np.asarray(total(self.cohort[self.asset], ~np.isnan(self.dates), len(self.names)) > 0)
 
     def last_of(self, marks: Array) -> Array:
         """For each asset, the position of its last marked row, or -1."""
@@ -102,7 +107,7 @@ class Log:
         for position, (moment, dated) in enumerate(zip(moments, self.dated, strict=True)):
             if moment is None:
                 continue
-            if isinstance(moment, datetime.date) and "read_at" in self.rows and not dated:
+            if isinstance(moment, datetime.date) and not dated and self._has_dates[position]:
                 days[position] = pd.Timestamp(moment).timestamp() + DAY * (
                     type(moment) is datetime.date and setting != "observed_from"
                 )

@@ -1,5 +1,7 @@
 """The command line. Commands import what they need when they run, so that this module stays light."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -54,9 +56,18 @@ def _options(
         logging.getLogger("hozen").setLevel(logging.DEBUG)
 
 
+def _tune_process() -> None:
+    """Imports make many objects and little garbage, and our matrices are too small to share among threads."""
+    gc.set_threshold(100_000, 50)
+    atexit.register(gc.freeze)  # spares the last collection
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Exit 0 when the work was done, 2 for bad input or settings, and 1 otherwise."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments = sys.argv[1:]
+        _tune_process()
     debug = "--debug" in arguments
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name that the terminal cannot show must not end a run

@@ -1,8 +1,15 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+# As the command does for itself. Threads of BLAS would only spin against the other test process.
+gc.set_threshold(100_000, 50)
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# The commands that tests start need not compile Hozen's source each time.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")
