@@ -31,7 +31,7 @@ for command in (
         running.backtest,
     ),
     *(problems.solve, problems.simulate, schedule.schedule),
-    *(warehouse.export, warehouse.loads, warehouse.withdraw),
+    *(warehouse.export, warehouse.loads, warehouse.withdraw, warehouse.prune),
 ):
     app.command()(command)
 

@@ -1,4 +1,4 @@
-"""The commands that look into the warehouse or prepare for it: sql, export, init, loads and withdraw."""
+"""The commands that read, keep or prepare for the warehouse: sql, export, init, loads, withdraw and prune."""
 
 import io
 import sys
@@ -9,7 +9,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ..warehouse.errors import InputError
-from ..warehouse.text import printable
+from ..warehouse.text import counted, printable
 
 Warehouse = Annotated[Path, Option(metavar="FILE", help="The warehouse.")]
 DEFAULT_WAREHOUSE = Path("fleet.duckdb")  # one for all commands, so that they find each other's results
@@ -25,6 +25,7 @@ class RowFormat(StrEnum):
 class FileFormat(StrEnum):
     PARQUET = "parquet"
     CSV = "csv"
+    XLSX = "xlsx"
 
 
 Rows = Annotated[RowFormat, Option("--format", case_sensitive=False, help="JSON is a list of row objects.")]
@@ -50,13 +51,26 @@ def loads(warehouse: Warehouse = DEFAULT_WAREHOUSE, form: Rows = RowFormat.TABLE
 
 
 def export(
-    views: Annotated[list[str] | None, Argument(metavar="[VIEW]...", help="By default, all.")] = None,
-    into: Annotated[Path, Option(metavar="DIR", help="The folder to write to.")] = Path("export"),
+    views: Annotated[
+        list[str] | None,
+        Argument(metavar="[VIEW]...", help="By default, all; for xlsx, the planners' sheets."),
+    ] = None,
+    into: Annotated[
+        Path, Option(metavar="DIR", help="The folder to write to; for xlsx, it may be a file NAME.xlsx.")
+    ] = Path("export"),
     form: Annotated[FileFormat, Option("--format", case_sensitive=False)] = FileFormat.PARQUET,
     history: Annotated[bool, Option("--history", help="Every run, not only the latest.")] = False,
     warehouse: Warehouse = DEFAULT_WAREHOUSE,
 ) -> None:
-    """Write the views as Parquet or CSV files."""
+    """Write the views as Parquet or CSV files, or one xlsx workbook for planners."""
+    if form is FileFormat.XLSX:
+        from ..report.workbook import write_workbook
+
+        book = into if into.suffix.lower() == ".xlsx" else into / "hozen.xlsx"
+        for warning in write_workbook(warehouse, book, views or (), history=history):
+            print(f"Warning: {warning}", file=sys.stderr)
+        print(printable(book))
+        return
     from ..warehouse.output import export_views
 
     for file in export_views(warehouse, into, form.value, views or (), history=history):
@@ -80,6 +94,23 @@ def withdraw(
     for load in withdrawn:
         print(f"Withdrew load {load.load_id}, {printable(load.source_file)}.")
     print("The records and results still include it until the next `hozen run`.", file=sys.stderr)
+
+
+def prune(
+    keep: Annotated[int, Option(min=1, metavar="N", help="How many of the latest runs keep their results.")],
+    warehouse: Warehouse = DEFAULT_WAREHOUSE,
+    wait: Annotated[
+        float, Option(min=0, metavar="SECONDS", help="How long to wait for another writer.")
+    ] = 30,
+) -> None:
+    """Drop the results of old runs, and shrink the file. Records are never dropped."""
+    from ..flows import pruning
+
+    done = pruning.prune(warehouse, keep=keep, wait=wait)
+    print(
+        f"Dropped the results of {counted(len(done.runs), 'run')}. {printable(warehouse)} was "
+        f"{done.bytes_before / 1e6:,.1f} MB, and is {done.bytes_after / 1e6:,.1f} MB."
+    )
 
 
 def init(

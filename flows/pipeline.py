@@ -65,6 +65,14 @@ class RunResult:
         sql = f"SELECT * EXCLUDE (run_id) FROM history.{identifier(name)} WHERE run_id = ?"
         return query(self.warehouse, sql, [self.run_id])
 
+    def _repr_html_(self) -> str:
+        """For notebooks. The classes keep MathJax from reading a $ in a name as a formula."""
+        rows = self.view("recommendations").fillna({"verdict": "", "headline": ""})
+        rows = rows[["cohort", "verdict", "headline"]]
+        table = rows.to_html(index=False, max_rows=20, border=0, classes="tex2jax_ignore mathjax_ignore")
+        read = f"{self.rows_read:,} rows read, {self.rows_rejected:,} set aside"
+        return f"<p><b>Run {self.run_id}</b>: {read}</p>{table}"
+
 
 def silent(stage: str, done: int, cohorts: int) -> None:
     """Shows no progress."""
@@ -84,7 +92,8 @@ def find_work(draft: Draft, settings: Settings, *, reuse: bool) -> Workload:
 def publish(draft: Draft, work: Workload, started_at: datetime.datetime, settings: Settings) -> None:
     with draft.connect() as connection:
         store_results(connection, draft.run_id, {"run_cohorts": work.shown})
-    draft.publish(started_at, version("hozen"), settings.model_dump_json(exclude_defaults=True))
+    given = settings.model_dump_json(exclude_defaults=True)
+    draft.publish(started_at, version("hozen"), given, settings.keep_runs)
 
 
 def write_report(warehouse: Path, report: Path) -> None:

@@ -6,7 +6,7 @@ from functools import reduce
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, StringConstraints
 
 from ..analysis.planning.settings import PlannedCohortSettings, PlanSettings
 from ..analysis.settings import CohortSettings
@@ -26,6 +26,10 @@ class Settings(ReadOptions):
     defaults: CohortSettings = CohortSettings()
     cohorts: dict[str, CohortSettings] = Field(default_factory=dict)
     plan: PlanSettings | None = None
+    currency: Annotated[str, StringConstraints(strip_whitespace=True, max_length=20)] = ""
+    """A label for money, such as "$" or "EUR". Nothing is converted."""
+    keep_runs: int | None = Field(default=None, ge=1, strict=True)
+    """Each run drops the results of all but this many, counting itself."""
 
     def for_cohort(self, cohort: str) -> CohortSettings:
         """The defaults, overridden key by key by the cohort's own table, with the horizon of any plan."""

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 
 import duckdb
 
-from . import ledger, schema
+from . import ledger, pruning, schema
 from .errors import WarehouseError
 from .files import copy_file, copy_permissions, draft_folder, sync
 from .locks import RETRY_SECONDS, HeldForWriting, keep_locks, writers_lock
@@ -130,12 +130,31 @@ class Draft:
         with self.connect() as connection:
             return ledger.withdraw(connection, self.run_id, loads)
 
-    def publish(self, started_at: datetime, version: str, settings: str) -> None:
+    def prune(self, keep: int, *, thoroughly: bool = True) -> list[int]:
+        """Drop the results of all but the latest runs, and shrink the file: always, or if much is free."""
+        compact = self.copy.with_name("compact.duckdb")
+        with self.connect() as connection:
+            runs = pruning.drop_results(connection, keep)
+            if not thoroughly and not pruning.is_worth_compacting(connection):
+                return runs
+            connection.execute("CHECKPOINT")
+            is_whole = pruning.compact_into(connection, compact)
+        with _storage_errors(self.path):
+            _DATABASES[self.copy].close()
+            if is_whole and compact.stat().st_size < self.copy.stat().st_size:
+                compact.replace(self.copy)
+        return runs
+
+    def publish(
+        self, started_at: datetime, version: str, settings: str, keep_runs: int | None = None
+    ) -> None:
         """Record the run, and make the copy the warehouse. A time with no zone is taken as UTC."""
         if started_at.tzinfo is not None:
             started_at = started_at.astimezone(UTC).replace(tzinfo=None)
         with self.connect() as connection:
             connection.execute(schema.statement("record_run"), [self.run_id, started_at, version, settings])
+        if keep_runs is not None:
+            self.prune(keep_runs, thoroughly=False)
         self.save()
 
     def save(self) -> None:

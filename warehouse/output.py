@@ -1,7 +1,6 @@
 """Query results as a table, CSV or JSON, and the views as files, with users' text kept as text."""
 
 import codecs
-import csv
 import json
 import math
 import re
@@ -25,8 +24,11 @@ from .text import printable, quoted, suggestion
 TABLE_ROWS = 1_000
 _NUMBERS = (int, float, Decimal)
 # What a spreadsheet would run as a formula. A signed number is harmless.
-FORMULA = r"^[\t\r]|^\s*[=+\-@＝＋－＠]"
+FORMULA = r"^[\t\r]|^[\s\x00-\x1f" + "\x85\xa0\u2028\u2029\u3000\ufeff]*[=+\\-@＝＋－＠]"
 SIGNED_NUMBER = r"^[+-][0-9]*\.?[0-9]+$"
+# What some reader takes for the end of a cell or of a row.
+_NEEDS_QUOTES = r'[,;"\x00-\x1f' + "\x85\u2028\u2029]"
+_PLAIN_TYPES = r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(.*\)|BOOLEAN|DATE|TIME[A-Z_ ]*"
 
 Row = tuple[object, ...]
 
@@ -86,21 +88,23 @@ def _write_json(names: Sequence[str], rows: Iterator[Row], out: TextIO) -> None:
     out.write("[]\n" if opening == "[" else "\n]\n")
 
 
+def _csv_cell(value: object, on_screen: bool = False) -> str:
+    if isinstance(value, bool | list | tuple | dict):
+        value = json.dumps(_plain(value), ensure_ascii=False)
+    elif value is None or isinstance(value, _NUMBERS):
+        return "" if value is None else str(value)
+    text = str(value)
+    if re.match(FORMULA, text) and not re.fullmatch(SIGNED_NUMBER, text):
+        text = f"'{text}"
+    text = printable(text) if on_screen else text
+    return '"' + text.replace('"', '""') + '"' if re.search(_NEEDS_QUOTES, text) else text
+
+
 def _write_csv(names: Sequence[str], rows: Iterator[Row], out: TextIO) -> None:
     on_screen = out.isatty()
-
-    def cell(value: object) -> object:
-        if isinstance(value, bool | list | dict):
-            value = json.dumps(_plain(value), ensure_ascii=False)
-        if not isinstance(value, str):
-            return value
-        is_formula = re.match(FORMULA, value) and not re.fullmatch(SIGNED_NUMBER, value)
-        text = f"'{value}" if is_formula else value
-        return printable(text) if on_screen else text
-
-    writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(map(cell, names))
-    writer.writerows(map(cell, row) for row in rows)
+    for row in chain([tuple(names)], rows):
+        line = ",".join([_csv_cell(value, on_screen) for value in row])
+        out.write(f"{line}\n" if line else '""\n')  # readers skip a blank line
 
 
 def _width(text: str) -> int:
@@ -130,6 +134,18 @@ def _write_table(names: Sequence[str], rows: Iterator[Row], out: TextIO) -> None
         out.write(f"Only the first {TABLE_ROWS:,} rows are shown. --format csv gives them all.\n")
 
 
+def check_views(connection: Connection, views: Sequence[str]) -> list[str]:
+    """The names of all our views, having checked that these are among them."""
+    ours = "FROM duckdb_views() WHERE database_name = 'hozen' AND schema_name = 'history'"
+    names = connection.execute(f"SELECT view_name {ours}").fetchall()
+    known = sorted(name for (name,) in names if name.isidentifier())
+    for name in views:
+        if name not in known:
+            hint = suggestion(name, known)
+            raise InputError(f"There is no view {quoted(name)}.{hint} Views: {', '.join(known)}.")
+    return known
+
+
 def export_views(
     path: Path, into: Path, form: Literal["parquet", "csv"], views: Sequence[str], *, history: bool
 ) -> list[Path]:
@@ -137,13 +153,7 @@ def export_views(
     schema = "history" if history else "main"
     with attach(path) as connection:
         connection.execute("SET enable_progress_bar = false")
-        ours = "FROM duckdb_views() WHERE database_name = 'hozen' AND schema_name = 'history'"
-        names = connection.execute(f"SELECT view_name {ours}").fetchall()
-        known = sorted(name for (name,) in names if name.isidentifier())
-        for name in views:
-            if name not in known:
-                hint = suggestion(name, known)
-                raise InputError(f"There is no view {quoted(name)}.{hint} Views: {', '.join(known)}.")
+        known = check_views(connection, views)
         files = {name: f"{name}.{form}" for name in views or known}
         try:
             into.mkdir(parents=True, exist_ok=True)
@@ -160,20 +170,29 @@ def export_views(
             raise WarehouseError(f"Cannot export to {printable(into)}: {printable(error)}") from error
 
 
+def _csv_column(name: str) -> str:
+    """`_csv_cell` in SQL, but an empty text is quoted, to tell it from NULL."""
+    text = f"{identifier(name)}::VARCHAR"
+    is_formula = (
+        f"regexp_matches({text}, {literal(FORMULA)}) AND NOT regexp_matches({text}, '{SIGNED_NUMBER}')"
+    )
+    safe = f"if({is_formula}, '''' || {text}, {text})"
+    in_quotes = f"""'"' || replace({safe}, '"', '""') || '"'"""
+    return f"if(regexp_matches({text}, {literal(f'^$|{_NEEDS_QUOTES}')}), {in_quotes}, {safe})"
+
+
 def _export_csv(connection: Connection, view: str, file: Path) -> None:
     """With a byte-order mark, without which Excel misreads UTF-8, and with formulas disarmed."""
     relation = connection.sql(f"FROM {view}")
     columns = [
-        f"if(regexp_matches({name}, {literal(FORMULA)}) AND NOT regexp_matches({name}, "
-        f"{literal(SIGNED_NUMBER)}), '''' || {name}, {name}) AS {name}"
-        if str(kind) == "VARCHAR"
-        else name
-        for name, kind in zip(map(identifier, relation.columns), relation.types, strict=True)
+        identifier(name) if re.fullmatch(_PLAIN_TYPES, str(kind)) else _csv_column(name)
+        for name, kind in zip(relation.columns, relation.types, strict=True)
     ]
     unmarked = file.with_suffix(".part")
     rows = f"SELECT {', '.join(columns)} FROM {view}"
-    connection.execute(f"COPY ({rows}) TO {literal(str(unmarked))} (FORMAT csv)")
+    as_it_is = "FORMAT csv, HEADER false, QUOTE '', ESCAPE ''"
+    connection.execute(f"COPY ({rows}) TO {literal(str(unmarked))} ({as_it_is})")
     with unmarked.open("rb") as source, file.open("wb") as target:
-        target.write(codecs.BOM_UTF8)
+        target.write(codecs.BOM_UTF8 + f"{','.join(map(_csv_cell, relation.columns))}\n".encode())
         shutil.copyfileobj(source, target)
     unmarked.unlink()

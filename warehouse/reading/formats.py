@@ -10,17 +10,17 @@ import zlib
 from collections.abc import Callable
 
 from ..errors import InputError
-from ..options import Limits, ReadOptions
+from ..options import ReadOptions
 from ..text import printable
 from .decoding import decode
 from .delimited import read_delimited
 from .layout import HeaderScore
+from .limits import Room, check_size
 from .table import Table
-from .typed import check_size, read_json, read_parquet
+from .typed import read_json, read_parquet
 from .workbooks import read_workbook
 
 _STEP_BYTES = 2**24
-_GREATEST_RATIO = 200  # logs pack to a fifth or a twentieth; padding packs to a thousandth
 _PACKED: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
     rb"\x1f\x8b": lambda packed: gzip.GzipFile(fileobj=packed),
     rb"\xfd7zXZ\x00": lzma.LZMAFile,
@@ -31,12 +31,13 @@ _JSON_START = re.compile(rb'\s*(?:(?://|```)[^\n]*\s*)*+(?:\{\s*["}]|\[\s*(?:\{|
 
 def read_tables(data: bytes, options: ReadOptions, score: HeaderScore) -> list[Table]:
     """The file's tables: one, or one a sheet."""
-    data = _unpack(data, options.limits)
+    room = Room(options.limits, len(data))
+    data = _unpack(data, room)
     check_size(len(data), options.limits)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        tables = read_workbook(data, options, score)
+        tables = read_workbook(data, options, score, room)
     elif data.startswith(b"PAR1") and not data[4:5].isalnum():
-        tables = [read_parquet(data, options.limits)]
+        tables = [read_parquet(data, room)]
     else:
         decoded = decode(data, options.encoding)
         start = decoded.utf8[:4096]
@@ -46,25 +47,25 @@ def read_tables(data: bytes, options: ReadOptions, score: HeaderScore) -> list[T
         if re.match(rb"\s*<(?:\?xml|!doctype|html|table)", start, re.IGNORECASE):
             raise InputError("it holds HTML or XML. Open it in a spreadsheet, and save it as xlsx or CSV.")
         is_json = _JSON_START.match(start)
-        tables = [read_json(decoded, options.limits) if is_json else read_delimited(decoded, options, score)]
+        tables = [read_json(decoded, room) if is_json else read_delimited(decoded, options, score)]
     if options.header and tables[0].sheet is None and tables[0].separator is None:
         raise InputError("its columns have names of their own. Give `header` only for text files and sheets.")
     return [table.without_blank_rows() for table in tables]
 
 
-def _unpack(data: bytes, limits: Limits) -> bytes:
+def _unpack(data: bytes, room: Room) -> bytes:
     """The contents of a gzip, xz or bzip2 file, or of a zip archive of one file."""
     try:
         for start, unpacking in _PACKED.items():
             if re.match(start, data):
                 with unpacking(io.BytesIO(data)) as stream:
-                    return _read_within(stream, len(data), limits)
+                    return _read_within(stream, room)
         if data.startswith(b"PK\x03\x04"):
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
                 names = [name for name in archive.namelist() if not re.search(r"^__MACOSX/|/$", name)]
                 if len(names) == 1:
                     with io.BufferedReader(archive.open(names[0])) as member:  # type: ignore[type-var]
-                        return _read_within(member, len(data), limits)
+                        return _read_within(member, room)
                 if not {"[Content_Types].xml", "mimetype"} & set(names):
                     raise InputError("the archive holds several files. Unpack it, and name those to read.")
     except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError) as error:
@@ -72,14 +73,9 @@ def _unpack(data: bytes, limits: Limits) -> bytes:
     return data
 
 
-def _read_within(stream: io.BufferedIOBase, packed_size: int, limits: Limits) -> bytes:
+def _read_within(stream: io.BufferedIOBase, room: Room) -> bytes:
     unpacked = io.BytesIO()
     while piece := stream.read(_STEP_BYTES):
         unpacked.write(piece)
-        check_size(unpacked.tell(), limits)
-        if unpacked.tell() > max(4 * _STEP_BYTES, _GREATEST_RATIO * packed_size):
-            raise InputError(
-                f"it unpacks to over {_GREATEST_RATIO} times its size, which is the limit. "
-                "If it really is a log, unpack it first."
-            )
+        room.check_unzipped(unpacked.tell(), "unpack it first")
     return unpacked.getvalue()

@@ -16,21 +16,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..errors import InputError
-from ..options import Limits
 from ..text import listed, printable
 from .decoding import Decoded
+from .limits import CELL_BYTES, Room, check_length
+from .limits import check_size as check_size
 from .table import Column, Table, check_width, tidy, whole
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-def check_size(size: int, limits: Limits) -> None:
-    if size > limits.unpacked_bytes:
-        raise InputError(
-            f"unpacked, it is over the limit of {limits.unpacked_bytes:,} bytes. "
-            "Split it into several files, or raise `unpacked_bytes` under [limits]."
-        )
 
 
 class _Numeral(str):
@@ -60,15 +53,15 @@ def typed_column(header: str, values: Sequence[object]) -> Column:
     return Column(tidy(spell(header)), pa.array([spell(value) for value in values], pa.string()), native)
 
 
-def read_parquet(data: bytes, limits: Limits) -> Table:
+def read_parquet(data: bytes, room: Room) -> Table:
     import pyarrow.parquet as pq
+
+    from .parquet_sizes import check_parquet
 
     try:
         file = pq.ParquetFile(pa.BufferReader(data), coerce_int96_timestamp_unit="us")
-        check_width(file.metadata.num_columns, limits)
-        groups = [file.metadata.row_group(index) for index in range(file.num_row_groups)]
-        cells = file.metadata.num_rows * file.metadata.num_columns
-        check_size(max(sum(group.total_byte_size for group in groups), 4 * cells), limits)
+        check_width(file.metadata.num_columns, room.limits)
+        check_parquet(data, file.metadata, room)
         table = file.read()
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"the Parquet file is damaged ({printable(error)}). Export it again.") from error
@@ -119,16 +112,23 @@ def frame_bytes(frame: "pd.DataFrame") -> bytes:
 
 
 _JSON = json.JSONDecoder(parse_float=_Numeral, parse_int=_Numeral, parse_constant=_Numeral, strict=False)
-_BETWEEN = re.compile(r"(?:[\s,]|//[^\n]*)*")
+_BETWEEN = re.compile(r"(?:[\s,]++|//[^\n]*+)*+")
+_LONGEST_KEY = 1_000  # with the keys above it, which every one of its cells repeats
 
 
-def read_json(decoded: Decoded, limits: Limits) -> Table:
+def read_json(decoded: Decoded, room: Room) -> Table:
     """JSON Lines, a list of objects, or an object with one such list. Nested keys are joined by dots."""
     text = decoded.utf8.decode().replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
     text = re.sub(r"(?m)^```\w*$", "", text)  # as pasted from a chat or a wiki
+    entries, rows = [], []
+    headers: dict[str, str] = {}
     try:
-        entries = list(_json_list(text) if text.startswith("[", _skip(text, 0)) else _json_objects(text))
-        rows = [dict(_flatten(value)) if isinstance(value, dict) else {} for _, value, _ in entries]
+        for entry in _json_list(text) if text.startswith("[", _skip(text, 0)) else _json_objects(text, room):
+            _check_record(f"record {len(rows) + 1}", entry[2], room)
+            cells = _flatten(entry[1]) if isinstance(entry[1], dict) else ()
+            rows.append({headers.setdefault(key, key): value for key, value in cells})  # one copy of each key
+            entries.append(entry)
+            check_width(len(headers), room.limits)
     except json.JSONDecodeError as error:
         remedy = "Export the file again."
         raise InputError(f"line {error.lineno} is not valid JSON ({error.msg}). {remedy}") from None
@@ -137,16 +137,20 @@ def read_json(decoded: Decoded, limits: Limits) -> Table:
     lines = [line for line, _, _ in entries]
     if len(set(lines)) < len(lines):
         lines = list(range(1, len(lines) + 1))
-    headers = list(dict.fromkeys(key for row in rows for key in row))
     if not headers:
         raise InputError("the file is empty of records. Export it again, or leave it out.")
-    check_width(len(headers), limits)
+    room.check(CELL_BYTES * len(headers) * len(rows))
     parsed = zip(lines, rows, entries, strict=True)
     faults = {line: "not a JSON object" for line, row, entry in parsed if not row and entry[1] != {}}
     written = {line: entry[2] for line, entry in zip(lines, entries, strict=True)}
     columns = [typed_column(header, [row.get(header) for row in rows]) for header in headers]
     table = Table(columns, np.array(lines, dtype=np.int64), faults, written.__getitem__)
     return replace(table, encoding=decoded.encoding, ambiguity=decoded.ambiguity)
+
+
+def _check_record(what: str, text: str, room: Room) -> None:
+    if 4 * len(text) > room.limits.line_bytes:  # a character takes up to four bytes
+        check_length(what, len(text.encode(errors="replace")), room.limits)
 
 
 def _json_list(text: str) -> Iterator[tuple[int, Any, str]]:
@@ -163,10 +167,11 @@ def _json_list(text: str) -> Iterator[tuple[int, Any, str]]:
         position = end
 
 
-def _json_objects(text: str) -> Iterator[tuple[int, Any, str]]:
+def _json_objects(text: str, room: Room) -> Iterator[tuple[int, Any, str]]:
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line[_skip(line, 0) :]]
     if sum(line.startswith("{") for _, line in lines) > 1 and len(lines[0][1].strip()) > 2:
         for number, line in lines:
+            _check_record(f"line {number}", line, room)
             try:
                 yield number, _JSON.decode(re.sub(r",\s*(}?)$", r"\1", line.strip())), line
             except json.JSONDecodeError:
@@ -185,6 +190,7 @@ def _json_objects(text: str) -> Iterator[tuple[int, Any, str]]:
         if records:
             documents = lists[records[0]]
         elif len({len(value) for value in lists.values()}) == 1:  # a list for each column
+            room.check(sum(len(key) * len(value) for key, value in lists.items()))
             documents = [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
     for number, value in enumerate(documents, 1):
         yield number, value, json.dumps(value, ensure_ascii=False)
@@ -197,6 +203,8 @@ def _skip(text: str, position: int) -> int:
 
 def _flatten(value: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, inner in value.items():
+        if len(prefix) + len(key) > _LONGEST_KEY:
+            raise InputError(f"a key is over {_LONGEST_KEY:,} characters long. Check that this is a table.")
         if isinstance(inner, dict):
             yield from _flatten(inner, f"{prefix}{key}.")
         else:

@@ -12,14 +12,17 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..options import Limits, ReadOptions
-from ..text import header_key, listed, printable
+from ..options import ReadOptions
+from ..text import listed, printable
 from .dates import LATER_IN_1904
 from .layout import HEADER_WITHIN, HeaderScore, filled, find_header, skipped_rows_warning
+from .limits import CELL_BYTES, Room, check_length
 from .table import Integers, Table, check_width
-from .typed import check_size, spell, typed_column
+from .trial_opening import fits_in, is_wanted
+from .typed import spell, typed_column
 
-_MOST_CELLS = 100_000_000  # of a sheet, counting the empty ones, for all of which memory is taken
+_PARSING = 6  # calamine's memory for each byte of a sheet's XML, at most
+_REMEDY = "delete any stray cells far from the table, or save it as CSV"
 _DAY_ZERO = datetime(1899, 12, 30)
 _XLS_FROM_1904 = b"\x22\x00\x02\x00\x01\x00\x0e\x00\x02\x00"  # the record DATEMODE, and the one after it
 
@@ -27,35 +30,41 @@ Cells = list[list[Any]]
 Block = tuple[tuple[int, int], tuple[int, int]]  # the row and column of its first cell, and of its last
 
 
-def read_workbook(data: bytes, options: ReadOptions, score: HeaderScore) -> list[Table]:
+def read_workbook(data: bytes, options: ReadOptions, score: HeaderScore, room: Room) -> list[Table]:
     """The sheets named in the settings, or else all that hold anything."""
     from python_calamine import CalamineError, CalamineWorkbook
 
-    tables = []
+    tables, size = [], 0
     try:
-        if data.startswith(b"PK"):
-            _check_sheets(data, options.limits)
+        _check_opens(data, options.sheet, room)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        wanted = {header_key(name) for name in options.sheet}
-        names = [name for name in workbook.sheet_names if not wanted or header_key(name) in wanted]
+        names = [name for name in workbook.sheet_names if is_wanted(name, options.sheet)]
         if not names:
             raise InputError(f"`sheet` names none of its sheets, which are {listed(workbook.sheet_names)}.")
         from_1904, unstyled = _counts_from_1904(data), None
         for name in names:
             sheet = workbook.get_sheet_by_name(name)
+            height, width = (last + 1 for last in sheet.end or (0, 0))
+            check_width(width, options.limits)
+            room.check(size := size + CELL_BYTES * height * width, _REMEDY)
             if not (rows := sheet.to_python(skip_empty_area=False)):
                 continue
-            check_width(len(rows[0]), options.limits)
             if data.startswith(b"PK") and any(time in map(type, row) for row in rows):
                 unstyled = unstyled or CalamineWorkbook.from_filelike(_without_styles(data))
                 numbers = unstyled.get_sheet_by_name(name).to_python(skip_empty_area=False)
                 _restore_early_dates(rows, numbers, from_1904)
-            table = _sheet_table(rows, sheet.merged_cell_ranges or [], options, score)
+            spans = _fill_down(rows, blocks := sheet.merged_cell_ranges or [])
+            lengths = np.fromiter((len(cell) for row in rows for cell in row if type(cell) is str), np.int32)
+            check_length("a cell", lengths.max(initial=0), options.limits)
+            room.check(size := size + int(lengths.sum(dtype=np.int64)))
+            table = _sheet_table(rows, blocks, spans, options, score)
             columns = [replace(column, from_1904=from_1904) for column in table.columns]
             tables.append(replace(table, columns=columns, sheet=name))
     except InputError:
         raise
     except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError) as error:
+        if "limit exceeded" in str(error).lower():
+            raise InputError(f"a sheet spans over 100,000,000 cells. If it is a log, {_REMEDY}.") from error
         raise InputError(
             f"it is not a workbook that can be read ({printable(error)}). Save it again, with no password."
         ) from error
@@ -64,17 +73,17 @@ def read_workbook(data: bytes, options: ReadOptions, score: HeaderScore) -> list
     return tables
 
 
-def _check_sheets(data: bytes, limits: Limits) -> None:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        check_size(sum(member.file_size for member in archive.infolist()), limits)
-        for name in archive.namelist():
-            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
-                cells = re.findall(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>]*(?<!/)>', archive.read(name))
-                letters = max((cell[0] for cell in cells), key=lambda text: (len(text), text), default=b"A")
-                width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
-                check_width(width, limits)
-                if width * max((int(cell[1]) for cell in cells), default=0) > _MOST_CELLS:
-                    raise InputError(f"a sheet spans over {_MOST_CELLS:,} cells. Save it as CSV.")
+def _check_opens(data: bytes, wanted: Sequence[str], room: Room) -> None:
+    size = len(data)
+    if data.startswith(b"PK"):
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+        room.check_unzipped(size, "save it as CSV")
+    if not fits_in(room.bytes + _PARSING * size, data, wanted):
+        raise InputError(
+            f"unpacked, its cells are over the limit of {room.bytes:,} bytes for a file of its size. If it "
+            f"really is a log, {_REMEDY}, or raise `unpacked_bytes` under [limits]."
+        )
 
 
 def _counts_from_1904(data: bytes) -> bool:
@@ -130,8 +139,9 @@ def _stated_headers(rows: Cells, names: list[str]) -> list[str]:
     return ([""] * used[0] + names)[: len(rows[0])]
 
 
-def _sheet_table(rows: Cells, blocks: Sequence[Block], options: ReadOptions, score: HeaderScore) -> Table:
-    spans = _fill_down(rows, blocks)
+def _sheet_table(
+    rows: Cells, blocks: Sequence[Block], spans: dict[int, Integers], options: ReadOptions, score: HeaderScore
+) -> Table:
     head = [[spell(cell) for cell in row] for row in rows[:HEADER_WITHIN]]
     if options.header:
         position, headers = -1, _stated_headers(rows, options.header)
