@@ -1,0 +1,1 @@
+"""How fitted objects show themselves: at the prompt, in notebooks and as plots."""
