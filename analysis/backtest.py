@@ -26,6 +26,9 @@ from .tables import Frames, Tables
 from .uncertainty import Region
 
 _FITTED_SHARE = 0.7  # the customary split: most to fit on, and enough left to judge by
+_NEW_PRACTICE = (
+    "Planned renewals began only after the cut-off. The prediction assumes none, so is no fair test."
+)
 
 
 def _cutoffs(log: Log, cutoff: Moment | Literal["auto"], chunk: Chunk) -> list[Moment | None]:
@@ -159,6 +162,10 @@ def _compare(policy: AnyPolicy, later: Histories) -> dict[str, Any]:
     from_table = bool(histories.has_lives.all())
     counted = (events["event"] == "failure").to_numpy() | (not from_table)
     cohort, weight = serving["cohort"].to_numpy(), floats(serving["weight"])
+    planned = [
+        each.any_event((each.events["event"] == "preventive").to_numpy()) for each in (histories, later)
+    ]
+    changed = np.where(~planned[0] & planned[1], _NEW_PRACTICE, "")
     return {
         "assets": total(cohort, weight * (lengths > 0), size),
         "exposure": total(cohort, weight * lengths, size),
@@ -168,6 +175,6 @@ def _compare(policy: AnyPolicy, later: Histories) -> dict[str, Any]:
         "actual_cost": np.where(
             bill.known, total(events["cohort"].to_numpy(), bill.cost * counted, size), np.nan
         ),
-        "note": "Lives are cut at this age, and only failures are costed." * from_table,
+        "note": "Lives are cut at this age, and only failures are costed." if from_table else changed,
         **{key: expected[key] for key in ("failures_lower", "failures_upper", "cost_lower", "cost_upper")},
     }

@@ -108,6 +108,9 @@ class Exposure:
         failures, spans = (map(slice, each[:-1], each[1:]) for each in ends)
         return [self._part(*rows) for rows in zip(failures, spans, strict=True)]
 
+    def of_cohort(self, position: int) -> Self:
+        return self._part(self.failure_cohort == position, self.cohort == position)
+
     def thinned(self, failures: int) -> Self:
         """Every so many of one cohort's assets, with about this many rows of failures, if it has many."""
         stride = len(self.failure_age) // failures

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..models.arrays import Array
+from .display.curves import Curve
 from .exposure import Exposure
 from .groups import firsts, lasts, order_within, ranks, ratio, running_total, total
 from .likelihood import Z95
@@ -64,7 +65,7 @@ def kaplan_meier(exposure: Exposure) -> pd.DataFrame:
         share = np.minimum(failed / at_risk, 1.0)
         hazard = running_total(cohort, np.minimum(-np.log1p(-share), 1e3))
         spread = np.exp(Z95 * np.sqrt(running_total(cohort, ratio(share, at_risk - failed, 0.0))) / hazard)
-    return pd.DataFrame(
+    return Curve(
         {
             "cohort": cohort,
             "age": age,
@@ -123,7 +124,7 @@ def mean_cumulative(exposure: Exposure) -> pd.DataFrame:
     """Nelson's mean cumulative function of `failure_count`, which may be a cost, at each failure age."""
     cohort, age, amount, at_risk, _ = vars(RiskSets.of(exposure)).values()
     mean = running_total(cohort, ratio(amount, at_risk, 0.0))
-    return pd.DataFrame({"cohort": cohort, "age": age, "at_risk": at_risk, "mean": mean})
+    return Curve({"cohort": cohort, "age": age, "at_risk": at_risk, "mean": mean})
 
 
 def planned_ages(lives: pd.DataFrame, size: int, most: int = 32) -> tuple[Array, Array]:

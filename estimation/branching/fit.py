@@ -9,6 +9,9 @@ import pandas as pd
 from ...models.arrays import Array, floats
 from ...models.branching.process import BranchingProcess
 from ...models.lifetime.laws import Lifetime
+from ..display.charts import cumulative_charts
+from ..display.drawing import Charts
+from ..display.fitted import Displayed
 from ..exposure import Exposure
 from ..groups import lasts, running_total
 from ..histories import Histories
@@ -27,8 +30,8 @@ _PRECISE = 0.15
 """With a relative error below this, Wald's interval will do: a profile of this likelihood is slow."""
 
 
-@dataclass(frozen=True)
-class BranchingFit:
+@dataclass(frozen=True, repr=False)
+class BranchingFit(Displayed):
     """The fitted process. If it has no follow-ups, its gap and repeat probability mean nothing."""
 
     likelihood: FollowupLikelihood
@@ -129,6 +132,17 @@ class BranchingFit:
         if len(self.process.followups.parts_pmf) > 1:
             estimates.append(self._mean_parts())
         return estimates
+
+    def _title(self) -> str:
+        return f"{self.likelihood.coordinates.family}, {self.log.count.sum():,} failures"
+
+    def _charts(self, cohort: int) -> Charts:
+        log = self.log
+        ages = np.repeat(log.age + log.step / 2, log.count * log.counted)
+        seen = _counted(ages, log.opens, np.maximum(log.opens, log.closes))
+        return cumulative_charts(
+            seen, lambda age, at: self.process_at(at).expected_failures(age), self.dimension
+        )
 
     def _gap(self) -> Estimate:
         index, unit = self.likelihood.first + 2, self.likelihood.spacing

@@ -1,4 +1,4 @@
-"""What each kind of fit plots: the records with no model, and the fitted curve beside them."""
+"""What a fitted law or rate plots: the records with no model, and the fitted curve beside them."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,18 +8,14 @@ import numpy as np
 
 from ...models.arrays import Array, floats
 from ...models.lifetime.laws import Lifetime
-from ...models.shock.process import ShockModel
 from ..exposure import Exposure
 from ..product_limit import RiskSets, kaplan_meier, mean_cumulative, turnbull
-from ..repair.log import RepairLog
-from ..shock.records import FAILURE, ShockRecords
 from .curves import curve_charts
 from .drawing import Charts, Series
 
-_POINTS = 120  # on a fitted curve
+POINTS = 120  # on a fitted curve
 _SEARCHED = 12  # of them at which the bounds are sought; the same models give those in between
 _BINS = 10  # of the records' own rate, each with as many failures
-_PIECES = 8  # into which a gap between failures is cut, to say when within it they were expected
 
 Fitted = Callable[[Array, Array], Array]
 """A curve at some x, under the model in a direction of the 95% region, as in `Maximum.boundary`."""
@@ -36,7 +32,9 @@ def _bounds(curve: Fitted, dimension: int, x: Array) -> tuple[Array, Array]:
     return np.fmin.reduce(curves), np.fmax.reduce(curves)
 
 
-def _fitted(curve: Fitted, dimension: int, x: Array, shown: Callable[[Array], Array] = floats) -> Series:
+def fitted_series(
+    curve: Fitted, dimension: int, x: Array, shown: Callable[[Array], Array] = floats
+) -> Series:
     def bounds() -> tuple[Array, Array]:
         lower, upper = _bounds(curve, dimension, x)
         return shown(lower), shown(upper)
@@ -45,7 +43,7 @@ def _fitted(curve: Fitted, dimension: int, x: Array, shown: Callable[[Array], Ar
 
 
 def _ages(exposure: Exposure) -> Array:
-    return floats(np.linspace(0, exposure.oldest[0], _POINTS + 1)[1:])
+    return floats(np.linspace(0, exposure.oldest[0], POINTS + 1)[1:])
 
 
 def _recorded_rate(exposure: Exposure) -> Series:
@@ -71,7 +69,7 @@ def cumulative_charts(exposure: Exposure, expected: Fitted, dimension: int) -> C
             counts = expected(np.append(age, first[first > 0]), direction)
             return floats(counts[: len(age)] - counts[len(age) :].sum())
 
-        fit = _fitted(since_first, dimension, np.linspace(first[0], exposure.oldest[0], _POINTS + 1)[1:])
+        fit = fitted_series(since_first, dimension, np.linspace(first[0], exposure.oldest[0], POINTS + 1)[1:])
         return [*curve_charts(mean_cumulative(exposure))["cumulative"](), fit]
 
     return {"cumulative": cumulative}
@@ -84,7 +82,7 @@ def law_charts(exposure: Exposure, law_at: Callable[[Array], Lifetime], dimensio
         return law_at(direction).cumulative_hazard(age)
 
     def hazard() -> list[Series]:
-        fit = _fitted(lambda age, direction: law_at(direction).hazard(age), dimension, _ages(exposure))
+        fit = fitted_series(lambda age, direction: law_at(direction).hazard(age), dimension, _ages(exposure))
         return [_recorded_rate(exposure), fit]
 
     ends_its_span = np.isin(exposure.failure_age, exposure.stop).all()
@@ -100,69 +98,11 @@ def law_charts(exposure: Exposure, law_at: Callable[[Array], Lifetime], dimensio
             y = records.y * np.exp(-lost) if kind == "survival" else 1 - (1 - records.y) * np.exp(-lost)
             x = np.maximum(records.x, exposure.start.min())
             records = replace(records, name="Records, joined to the fit at entry", x=x, y=y)
-        return [replace(records, bounds=None), _fitted(cumulative_hazard, dimension, age, shown)]
+        return [replace(records, bounds=None), fitted_series(cumulative_hazard, dimension, age, shown)]
 
-    failing = np.geomspace(0.8 * exposure.failure_age.min(), 1.1 * exposure.oldest[0], _POINTS)
+    failing = np.geomspace(0.8 * exposure.failure_age.min(), 1.1 * exposure.oldest[0], POINTS)
     return {
         "probability": partial(lives, "probability", failing, lambda total: -np.expm1(-total)),
         "survival": partial(lives, "survival", _ages(exposure), lambda total: np.exp(-total)),
         "hazard": hazard,
     }
-
-
-def repair_charts(log: RepairLog, law: Lifetime, reached: Array, expected: Array | None = None) -> Charts:
-    """For repairs that change the age. `reached` is the effective age on reaching each step of the log.
-
-    `expected` is the hazard summed over the gap before the step, where that does not follow from the age.
-    """
-
-    def cumulative() -> list[Series]:
-        exposure, steps = log.histories.exposure, log.watched > 0
-        back = log.watched[steps, None] * np.linspace(1, 0, _PIECES + 1)
-        counts = np.diff(law.cumulative_hazard(np.maximum(reached[steps, None] - back, 0.0)))
-        if expected is not None:
-            counts *= np.nan_to_num(expected[steps] / counts.sum(axis=1))[:, None]
-        age = (log.age[steps, None] - (back[:, 1:] + back[:, :-1]) / 2).ravel()
-        fit = mean_cumulative(
-            replace(
-                exposure,
-                failure_age=age,
-                failure_count=(counts * log.weight[steps, None]).ravel(),
-                failure_cohort=np.zeros(len(age), dtype=int),
-            )
-        )
-        line = Series("Fit, given each asset's past", "line", floats(fit["age"]), floats(fit["mean"]))
-        return [*curve_charts(mean_cumulative(exposure))["cumulative"](), line]
-
-    return {"cumulative": cumulative}
-
-
-def shock_charts(records: ShockRecords, model_at: Callable[[Array], ShockModel], dimension: int) -> Charts:
-    shocks = records.shocks
-    fatal, damage = shocks["kind"].to_numpy() == FAILURE, floats(shocks["damage"])
-    totals = floats(shocks["before"]) + damage
-
-    def failure() -> list[Series]:
-        known = np.isfinite(totals)
-        grid = np.linspace(0, 1.1 * np.max(totals[known], initial=np.nanmax(damage)), _POINTS)
-        fit = _fitted(lambda total, direction: model_at(direction).failure.chance(total), dimension, grid)
-        if np.isnan(damage[fatal]).any() or not known.any():  # the shocks survived would pass for all
-            return [fit]
-        place = np.unique(np.floor(2 * _BINS * totals[known] / grid[-1]), return_inverse=True)[1]
-        x, y = (np.bincount(place, values[known]) / np.bincount(place) for values in (totals, fatal))
-        return [Series("Records", "points", x, y), fit]
-
-    def added() -> list[Series]:
-        sized = np.isfinite(damage * floats(shocks["gap"]))
-        sizes = np.sort(damage[sized])
-        gaps = np.quantile(floats(shocks["gap"])[sized], (np.arange(_POINTS) + 0.5) / _POINTS)
-
-        def tail(size: Array, direction: Array) -> Array:
-            return floats(model_at(direction).damages.tail(size[:, None], gaps).mean(axis=1))
-
-        beyond = 1 - np.arange(1, len(sizes) + 1) / len(sizes)
-        fit = _fitted(tail, dimension, np.linspace(0, sizes[-1], _POINTS))
-        return [Series("Records", "steps", sizes, beyond), fit]
-
-    # Wear often fails at a known level, where the chance of failure shows nothing.
-    return {"damage": added, "failure": failure} if records.is_wear else {"failure": failure, "damage": added}

@@ -17,15 +17,16 @@ def curve_charts(curve: pd.DataFrame) -> Charts:
     if "mean" in curve:
         return {"cumulative": lambda: [Series("Records", "steps", age, np.append(0.0, curve["mean"]))]}
     survival = np.append(1.0, curve["survival"])
-    # The middle of each step, which unlike its ends is never 0 or 1.
-    failed = floats(1 - (survival[1:] + survival[:-1]) / 2)
+    # Points go at the middle of each step; but Turnbull's, which has no bounds, is known only at its ends.
+    failed = floats(1 - (survival[1:] + survival[:-1]) / 2 if "lower" in curve else 1 - survival[1:])
+    on_paper = (failed > 1e-9) & (failed < 1 - 1e-9)
 
     def bounds() -> Any:
         return np.append(1.0, curve["lower"]), np.append(1.0, curve["upper"])
 
     return {
         "survival": lambda: [Series("Records", "steps", age, survival, bounds if "lower" in curve else None)],
-        "probability": lambda: [Series("Records", "points", age[1:][failed < 1], failed[failed < 1])],
+        "probability": lambda: [Series("Records", "points", age[1:][on_paper], failed[on_paper])],
     }
 
 
@@ -46,8 +47,6 @@ class _Plot(PlotAccessor):  # type: ignore[misc]
             or (arguments and isinstance(arguments[0], str | int))
         ):
             return super().__call__(*arguments, **options)
-        if curve.empty:
-            raise ValueError("nothing has failed, so there is no curve to plot")
         cohorts = curve["cohort"].unique().tolist()
         return plot_cohorts(partial(_of_cohort, curve), cohorts, *arguments, **options)
 

@@ -19,7 +19,8 @@ _LABELS = {
     "failure": ("Total damage", "Chance of failure"),
     "damage": ("Damage added", "Share that add more"),
 }
-_PAPER = (1e-5, 1e-4, 0.001, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999)  # the usual rulings
+# The usual rulings.
+_PAPER = (1e-5, 1e-4, 0.001, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999)
 _MOST_POINTS = 2000  # more cannot be told apart
 _MOST_COHORTS = 10  # as many as matplotlib has colours
 
@@ -53,8 +54,8 @@ def plot_cohorts(
     color: Any = None,
     bounds: bool = True,
 ) -> "Axes":
-    if cohort is not None and cohort not in cohorts:
-        raise ValueError(f"there is nothing to plot for cohort {cohort!r}: give the position of one with a fit")
+    if not cohorts or cohort not in (None, *cohorts):
+        raise ValueError("there is no estimate to plot" + f" for cohort {cohort!r}" * (cohort is not None))
     if cohort is None and len(cohorts) > _MOST_COHORTS:
         raise ValueError(f"{len(cohorts):,} cohorts are too many for one plot: give cohort=POSITION")
     chosen = cohorts if cohort is None else [cohort]
@@ -88,9 +89,9 @@ def _draw(ax: "Axes", series: Series, label: str, color: Any, bounds: bool) -> A
     """Gives the colour that it took."""
     kept = np.linspace(0, len(series.x) - 1, min(len(series.x), _MOST_POINTS)).round().astype(int)
     looks: dict[str, dict[str, Any]] = {
-        "line": {},
+        "line": {"linestyle": "--"},
         "points": {"linestyle": "none", "marker": "o", "markersize": 4, "markerfacecolor": "none"},
-        "steps": {"drawstyle": "steps-post", "linewidth": 0.9},
+        "steps": {"drawstyle": "steps-post", "linewidth": 1.0},
     }
     [line] = ax.plot(series.x[kept], series.y[kept], color=color, label=label, **looks[series.style])
     if bounds and series.bounds:
@@ -116,12 +117,14 @@ def _weibull_paper(ax: "Axes") -> None:
     ax.set_xscale("log")
     ax.set_yscale("function", functions=(_to_paper, _from_paper))
     points = [floats(line.get_ydata()) for line in ax.lines if line.get_marker() == "o"]
-    heights = _to_paper(np.concatenate(points or [floats(line.get_ydata()) for line in ax.lines]))
-    low, high = heights.min() - 0.7, heights.max() + 0.7
+    heights = _to_paper(np.concatenate(points) if any(map(len, points)) else [0.05, 0.9])
+    low, high = heights.min() - 1, heights.max() + 1
     shares = [share for share in _PAPER if low <= _to_paper(share) <= high]
     ax.set_yticks(shares, [f"{100 * share:g}%" for share in shares])
     ax.set_ylim(*_from_paper(floats([low, high])))
     decades = np.ptp(np.log10(ax.get_xlim()))
-    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 3 else (1,)))
+    ax.xaxis.set_major_locator(
+        LogLocator(subs=(1,) if decades > 3 else (1, 2, 5) if decades > 0.8 else "all")
+    )
     ax.xaxis.set_major_formatter(lambda age, _: f"{age:,.10g}")
     ax.xaxis.set_minor_formatter(NullFormatter())

@@ -1,13 +1,11 @@
 """The base class that gives a fit its table, its forms at the prompt and in notebooks, and `plot`."""
 
 import html
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..likelihood import Estimate
 from .drawing import Charts, as_text, plot_cohorts
 
 if TYPE_CHECKING:
@@ -21,11 +19,7 @@ def _figure(value: float) -> str:
 
 
 class Displayed:
-    """A dataclass under this needs `repr=False`."""
-
-    @property
-    def estimates(self) -> Sequence[Estimate]:
-        raise NotImplementedError
+    """A dataclass under this needs `repr=False`, `converged`, and `estimates` or its own `summary`."""
 
     def _title(self) -> str:
         raise NotImplementedError
@@ -42,7 +36,7 @@ class Displayed:
 
     def summary(self) -> pd.DataFrame:
         """Each estimate with its 95% interval and standard error."""
-        return pd.DataFrame(map(vars, self.estimates))
+        return pd.DataFrame(map(vars, self.estimates))  # type: ignore[attr-defined]
 
     def plot(
         self,
@@ -67,7 +61,7 @@ class Displayed:
         table = whole[:_MOST_ROWS].rename(columns={"lower": "95% from", "upper": "to"})
         table = table.map(lambda value: _figure(value) if isinstance(value, float) else as_text(value))
         remarks = [f"{len(whole) - len(table):,} more rows are in summary()."] * (len(whole) > len(table))
-        title, converged = self._title(), np.ravel(getattr(self, "converged", True))
+        title, converged = self._title(), np.ravel(self.converged)  # type: ignore[attr-defined]
         if len(converged) == 1:
             title += ", converged" if converged[0] else ", NOT CONVERGED" if len(table) else ", no estimate"
             table = table.drop(columns="cohort", errors="ignore")

@@ -12,6 +12,9 @@ from scipy import special
 
 from ...models.arrays import Array, Numbers, floats
 from ...models.lifetime.laws import INTENSITY_FAMILIES, Lifetime
+from ..display.charts import law_charts
+from ..display.drawing import Charts
+from ..display.fitted import Displayed
 from ..exposure import Exposure
 from ..likelihood import Z95, Estimate, LikelihoodFit, Maximum, NoEstimateError, maximise
 from ..nhpp.frailty import LOG_VARIANCE, VARIANCE, frailty_term
@@ -72,14 +75,23 @@ class LawCoordinates:
         return estimates
 
 
-@dataclass(frozen=True)
-class LawFit(LikelihoodFit):
+@dataclass(frozen=True, repr=False)
+class LawFit(LikelihoodFit, Displayed):
     """A fitted law: that of an average asset, whose covariates are all zero."""
 
     law: Lifetime
     coordinates: LawCoordinates
     maximum: Maximum
     frailty_variance: float = 0.0
+    _records: tuple[Exposure, int] | None = None
+    """What was fitted, and this cohort's position in it."""
+
+    def _title(self) -> str:
+        return f"{self.law.family}, log-likelihood {self.log_likelihood:,.2f}"
+
+    def _charts(self, cohort: int) -> Charts:
+        assert self._records is not None
+        return law_charts(Exposure.of_cohort(*self._records), self.law_at, len(self.maximum.parameters))
 
     @property
     def estimates(self) -> list[Estimate]:
@@ -192,4 +204,4 @@ def fit_law(
             f"The {family} likelihood has no finite maximum: these data do not fix its parameters."
         )
     variance = float(np.exp(maximum.parameters[-1])) if frailty else 0.0
-    return LawFit(coordinates.law(maximum.parameters), coordinates, maximum, variance)
+    return LawFit(coordinates.law(maximum.parameters), coordinates, maximum, variance, (exposure, 0))

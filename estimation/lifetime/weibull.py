@@ -18,6 +18,9 @@ import pandas as pd
 
 from ...models.arrays import Array, floats
 from ...models.lifetime.laws import Weibull
+from ..display.charts import law_charts
+from ..display.drawing import Charts
+from ..display.fitted import Displayed
 from ..exposure import Exposure
 from ..groups import ratio, total
 from ..likelihood import Z95
@@ -31,7 +34,7 @@ class ShapeProfile:
     def __init__(self, exposure: Exposure) -> None:
         size, oldest = exposure.size, exposure.oldest
         self.unit = np.where(oldest > 0, oldest, 1.0)
-        self.failures = exposure.failures
+        self.exposure, self.cohorts, self.failures = exposure, np.arange(size), exposure.failures
         log_ages = np.log(exposure.failure_age / self.unit[exposure.failure_cohort])
         self.log_age_sum = total(exposure.failure_cohort, exposure.failure_count * log_ages, size)
         cohort, age, weight = exposure.cohort, exposure.stop, exposure.weight
@@ -49,7 +52,7 @@ class ShapeProfile:
 
     def take(self, positions: Array) -> Self:
         part, kept = copy(self), np.repeat(np.isin(np.arange(len(self.sizes)), positions), self.sizes)
-        for name in ("unit", "failures", "log_age_sum", "sizes"):
+        for name in ("unit", "failures", "log_age_sum", "sizes", "cohorts"):
             setattr(part, name, getattr(self, name)[positions])
         part.log_age, part.weight = self.log_age[kept], self.weight[kept]
         return part
@@ -79,8 +82,8 @@ class ShapeProfile:
         return floats(self.failures * (1 / shape - slope) + self.log_age_sum)
 
 
-@dataclass(frozen=True)
-class WeibullFit:
+@dataclass(frozen=True, repr=False)
+class WeibullFit(Displayed):
     """One entry for each cohort. Where `refusal` gives a reason, the numbers are NaN."""
 
     shape: Array
@@ -109,6 +112,23 @@ class WeibullFit:
     def take(self, positions: Array) -> Self:
         """The fits of the cohorts at these ascending positions."""
         return type(self)(*(part.take(positions) for part in vars(self).values()))
+
+    def _title(self) -> str:
+        cohorts = f"{len(self.shape):,} cohorts, " * (len(self.shape) != 1)
+        return f"Weibull, {cohorts}failures: {self._profile.failures.sum():,.0f}"
+
+    def _remarks(self) -> list[str]:
+        reasons = pd.Series(self.refusal[~self.converged]).value_counts()
+        return [
+            f"No estimate for {count:,}: " * (len(self.shape) > 1) + why for why, count in reasons.items()
+        ]
+
+    def _fitted_cohorts(self) -> list[int]:
+        return np.flatnonzero(self.converged).tolist()  # type: ignore[no-any-return]
+
+    def _charts(self, cohort: int) -> Charts:
+        own = self.take(np.array([cohort]))
+        return law_charts(own._profile.exposure.of_cohort(own._profile.cohorts[0]), own.law_at, 2)
 
     def summary(self) -> pd.DataFrame:
         """Each estimate with its 95% Wald interval on the log scale."""

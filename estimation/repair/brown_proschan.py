@@ -12,6 +12,9 @@ import numpy as np
 
 from ...models.arrays import Array, floats
 from ...models.repair import BrownProschan
+from ..display.drawing import Charts
+from ..display.fitted import Displayed
+from ..display.repair import repair_charts
 from ..histories import Histories
 from ..likelihood import Z95, Estimate, LikelihoodFit, Maximum, NoEstimateError, rough_maximum
 from .brown_proschan_filter import BrownProschanFilter, Choice, Filtered
@@ -24,8 +27,8 @@ _NEARLY_ALL = 0.95
 """With this share of outcomes logged, crews can act on the effective age, and the rest hide little."""
 
 
-@dataclass(frozen=True)
-class BrownProschanFit(LikelihoodFit):
+@dataclass(frozen=True, repr=False)
+class BrownProschanFit(LikelihoodFit, Displayed):
     """A fitted model, and what it says of each asset's effective age."""
 
     model: BrownProschan
@@ -81,6 +84,12 @@ class BrownProschanFit(LikelihoodFit):
             else:
                 estimates.append(share_estimate(self.maximum, self.position(kind), name))
         return estimates
+
+    def _title(self) -> str:
+        return f"{self.model.lifetime.family}, {self.log.failed.sum():,} failures"
+
+    def _charts(self, cohort: int) -> Charts:
+        return repair_charts(self.log, self.model.lifetime, self.filtered.mean_age, self.filtered.hazard)
 
     def model_at(self, direction: Array) -> BrownProschan:
         """The model on the boundary of the 95% region, as in `Maximum.boundary`."""

@@ -17,6 +17,9 @@ import numpy as np
 from ...models.arrays import Array, floats
 from ...models.compiled import compiled
 from ...models.repair import Kijima
+from ..display.drawing import Charts
+from ..display.fitted import Displayed
+from ..display.repair import repair_charts
 from ..histories import Histories
 from ..lifetime.laws import LawCoordinates
 from ..likelihood import Estimate, LikelihoodFit, Maximum, NoEstimateError, rough_maximum
@@ -25,8 +28,8 @@ from .law_table import COLUMNS, LawTable, law_table, read_law
 from .log import FAILURE, OPEN, RepairLog
 
 
-@dataclass(frozen=True)
-class KijimaFit(LikelihoodFit):
+@dataclass(frozen=True, repr=False)
+class KijimaFit(LikelihoodFit, Displayed):
     """A fitted model. Its coordinates are the law's, the age factor and, if needed, the unseen rate."""
 
     model: Kijima
@@ -38,6 +41,12 @@ class KijimaFit(LikelihoodFit):
     def estimates(self) -> list[Estimate]:
         factor = share_estimate(self.maximum, self.coordinates.size, "age_factor")
         return [*self.coordinates.estimates(self.maximum), factor]
+
+    def _title(self) -> str:
+        return f"type {self.model.kijima_type}, {self.coordinates.family}, {self.log.failed.sum():,} failures"
+
+    def _charts(self, cohort: int) -> Charts:
+        return repair_charts(self.log, self.model.lifetime, self.virtual_ages(self.model))
 
     def model_at(self, direction: Array) -> Kijima:
         """The model on the boundary of the 95% region, as in `Maximum.boundary`."""

@@ -13,6 +13,8 @@ import pandas as pd
 from ...models.arrays import Array, floats
 from ...models.lifetime.laws import LIFETIME_FAMILIES
 from ...models.server.process import RepairTime, Server
+from ..display.drawing import Charts
+from ..display.fitted import Displayed
 from ..exposure import Exposure
 from ..histories import Histories
 from ..lifetime.laws import LawFit, fit_law
@@ -86,8 +88,8 @@ def fit_repair_time(lengths: Array, family: str = "auto") -> RepairTimeFit:
     return RepairTimeFit(duration.stretched(mean / duration.mean), best, error, lengths)
 
 
-@dataclass(frozen=True)
-class ServerFit:
+@dataclass(frozen=True, repr=False)
+class ServerFit(Displayed):
     """What a log says about a server. A part that it cannot give is None."""
 
     log: ServerLog
@@ -135,6 +137,15 @@ class ServerFit:
     def server(self) -> Server:
         """The fitted model, or `NoEstimateError` if a part is missing."""
         return self.server_at(np.zeros(self.dimension))
+
+    def _title(self) -> str:
+        return f"{self.life.law.family} life in time up, {len(self.log.outages):,} outages"
+
+    def _remarks(self) -> list[str]:
+        return [f"For a whole server, {remedy}." for remedy in self.lacks]
+
+    def _charts(self, cohort: int) -> Charts:
+        return self.life._charts(cohort)
 
     def server_at(self, direction: Array) -> Server:
         """The model on the boundary of the 95% region, as in `Maximum.boundary`."""

@@ -17,6 +17,9 @@ from ...models.arrays import Array, floats
 from ...models.shock.failure_curves import FailureCurve
 from ...models.shock.process import Dependence, ShockModel
 from ...models.shock.sizes import SizeLaw
+from ..display.drawing import Charts
+from ..display.fitted import Displayed
+from ..display.shock import shock_charts
 from ..groups import ratio
 from ..histories import Histories
 from ..likelihood import Estimate, NoEstimateError
@@ -34,8 +37,8 @@ SIGNIFICANCE = 0.01
 """With fewer, the mean of an exponential law is not known to within a factor of two."""
 
 
-@dataclass(frozen=True, eq=False)
-class ShockFit:
+@dataclass(frozen=True, eq=False, repr=False)
+class ShockFit(Displayed):
     """A fitted shock model. For shocks, the likelihood is that of gaps and damages counted in bins."""
 
     records: ShockRecords
@@ -78,6 +81,15 @@ class ShockFit:
     @cached_property
     def model(self) -> ShockModel:
         return self.model_at(np.zeros(self.dimension))
+
+    def _title(self) -> str:
+        return f"{self.gaps.family} gaps, {self.damages.family} damages, failure curve: {self.failure.family}"
+
+    def _remarks(self) -> list[str]:
+        return list(self.cautions)
+
+    def _charts(self, cohort: int) -> Charts:
+        return shock_charts(self.records, self.model_at, self.dimension)
 
     def model_at(self, direction: Array) -> ShockModel:
         """The model on the boundary of the 95% region, as in `Maximum.boundary`."""

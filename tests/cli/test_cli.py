@@ -119,6 +119,8 @@ def test_every_model_can_be_backtested(demo, command):
         tests["actual_failures"].between(tests["failures_lower"], tests["failures_upper"]).sum()
         >= len(tests) - 1
     )
+    missed = tests[~tests["actual_failures"].between(tests["failures_lower"], tests["failures_upper"])]
+    assert missed["note"].str.contains("renewals began only after the cut-off").all()
     # A second analysis, in another process and another order, repeats the first exactly.
     for view in ("recommendations", "cost_comparison", "forecasts"):
         assert query("fleet.duckdb", f"FROM {view}").equals(query(demo[0] / "fleet.duckdb", f"FROM {view}"))
