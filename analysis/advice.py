@@ -15,11 +15,12 @@ from .cohorts import REPAIR, Cohorts, Price
 from .diagnostics import add_curves, check_fit
 from .economic_life import add_economic_life, cost_cautions
 from .evidence import Evidence
-from .fit import Fit
+from .metrics import add_metrics
 from .phrases import figure, first_sentence, sentences
 from .planning.tables import add_no_spares, add_planned_actions, add_spares
 from .policy import AnyPolicy, CannotAdviseError, Recorded
 from .registry import MODELS
+from .sensitivity import add_sensitivity
 from .tables import Tables, each, each_text
 from .uncertainty import Region, Rival, near_best, uncertainty_of
 from .verdict import THIN_EVIDENCE, Finding, findings
@@ -45,7 +46,8 @@ class Choice:
     """Whether another model is not ruled out."""
     rivals: Sequence[Rival]
     in_doubt: bool = False
-    """As in `Chunk`."""
+    only_verdict: bool = False
+    """Both as in `Chunk`."""
 
 
 def add_unadvised(
@@ -54,7 +56,7 @@ def add_unadvised(
     model: Sequence[str],
     status: Sequence[str],
     reason: Sequence[str],
-    fit: Fit[Any] | None = None,
+    region: Region | None = None,
 ) -> None:
     """The reason why there is no advice, and all that can be said without it."""
     names, bill = cohorts.histories.cohorts, comparison.paid(cohorts)
@@ -63,8 +65,9 @@ def add_unadvised(
     tables.add("recommendations", names, columns | texts | {"time_unit": cohorts.time_unit})
     costs = comparison.add_costs(tables, cohorts, bill, None)
     tables.add("cost_comparison", names, costs | {"supported_saving": 0.0})
-    add_curves(tables, cohorts.histories, fit, bill)
-    if fit is None:
+    add_curves(tables, cohorts.histories, region, bill)
+    add_metrics(tables, cohorts, region)
+    if region is None:
         add_no_spares(tables, cohorts)
 
 
@@ -145,9 +148,9 @@ def add_advice(tables: Tables, model: str, policy: AnyPolicy, choice: Choice) ->
         _add_best(tables, model, policy, choice, [sentences(*parts) for parts in cautions])
         return faults
     texts = [sentences(*parts) for parts in zip(reasons, faults, strict=True)]
-    add_unadvised(tables, cohorts, [model] * size, [status] * size, texts, policy.fit)
+    add_unadvised(tables, cohorts, [model] * size, [status] * size, texts, region := Region(policy))
     try:
-        tables.add("forecasts", names, forecasts.forecasts(region := Region(policy), None))
+        tables.add("forecasts", names, forecasts.forecasts(region, None))
         add_spares(tables, region, None, np.full(size, True))
     except CannotAdviseError:  # what the policy lacks, a forecast lacks too; the advice names it
         add_no_spares(tables, cohorts)
@@ -210,9 +213,7 @@ def _add_best(tables: Tables, model: str, policy: AnyPolicy, choice: Choice, cau
         names,
         totals | rates | {"cost_unit": policy.cost_unit, "supported_saving": supported},
     )
-    tables.add("cost_timeline", names, comparison.timeline(region, bill, totals))
     tables.add("cost_curves", names, _curve_rows(thresholds, curve, recorded))
-    add_curves(tables, policy.histories, policy.fit, bill)
 
     near = near_best(thresholds, curve, least, threshold) if curve.size else (np.full(size, np.nan),) * 2
     beyond = (np.isfinite(threshold) & (threshold > evidence.reach)).tolist()
@@ -233,7 +234,14 @@ def _add_best(tables: Tables, model: str, policy: AnyPolicy, choice: Choice, cau
         "time_unit": cohorts.time_unit,
         **worded(evidence, found, each_text(MODELS[model].wording.advice(policy), size), cautions),
     }
+    if not choice.only_verdict:
+        columns |= add_sensitivity(tables, policy, rates)
     tables.add("recommendations", names, columns | rates | details)
+    if choice.only_verdict:
+        return
+    tables.add("cost_timeline", names, comparison.timeline(region, bill, totals))
+    add_curves(tables, policy.histories, region, bill)
+    add_metrics(tables, cohorts, region)
     if expected.operators:
         operators = expected.operators.table(bill.cost, bill.known)
         tables.add("operator_costs", names, operators.assign(policy=MODELS[model].policy))

@@ -4,20 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..estimation.lifetime.prior import least_scale
 from ..models.arrays import Array, floats
-from ..models.lifetime.laws import Weibull
 from .advice import add_unadvised
 from .attempts import Candidate
 from .by_age.fit import FittedByAge
 from .informed import is_informed
 from .informed_wording import shape_words
+from .lives import B10, shortest_laws
 from .phrases import figure, sentences
 from .registry import MODELS
 from .tables import Tables
-
-_SHAPES = 9  # tried across a range; each bound is the least at any of them
-_B10 = -np.log(0.9)
 
 
 def add_bounds(tables: Tables, fits: list[Candidate]) -> Array:
@@ -46,11 +42,9 @@ def _add(tables: Tables, model: str, fit: FittedByAge) -> list[str]:
     """A longer life only puts the best age later, so the best age at the bound is a bound too."""
     cohorts, size, unit = fit.cohorts, fit.cohorts.size, fit.cohorts.time_unit
     assert cohorts.settings.shapes
-    shapes = np.unique(np.geomspace(*cohorts.settings.shapes, _SHAPES))[:, None] * np.ones(size)
-    laws = [Weibull(shape, least_scale(fit.exposure, shape)) for shape in shapes]
-    scale, early = (
-        np.min([floats(law.scale) * level ** (1 / law.shape) for law in laws], axis=0) for level in (1, _B10)
-    )
+    laws = shortest_laws(fit.exposure, cohorts.settings.shapes)
+    shapes = [law.shape for law in laws]
+    scale, early = (np.min([law.age_at(level) for law in laws], axis=0) for level in (1, -np.log(B10)))
 
     policy = MODELS[model].policy_for(replace(fit, model=laws[0]))
     priced = (policy.prices["failure"] > 0) & (policy.prices["preventive"] > 0)

@@ -28,6 +28,8 @@ class Chunk:
     """The name of each load, for saying where a row is."""
     in_doubt: bool = False
     """Whether the advice is known to turn on a doubt about these records, and so is not to be followed."""
+    only_verdict: bool = False
+    """Whether it is enough to know the advice, its cost curve and its saving, as for another reading."""
 
     def with_pools(self, cohorts: Collection[str]) -> set[str]:
         """These cohorts, and all that share a pool with any of them."""

@@ -14,18 +14,42 @@ from ..estimation.product_limit import kaplan_meier, mean_cumulative, turnbull
 from ..models.arrays import Array, floats
 from .comparison import Paid
 from .fit import POOR_FIT, Fit
+from .lives import axis_models, bounds_from_axes
 from .phrases import p_value, percent, sentences
 from .splits import splits
 from .tables import Tables
+from .uncertainty import Region
 
 _CURVE_POINTS = 60  # enough for a smooth line in a plot
+_FINE_STEP, _COARSE_STEP = 1e-6, 0.05  # shares of an age, for the slope of a formula and of a simulated curve
 
 
-def _thinned(curve: pd.DataFrame, fit: Fit[Any] | None = None) -> pd.DataFrame:
+def _thinned(curve: pd.DataFrame, region: Region | None = None) -> pd.DataFrame:
     curve = curve[evenly_spaced(curve["cohort"].to_numpy(), _CURVE_POINTS)]
-    if fit is None or not len(curve):
+    if region is None or not len(curve):
         return curve
-    return curve.assign(fitted=fit.fitted_curve(curve["age"].to_numpy(), curve["cohort"].to_numpy()))
+    return curve.assign(**_fitted(region, curve["age"].to_numpy(), curve["cohort"].to_numpy()))
+
+
+def _fitted(region: Region, ages: Array, cohort: Array) -> dict[str, Array]:
+    """The chosen model's curve and its slope. Only the batched models' curves are quick enough for bounds."""
+    fit = region.policy.fit
+    survival, step = fit.curve == "survival", _FINE_STEP if fit.batched else _COARSE_STEP
+
+    def hazard(curve: Array) -> Array:
+        return -np.log(curve) if survival else curve
+
+    # In one call, since a curve may be simulated.
+    around = np.concatenate([ages * (1 - step), ages, ages * (1 + step)])
+    before, fitted, after = np.split(fit.fitted_curve(around, np.tile(cohort, 3)), 3)
+    slope = (hazard(after) - hazard(before)) / (2 * step * ages)
+    columns = {"fitted": fitted, "fitted_hazard" if survival else "fitted_rate": slope}
+    if not fit.batched:
+        return columns
+    others = [replace(fit, model=model).fitted_curve(ages, cohort) for model in axis_models(region)]
+    least, most = bounds_from_axes(hazard(fitted), hazard(floats(others)))
+    lower, upper = (np.exp(-most), np.exp(-least)) if survival else (least, most)
+    return columns | {"fitted_lower": lower, "fitted_upper": upper}
 
 
 def _first_failures(histories: Histories) -> Exposure:
@@ -42,17 +66,17 @@ def _add_test(tables: Tables, names: Array, name: str, test: Test, finding: Arra
     tables.add("fit_checks", names, rows[np.isfinite(test.p_value)])
 
 
-def add_curves(tables: Tables, histories: Histories, fit: Fit[Any] | None, bill: Paid) -> None:
+def add_curves(tables: Tables, histories: Histories, region: Region | None, bill: Paid) -> None:
     """Kaplan-Meier, the mean cumulative functions and the tests for trend."""
     (histories, rows), names = histories.sampled, histories.cohorts
-    renewing = fit if fit is not None and fit.curve == "survival" else None
-    lives = renewing.observed if renewing else _first_failures(histories)
+    renewing = region if region is not None and region.policy.fit.curve == "survival" else None
+    lives = renewing.policy.fit.observed if renewing else _first_failures(histories)
     estimator = kaplan_meier if lives.failed_after is None else turnbull
     tables.add("survival_curves", names, _thinned(estimator(lives), renewing))
     if histories.has_lives.all():
         return
     exposure, events = histories.exposure, histories.events
-    failures = _thinned(mean_cumulative(exposure), None if renewing else fit)
+    failures = _thinned(mean_cumulative(exposure), None if renewing else region)
     tables.add("cumulative_curves", names, failures.assign(measure="failures"))
     age = events["age"].to_numpy()
     cost = bill.cost[rows]

@@ -95,7 +95,7 @@ def analyse_as_given(chunk: Chunk) -> Frames:
         names, kinds, messages = (np.array(column, dtype=object) for column in zip(*warnings, strict=True))
         tables.add("warnings", names, {"kind": kinds, "message": messages})
     for fitted in fit_groups(cohorts_in(rows, chunk)):
-        _analyse(tables, fitted, assumed, chunk.in_doubt)
+        _analyse(tables, fitted, assumed, chunk)
         done.update(fitted.cohorts.histories.cohorts)
     if empty := [name for name in chunk.settings if name not in done]:
         reason = (
@@ -112,7 +112,7 @@ def analyse_as_given(chunk: Chunk) -> Frames:
     return frames
 
 
-def _analyse(tables: Tables, fitted: Fitted, assumed: dict[str, str], in_doubt: bool) -> None:
+def _analyse(tables: Tables, fitted: Fitted, assumed: dict[str, str], chunk: Chunk) -> None:
     cohorts, attempts, candidates, pooling = fitted
     names = cohorts.histories.cohorts
     if pooling is not None:
@@ -128,7 +128,7 @@ def _analyse(tables: Tables, fitted: Fitted, assumed: dict[str, str], in_doubt: 
             row.ambiguous |= bool(crashed[position])
             row.caution = sentences(row.caution, known[position])
         if attempt.fit is not None and attempt.chosen.any():
-            _advise(tables, attempt.fit, np.flatnonzero(attempt.chosen), attempt.rows, in_doubt)
+            _advise(tables, attempt.fit, np.flatnonzero(attempt.chosen), attempt.rows, chunk)
     left = np.flatnonzero([not any(rival.chosen for rival in rivals) for rivals in candidates])
     if len(left):
         left = left[~add_bounds(tables, [candidates[position][0] for position in left])]
@@ -154,13 +154,13 @@ def _rivals(fit: Fit[Any], rows: list[Candidate]) -> list[Rival]:
     return rivals
 
 
-def _advise(tables: Tables, batch: Fit[Any], positions: Array, rows: list[Candidate], in_doubt: bool) -> None:
+def _advise(tables: Tables, batch: Fit[Any], positions: Array, rows: list[Candidate], chunk: Chunk) -> None:
     """Advise some of a fit's cohorts."""
     fit, rows, own = batch.take(positions), [rows[position] for position in positions], Tables()
     cohorts, model = fit.cohorts, rows[0].attempt.model
     try:
         cautions, ambiguous = [row.caution for row in rows], np.array([row.ambiguous for row in rows])
-        choice = Choice(cautions, ambiguous, _rivals(fit, rows), in_doubt)
+        choice = Choice(cautions, ambiguous, _rivals(fit, rows), chunk.in_doubt, chunk.only_verdict)
         faults = add_advice(own, model, MODELS[model].policy_for(fit), choice)
     except MixedBatchError as mixed:
         parts = [np.flatnonzero(mixed.marks), np.flatnonzero(~mixed.marks)]
@@ -175,4 +175,4 @@ def _advise(tables: Tables, batch: Fit[Any], positions: Array, rows: list[Candid
             row.note = sentences(row.note, fault)
         return
     for part in parts:
-        _advise(tables, fit, part, rows, in_doubt)
+        _advise(tables, fit, part, rows, chunk)

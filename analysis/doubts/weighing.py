@@ -124,7 +124,7 @@ def _other_answers(doubts: Doubts, chunk: Chunk, names: list[str], analyse: Anal
     part = _part(chunk, set(names), chunk.events if doubts.rows is None else doubts.rows)
     own = {name: old.model_copy(update=doubts.settings.get(name)) for name, old in part.settings.items()}
     try:
-        return answers(analyse(replace(part, settings=own)), own)
+        return answers(analyse(replace(part, settings=own, only_verdict=True)), own)
     except (
         SettingsMismatchError
     ) as error:  # the settings suit the records as given, which must not be refused
