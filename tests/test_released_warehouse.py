@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from hozen.flows.cli import main
-from hozen.warehouse import schema
+from hozen.warehouse import InputError, schema
 from hozen.warehouse.draft import drafting
 from hozen.warehouse.query import query, reading
 from support.report import page_from, words
@@ -23,6 +23,14 @@ MIGRATIONS = {
     "001_results_branching.sql": "9c3587b549c7f829",
     "001_results_repairs.sql": "4eb78722c54fc45f",
     "001_results_shocks.sql": "bc6c16b719f939bf",
+    "002_doubts.sql": "d7fc966c2de8c34b",
+    "002_due_dates.sql": "b7a3fb5d76654e36",
+    "002_economic_life.sql": "fdd2af6a4e02db83",
+    "002_modes.sql": "45762886c05511a7",
+    "002_plans.sql": "d72946d616a608db",
+    "002_pooling.sql": "64f12c52a0549a03",
+    "002_records.sql": "03d535ea5eb67346",
+    "002_verdicts.sql": "2ed8e3b28d80f060",
 }
 # In the main schema, a run on the same records leaves these as they were. The others show its own results.
 RECORDS = {"main.events", "main.jobs", "main.rejected_rows", "main.loads", "main.backtests"}
@@ -66,7 +74,7 @@ def released(request, tmp_path_factory):
 
 
 def test_the_released_migrations_are_unchanged():
-    files = [file for version, files in schema.migrations().items() if version <= 1 for file in files]
+    files = [file for version, files in schema.migrations().items() if version <= 2 for file in files]
     texts = {file.name: file.read_text(encoding="utf-8") for file in files}  # whatever the line endings
     assert {
         name: hashlib.sha256(text.encode()).hexdigest()[:16] for name, text in texts.items()
@@ -83,6 +91,29 @@ def test_it_opens_whole_both_as_it_is_and_once_migrated(released, tmp_path):
     assert released.changed(path) == []
     assert query(path, "FROM history.recommendations")[["verdict", "reason"]].isna().all(axis=None)
     assert "These results are older than verdicts." in page_from(path)
+
+
+def test_format_2_opens_whole_once_migrated(tmp_path):
+    released = Released(DATA / "released" / "format_2.duckdb.xz", tmp_path)
+    assert "<svg" in page_from(released.path)
+    with drafting(released.path) as draft:
+        draft.save()
+    assert released.changed(released.path) == []
+
+
+@pytest.mark.parametrize(
+    ("version", "name"), [(1, "fits"), (1, "doubts"), (2, "doubts"), (2, "sensitivity")], ids=str
+)
+def test_a_users_view_is_never_replaced_under_an_old_name_or_a_new(tmp_path, version, name):
+    path = tmp_path / "fleet.duckdb"
+    path.write_bytes(lzma.decompress((DATA / "released" / f"format_{version}.duckdb.xz").read_bytes()))
+    with duckdb.connect(path) as connection:
+        connection.execute(f"CREATE OR REPLACE VIEW {name} AS SELECT cohort FROM history.recommendations")
+        connection.execute(f"COMMENT ON VIEW {name} IS 'mine'")
+    before = path.read_bytes()
+    with pytest.raises(InputError, match=f"view main.{name} that Hozen did not make"), drafting(path):
+        pass
+    assert path.read_bytes() == before
 
 
 def test_sql_report_and_export_need_no_new_run_and_leave_the_file_alone(released, tmp_path, capsys):

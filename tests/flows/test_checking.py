@@ -9,8 +9,10 @@ from hozen.warehouse.query import query
 from support.report import MARKUP, page_from, part, words
 from support.runs import AWKWARD, run_in
 
-COSTS = {"defaults": {"preventive_cost": 100, "failure_cost": 500, "run_to_failure": True}}
-TOML = "[defaults]\npreventive_cost = 100\nfailure_cost = 500\n"
+COSTS = {
+    "defaults": {"preventive_cost": 100, "failure_cost": 500, "run_to_failure": True, "family": "weibull"}
+}
+TOML = '[defaults]\npreventive_cost = 100\nfailure_cost = 500\nfamily = "weibull"\n'
 
 
 @pytest.fixture

@@ -23,9 +23,7 @@ CREATE TABLE store.my_own AS SELECT 1 AS run_id;
 CREATE MACRO twice(x) AS 2 * x; CREATE VIEW doubled AS SELECT twice(run_id) AS run FROM mine.notes;
 COMMENT ON COLUMN doubled.run IS 'mine';
 """
-FREED = (
-    "CREATE TABLE big AS SELECT hash(range) FROM range(3000000); CHECKPOINT; CREATE TABLE last AS SELECT 1;"
-)
+FILLED = "CREATE TABLE {} AS SELECT hash(range) FROM range({})"
 
 
 def settings(cost):
@@ -88,7 +86,7 @@ def test_the_setting_prunes_at_each_run_and_compacts_only_when_much_is_free(ware
         result = run_in(warehouse.parent, [], settings(7) | {"keep_runs": 2})
     assert (result.run_id, result.cohorts_refitted) == (4, 0)
     assert query(warehouse, "FROM history.recommendations ORDER BY ALL")["run_id"].tolist() == [3, 3, 4, 4]
-    change(warehouse, FREED, "DROP TABLE big")
+    change(warehouse, FILLED.format("big", 4_000_000), FILLED.format("last", 1_000_000), "DROP TABLE big")
     size = warehouse.stat().st_size
     run_in(warehouse.parent, [], settings(7) | {"keep_runs": 1})
     assert warehouse.stat().st_size < size - 20e6

@@ -31,13 +31,17 @@ def dated(log):
     return log.assign(time=DAY_ZERO + pd.to_timedelta(log["time"], "D"))
 
 
+@pytest.fixture(scope="module")
+def whole(tmp_path_factory):
+    return run_in(tmp_path_factory.mktemp("whole"), fleet(horizon=120), {"defaults": NHPP})
+
+
 @pytest.mark.parametrize("as_dates", [False, True])
-def test_observed_until_and_fleet_size_stand_in_for_missing_rows(tmp_path, as_dates):
+def test_observed_until_and_fleet_size_stand_in_for_missing_rows(tmp_path, whole, as_dates):
     log = fleet(horizon=120)
     failures = log[log["event"] == "failure"]
     assert failures["asset"].nunique() < 30
     until = (DAY_ZERO + pd.Timedelta(days=120)).date() if as_dates else 120
-    whole = run_in(tmp_path / "whole", log, {"defaults": NHPP})
     settings = {"defaults": NHPP | {"observed_until": until, "fleet_size": 30}}
     partial = run_in(tmp_path / "partial", dated(failures) if as_dates else failures, settings)
     assert estimates(partial.view("estimates")) == pytest.approx(estimates(whole.view("estimates")))
@@ -140,11 +144,12 @@ def test_a_change_to_any_code_behind_the_results_changes_the_digest(tmp_path, mo
     assert workload.code_digest() == installed
     edited = [*tmp_path.rglob("__init__.py"), tmp_path / "warehouse/queries/records/digests.sql"]
     assert any(file.parents[1].name == "analysis" for file in edited)
+    after = installed
     for file in edited:
-        before = workload.code_digest()
         file.write_bytes(file.read_bytes() + b"\n")
         only_shows_results = file.relative_to(tmp_path).parts[0] in ("cli", "report")
-        assert (workload.code_digest() == before) == only_shows_results, file
+        before, after = after, workload.code_digest()
+        assert (after == before) == only_shows_results, file
 
 
 def test_chunks_on_other_processes_give_the_same_tables(tmp_path, monkeypatch):

@@ -38,5 +38,5 @@ def test_text_stays_in_its_cell(written, command):
     rows = [[cell, "'=1"] for cell in [*TEXTS, *(f"'{formula}" for formula in FORMULAS)]]
     assert list(csv.reader(io.StringIO(text, newline=""))) == [["a\r=1", "'=code"], *rows]
     outside_quotes = "".join(text.split('"')[::2])
-    assert outside_quotes.replace("\n", "").isprintable() and ";" not in outside_quotes
+    assert len(outside_quotes.splitlines()) == 1 + len(rows) and not {";", "\t"} & set(outside_quotes)
     assert text == written["sql"]

@@ -13,6 +13,7 @@ from datetime import UTC, datetime
 import duckdb
 import pytest
 
+from hozen.flows import prune
 from hozen.warehouse import InputError, WarehouseError, schema
 from hozen.warehouse.draft import drafting
 from hozen.warehouse.options import ReadOptions
@@ -141,10 +142,10 @@ def test_migrations_are_numbered_and_applied_once(warehouse, more, publish, tmp_
 
 
 def test_the_file_opens_in_duckdb_1(warehouse, more, publish):
-    if not shutil.which("uv"):
+    if not (uv := os.environ.get("UV") or shutil.which("uv")):  # `uv run` sets the first
         pytest.skip("needs uv, to fetch DuckDB 1.x")
     old_python = [
-        "uv",
+        uv,
         "run",
         "--quiet",
         "--no-project",
@@ -158,6 +159,7 @@ def test_the_file_opens_in_duckdb_1(warehouse, more, publish):
     if (probe := subprocess.run([*old_python, "-c", ""], capture_output=True, text=True)).returncode:
         pytest.skip(f"uv could not fetch DuckDB 1.x: {probe.stderr[-200:]}")
     publish(warehouse, more)
+    prune(pruned := shutil.copy(warehouse, warehouse.with_stem("pruned")), keep=1)
     script = f"""
 import duckdb, sys
 connection = duckdb.connect(sys.argv[1], read_only=True)
@@ -166,8 +168,9 @@ for (name,) in views.fetchall():
     connection.sql("FROM " + name).fetchall()
 print(duckdb.__version__, connection.execute({STATE!r}).fetchone())
 """
-    result = subprocess.run([*old_python, "-I", "-c", script, warehouse], capture_output=True, text=True)
-    assert result.stdout.strip() == "1.0.0 (2, 4, 2)", result.stderr
+    for path in (warehouse, pruned):
+        result = subprocess.run([*old_python, "-I", "-c", script, path], capture_output=True, text=True)
+        assert result.stdout.strip() == "1.0.0 (2, 4, 2)", result.stderr
 
 
 @posix_only

@@ -104,7 +104,7 @@ BOMBS = {
     "far cell": lambda: xlsx('<row r="1000000"><c r="BZ1000000"><v>1</v></c></row>'),
     "far corners": lambda: xlsx(f'{SHARED}<row><c r="XFD1048576"><v>1</v></c></row>', "a"),
     "repeated rows": lambda: ods(LONG, 100_000),
-    "repeated spaces": lambda: ods('<text:s text:c="2000000000"/>', 1),
+    "repeated spaces": lambda: ods('<text:s text:c="30000"/>' * 20_000, 1),
     "xls": lambda: xls("x" * 32_000, 20_000),
     "scattered keys": lambda: "\n".join(f'{{"{line % 2000}":1}}' for line in range(17_000)).encode(),
 }
