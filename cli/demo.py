@@ -80,7 +80,13 @@ def write_demo(folder: Path) -> Path:
     files = {f"simulated_{kind}.csv": pd.concat(frames) for kind, frames in logs.items()}
     for name, frame in (files | demo_orders.exports(SEED)).items():
         write_log(frame, folder / "exports" / name)
-    head = [_BANNER, 'inputs = ["exports/simulated_*.csv"]', 'time_unit = "hours"', demo_orders.READING]
+    head = [
+        _BANNER,
+        'inputs = ["exports/simulated_*.csv"]',
+        'time_unit = "hours"',
+        'currency = "$"',
+        demo_orders.READING,
+    ]
     config.write_text(
         "\n".join([*head, *_toml_table([], {"plan": _PLAN, "cohorts": cohorts}), ""]), encoding="utf-8"
     )
