@@ -3,9 +3,6 @@
 Where failures do not renew, these are of the time to the first failure.
 """
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,15 +17,16 @@ from ..models.lifetime.laws import Lifetime, Weibull
 from ..models.roots import bracketed_root
 from .by_age.fit import FittedByAge
 from .cohorts import Cohorts
-from .fit import Fit
 from .lifetime.fit import FittedLives
+from .policy import AnyPolicy
 from .uncertainty import Region
 
 B10 = 0.9  # the share that outlast it
 _UNSEEN = 0.1  # of the mean life, that may lie beyond the ages observed before it is called an extrapolation
 _SHAPES = 9  # tried across a range in the settings; each bound is the least at any of them
 _HAZARDS = np.exp(np.arange(-60, 17) / 4)  # cumulative, up to 55: the trapezoid rule in their logarithm
-_AGES = np.append(0.0, np.geomspace(1e-3, 30, 600))  # times the oldest seen, for a curve that is simulated
+_AGES = np.geomspace(1e-3, 30, 60)  # times the oldest seen: where to look for the end of a simulated curve
+_POINTS = 600  # along such a curve
 _NEGLIGIBLE = 2e-3  # the share of a mean, or of lives, that such a grid may leave out
 
 
@@ -37,7 +35,7 @@ def life_figures(cohorts: Cohorts, region: Region | None) -> dict[str, Array]:
     if region is None or isinstance(getattr(region.policy.fit, "laws", None), NoFailures):
         return _with_no_failures(cohorts)
     fit = region.policy.fit
-    centre, others = _estimates(fit, axis_models(region))
+    centre, others = _estimates(region.policy, axis_models(region))
     lower, upper = bounds_from_axes(centre, others)
     columns = {"life": np.full(cohorts.size, "life" if fit.curve == "survival" else "first failure", object)}
     for at, name in enumerate(("mean_life", "b10_life")):
@@ -95,9 +93,9 @@ def _with_no_failures(cohorts: Cohorts) -> dict[str, Array]:
     }
 
 
-def _estimates(fit: Fit[Any], models: list[Any]) -> tuple[Array, Array]:
+def _estimates(policy: AnyPolicy, models: list[Any]) -> tuple[Array, Array]:
     """The mean, the B10 life and the mean up to the oldest age seen: as fitted, and under each model."""
-    oldest = fit.observed.oldest
+    fit, oldest = policy.fit, policy.fit.observed.oldest
     if isinstance(fit, FittedByAge):
         variance = fit.laws.frailty_variance
         points = [(model, variance) for model in (fit.model, *models)]
@@ -110,19 +108,14 @@ def _estimates(fit: Fit[Any], models: list[Any]) -> tuple[Array, Array]:
     if (law := _first_law(fit.model)) is not None:
         centre, *others = (_of_law(_first_law(model) or law, oldest) for model in (fit.model, *models))
         return centre, floats(others)
-    if fit.curve != "survival":
+    if fit.curve != "survival" or fit.model is None:
         return np.full((3, 1), np.nan), np.zeros(0)
-
-    def curve_of(own: Fit[Any]) -> Callable[[Array], Array]:
-        return partial(own.fitted_curve, cohort=np.zeros(len(_AGES), int))
-
-    # Over so long a time few lives are simulated, but the same few for each model, which shows the shifts.
-    ages = oldest * _AGES
-    rough = curve_of(fit)(ages)
-    others = [_of_curve(ages, curve_of(replace(fit, model=model))(ages), oldest) for model in models if model]
-    close = np.linspace(0, 1.5 * ages[np.count_nonzero(rough > _NEGLIGIBLE) - 1], len(_AGES))
-    centre = _of_curve(close, curve_of(fit)(close), oldest)
-    return centre, floats([centre * own / _of_curve(ages, rough, oldest) for own in others])
+    lasting = np.count_nonzero(policy.rough_survival(fit.model, oldest * _AGES) > _NEGLIGIBLE)
+    ages = np.linspace(0, 2 * oldest[0] * _AGES[max(lasting - 1, 0)], _POINTS)
+    centre = _of_curve(ages, fit.fitted_curve(ages, np.zeros(_POINTS, int)), oldest)
+    # Rough curves share their random numbers, so they show the shifts.
+    rough, *others = (_of_curve(ages, policy.rough_survival(own, ages), oldest) for own in (fit.model, *models))
+    return centre, floats(others) * centre / rough
 
 
 def _first_law(model: Any) -> Lifetime | None:

@@ -8,7 +8,7 @@ simulate must reuse the same random numbers at every call, drawn from the `seed`
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
@@ -190,6 +190,10 @@ class Policy(ABC, Generic[FitT, ModelT, RuleT]):
     def recorded(self, thresholds: Array) -> Recorded | None:
         """The same curve from the records with no model, if they can give one. A row for each cohort."""
         return None
+
+    def rough_survival(self, model: ModelT, ages: Array) -> Array:
+        """Of a new asset left alone. Asked only where no law gives it, for intervals. It must be quick."""
+        return replace(self.fit, model=model).fitted_curve(ages, np.zeros(len(ages), int))
 
     @abstractmethod
     def present_threshold(self) -> Numbers:
