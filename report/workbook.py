@@ -25,12 +25,14 @@ from .workbook_sheets import Column, Sheet, about, planners_sheets
 MOST_ROWS, MOST_LETTERS = 1_048_576, 32_767  # Excel's, for a sheet and for a cell
 _FIRST_YEAR = 1901  # Excel has no dates before 1900, and that year's are a day out
 _WIDEST = 42  # characters; longer texts wrap
+_PADDING = 3  # characters, for the indent and for wide letters
+_LINE, _TALLEST = 15, 409  # points: a line of text, and the most that Excel allows a row
 _A4 = 9  # Excel's code; it scales the page to Letter by itself
 _CUT = "… [cut here: a cell holds no more]"
 # Readers disagree on how to escape a text that looks like an escape, such as _x000D_. Written in two runs,
 # it needs none.
 _INSIDE_AN_ESCAPE = re.compile(r"(?<=_)(?=x[0-9A-Fa-f]{4})")
-_HEADER = {"bold": True, "font_color": "#ffffff", "bg_color": "#1d2733", "valign": "vcenter"}
+_HEADER = {"bold": True, "font_color": "#ffffff", "bg_color": "#1d2733", "right": 1, "right_color": "#ffffff"}
 _FILLS = {"act": "#c6e9d9", "try": "#dbe7fa", "keep": "#eceff2", "check_records": "#ffe2a8"}
 _OPTIONS = {"constant_memory": True, "remove_timezone": True, "use_zip64": True}
 
@@ -41,6 +43,20 @@ def _number_format(value: float) -> str:
     if size >= 100 or size == round(size):
         return "#,##0" if size < 1e11 else "0.00E+00"
     return "0." + "0" * (2 - math.floor(math.log10(size))) if size >= 1e-4 else "0.00E+00"
+
+
+def _width(column: Column, longest: int) -> int:
+    """Enough for the values, and for the header on three lines."""
+    wanted = max(column.width or longest, len(column.header) // 3, *map(len, column.header.split()))
+    return min(wanted + _PADDING, _WIDEST)
+
+
+def _lines(value: object, width: int) -> int:
+    if not isinstance(value, str):
+        return 1
+    drawn = (len(value) + len(value.encode())) // 2  # an East Asian letter takes two places
+    lines = drawn / (width - _PADDING)
+    return value.count("\n") + math.ceil(lines * 1.1 if lines > 1 else 1)  # words leave ends of lines empty
 
 
 class _Writer:
@@ -60,7 +76,7 @@ class _Writer:
 
     def text(self, page: Any, row: int, column: int, text: str, **look: object) -> None:
         # With the prefix, it stays text even after the cell is edited.
-        style = self.format(text_wrap=True, quote_prefix=True, **look)
+        style = self.format(text_wrap=True, quote_prefix=True, indent=1, **look)
         if len(units := text.encode("utf-16-le")) > 2 * MOST_LETTERS:
             text = units[: 2 * (MOST_LETTERS - len(_CUT))].decode("utf-16-le", "ignore") + _CUT
             self.cut += 1
@@ -85,7 +101,8 @@ class _Writer:
         else:
             self.text(page, row, column, str(value), **look)
 
-    def field(self, page: Any, number: int, place: int, column: Column, row: Row) -> None:
+    def field(self, page: Any, number: int, place: int, column: Column, row: Row) -> object:
+        """Gives what it shows."""
         value, look = row[column.name], dict[str, object]()
         if column.style == "verdict":
             look = {"bold": True, "bg_color": _FILLS.get(value, "#ffffff")}
@@ -96,6 +113,7 @@ class _Writer:
         if column.shown and value is not None:
             value = column.shown(row)
         self.cell(page, number, place, value, **look)
+        return value
 
     def page(self, title: str) -> Any:
         page, run = self.book.add_worksheet(title), self.data.run
@@ -112,21 +130,22 @@ class _Writer:
     def sheet(self, sheet: Sheet, table: Table) -> None:
         """On as many pages as the rows need."""
         columns = [each for each in sheet.columns if not each.optional or table.widths.get(each.name)]
+        widths = [_width(column, table.widths.get(column.name) or 0) for column in columns]
         pages = max(math.ceil(table.size / (MOST_ROWS - 1)), 1)
         if pages > 1:
             self.warnings.append(f"{sheet.title} has {table.size:,} rows, so it takes {pages} sheets.")
         for part in range(pages):
             page = self.page(f"{sheet.title} ({part + 1} of {pages})" if pages > 1 else sheet.title)
-            page.set_row(0, 48)  # three lines
-            for place, column in enumerate(columns):
-                # A filter's button takes about three characters.
-                fitting = max(table.widths.get(column.name) or 0, *map(len, column.header.split())) + 3
-                page.set_column(place, place, column.width or min(fitting, _WIDEST))
+            page.set_row(0, 4 * _LINE)
+            for place, (column, width) in enumerate(zip(columns, widths, strict=True)):
+                page.set_column(place, place, width)
                 self.text(page, 0, place, column.header, **_HEADER)
             number = 0
             for number, row in enumerate(islice(table.rows, MOST_ROWS - 1), 1):
-                for place, column in enumerate(columns):
-                    self.field(page, number, place, column, row)
+                shown = [self.field(page, number, place, each, row) for place, each in enumerate(columns)]
+                # Not every program fits a row to its wrapped text.
+                if (lines := max(map(_lines, shown, widths))) > 1:
+                    page.set_row(number, min(lines * _LINE + 3, _TALLEST))
             if number:
                 page.autofilter(0, 0, number, len(columns) - 1)
             else:
@@ -141,7 +160,9 @@ class _Writer:
         page.set_column(1, 1, 90)
         for number, (label, value) in enumerate(about(self.data)):
             self.text(page, number, 0, label, bold=True)
-            self.cell(page, number, 1, value, align="left")
+            self.cell(
+                page, number, 1, value, **{} if isinstance(value, str) else {"align": "left", "indent": 1}
+            )
 
 
 def _for_planners(data: WorkbookData) -> Iterator[tuple[Sheet, Table]]:

@@ -43,10 +43,10 @@ def verdict_words(verdict: str) -> str:
 
 
 _ASSET, _COHORT = Column("asset", "Asset"), Column("cohort", "Cohort")
-_VERDICT = Column("verdict", "Verdict", 11, "verdict", lambda row: verdict_words(row["verdict"]))
-_ACTION, _AGE = Column("action", "Action"), Column("age", "Age{time}", 11)
-_DUE = Column("due_date", "Due on", 12, optional=True), Column("due_in", "Due in{time}", 11)
-_COUNT = Column("count", "Assets, if several", 10, optional=True)
+_VERDICT = Column("verdict", "Verdict", 8, "verdict", lambda row: verdict_words(row["verdict"]))
+_ACTION, _AGE = Column("action", "Action"), Column("age", "Age{time}", 9)
+_DUE = Column("due_date", "Due on", 10, optional=True), Column("due_in", "Due in{time}", 9)
+_COUNT = Column("count", "Assets, if several", 8, optional=True)
 
 _ADVICE = (
     _COHORT,
@@ -54,46 +54,46 @@ _ADVICE = (
     Column("headline", "Advice"),
     Column("reason", "Why", optional=True),
     Column("doubt", "Main doubt, and what would settle it"),
-    Column("saving", "Supported saving over the records{money}", 14),
-    Column("saving_per_year", "Supported saving a year{money}", 14, optional=True),
-    Column("jobs_saved", "Supported saving (lost jobs)", 14, optional=True),
+    Column("saving", "Supported saving over the records{money}", 12),
+    Column("saving_per_year", "Supported saving a year{money}", 12, optional=True),
+    Column("jobs_saved", "Supported saving (lost jobs)", 12, optional=True),
     Column(
         "threshold_is",
         "Threshold",
         28,
         shown=lambda row: threshold_label(row | {"time_unit": row["own_unit"]}),
     ),
-    Column("threshold", "Best estimate", 11, "threshold"),
-    Column("threshold_lower", "95% interval, from", 11, "threshold"),
-    Column("threshold_upper", "95% interval, to", 11, "threshold"),
+    Column("threshold", "Best estimate", 9, "threshold"),
+    Column("threshold_lower", "95% interval, from", 9, "threshold"),
+    Column("threshold_upper", "95% interval, to", 9, "threshold"),
 )
 _DUE_LIST = (
     *(_ASSET, _COHORT, _ACTION, _VERDICT, *_DUE),
-    Column("overdue_by", "Overdue by{time}", 11),
+    Column("overdue_by", "Overdue by{time}", 9),
     _AGE,
-    Column("failure_probability", "Chance of failure if left alone", 12, "chance"),
-    Column("horizon", "within the next{time}", 11),
+    Column("failure_probability", "Chance of failure if left alone", 10, "chance"),
+    Column("horizon", "within the next{time}", 9),
     _COUNT,
 )
 _PLAN = (
     *(_ASSET, _COHORT, _ACTION, _VERDICT),
-    Column("funded", "Funded", 10, shown=_yes_or_no("funded")),
+    Column("funded", "Funded", 8, shown=_yes_or_no("funded")),
     *_DUE,
-    Column("cost", "Cost{money}", 13),
-    Column("benefit", "Net benefit{money}", 13),
-    Column("running_cost", "Cost down to this row{money}", 14),
+    Column("cost", "Cost{money}", 11),
+    Column("benefit", "Net benefit{money}", 11),
+    Column("running_cost", "Cost down to this row{money}", 12),
     *(_AGE, _COUNT),
 )
 _SPARES = (
     _COHORT,
-    Column("stock", "Spares to hold", 10),
-    Column("lead_time", "Lead time{time}", 11),
-    Column("demand", "Expected demand", 12),
-    Column("failures", "of which failures", 11),
-    Column("replacements", "of which planned", 11),
-    Column("service_level", "Service level asked for", 11, "chance"),
-    Column("achieved_level", "Chance that the stock lasts", 12, "chance"),
-    Column("in_service", "Assets in service", 11),
+    Column("stock", "Spares to hold", 8),
+    Column("lead_time", "Lead time{time}", 9),
+    Column("demand", "Expected demand", 10),
+    Column("failures", "of which failures", 9),
+    Column("replacements", "of which planned", 9),
+    Column("service_level", "Service level asked for", 9, "chance"),
+    Column("achieved_level", "Chance that the stock lasts", 10, "chance"),
+    Column("in_service", "Assets in service", 9),
     Column("basis", "Follows"),
     _VERDICT,
     Column("note", "Note", optional=True),
@@ -101,10 +101,10 @@ _SPARES = (
 _SUSPECTS = (
     *(_ASSET, _COHORT),
     Column("message", "What is doubtful"),
-    Column("changes_advice", "Changes the advice", 11, shown=_yes_or_no("changes_advice"), optional=True),
+    Column("changes_advice", "Changes the advice", 9, shown=_yes_or_no("changes_advice"), optional=True),
     Column("source_file", "File", 30, shown=lambda row: PurePath(row["source_file"]).name),
     Column("source_sheet", "Sheet", optional=True),
-    Column("source_line", "Line", 10),
+    Column("source_line", "Line", 8),
     Column("kind", "Kind", 20, shown=lambda row: plain(row["kind"])),
     Column("source_file", "Full path"),
 )

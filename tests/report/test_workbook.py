@@ -83,6 +83,7 @@ def test_each_sheet_holds_its_view_under_headers_in_words(result, export):
         assert (sheet.freeze_panes, sheet.auto_filter.ref) == ("B2", sheet.dimensions)
         assert sheet.print_title_rows == "$1:$1" and sheet.sheet_properties.pageSetUpPr.fitToPage
     assert book["Advice"]["B2"].fill.fgColor != book["Advice"]["B3"].fill.fgColor
+    assert book["Advice"].row_dimensions[2].height >= 30
     assert book["Advice"]["C2"].alignment.wrap_text and book["Due list"]["E2"].number_format == "yyyy-mm-dd"
 
 
