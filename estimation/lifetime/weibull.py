@@ -124,7 +124,7 @@ class WeibullFit(Displayed):
         ]
 
     def _fitted_cohorts(self) -> list[int]:
-        return np.flatnonzero(self.converged).tolist()  # type: ignore[no-any-return]
+        return np.flatnonzero(self.converged).tolist()
 
     def _charts(self, cohort: int) -> Charts:
         own = self.take(np.array([cohort]))
