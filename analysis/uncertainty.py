@@ -24,6 +24,7 @@ from .tables import each
 
 Quantity = Callable[[Any, Prices], Array]
 """A number for each cohort, given a model and prices."""
+Points = Sequence[tuple[Any, Prices]]
 _FINEST = 1.03
 """A law made of parts places a threshold no more finely. At a sudden rise, its interval is too narrow."""
 
@@ -40,7 +41,7 @@ class Region:
         fit = self.policy.fit
         own, others = np.split(direction * self.radius[:, None], [fit.dimension], axis=1)
         model = fit.model_at(own if fit.batched else own[0]) if own.any() else fit.model
-        return model, self.policy.prices_at(others)
+        return model, self.policy.prices_at(others) if others.any() else self.policy.prices
 
     @cached_property
     def axis_points(self) -> list[tuple[Any, Prices]]:
@@ -51,13 +52,25 @@ class Region:
     def on_axes(self, quantity: Quantity) -> Array:
         return floats([quantity(*point) for point in self.axis_points])
 
-    def extremes(
-        self, quantity: Quantity, centre: Array, on_axes: Array, tame: Callable[[Array], Array] = np.asarray
-    ) -> tuple[Array, Array]:
-        """The least and greatest values of a quantity on the boundary of the region.
+    def solved(self, points: Points) -> list[Solution[Any]]:
+        """Those at the estimated prices are solved in one call."""
+        policy = self.policy
+        usual = [model for model, prices in points if prices is policy.prices]
+        together = iter(policy.solve_each(usual, policy.prices))
+        return [next(together) if at[1] is policy.prices else policy.solve(*at) for at in points]
 
-        `tame` must map the quantity to finite values in the same order.
-        """
+    def extremes(self, quantity: Quantity, centre: Array, on_axes: Array) -> tuple[Array, Array]:
+        """The least and greatest values of a quantity on the boundary of the region."""
+        return self.extremes_of(lambda points: floats([quantity(*at) for at in points]), centre, on_axes)
+
+    def extremes_of(
+        self,
+        evaluate: Callable[[Points], Array],
+        centre: Array,
+        on_axes: Array,
+        tame: Callable[[Array], Array] = np.asarray,
+    ) -> tuple[Array, Array]:
+        """The same, given the quantity at several points. `tame` maps it to finite values in the same order."""
 
         def changes(values: Array) -> Array:
             return floats(np.nan_to_num(tame(values) - tame(centre), posinf=0.0, neginf=0.0))
@@ -66,14 +79,14 @@ class Region:
         slope, bend = (shifts[0::2] - shifts[1::2]).T / 2, (shifts[0::2] + shifts[1::2]).T / 2
         steepest = _unit(slope)
         if steepest.any():
-            ends = floats([quantity(*self.at(sign * steepest)) for sign in (1, -1)])
+            ends = evaluate([self.at(steepest), self.at(-steepest)])
             # What the axes' own curvature leaves unexplained in that direction is put down to cross terms.
             cross = steepest[:, :, None] * steepest[:, None, :] * (1 - np.eye(self.dimension))
             unexplained = changes(ends).mean(axis=0) - np.sum(bend * steepest**2, axis=1)
             cross *= (unexplained / np.maximum(np.sum(cross**2, axis=(1, 2)), 0.05))[:, None, None]
             curvature = cross + bend[:, :, None] * np.eye(self.dimension)
-            peaks = (_highest_on_sphere(sign * slope, sign * curvature) for sign in (1, -1))
-            values += [*ends, *(quantity(*self.at(direction)) for direction in peaks)]
+            peaks = _highest_on_sphere(np.vstack([slope, -slope]), np.vstack([curvature, -curvature]))
+            values += [*ends, *evaluate([self.at(direction) for direction in np.split(peaks, 2)])]
         return np.min(values, axis=0), np.max(values, axis=0)
 
     def variance(self, quantity: Quantity) -> Array:
@@ -89,12 +102,12 @@ def _highest_on_sphere(slope: Array, curvature: Array) -> Array:
     """For each row, the unit vector u that maximises slope . u + u . curvature . u."""
     bends, axes = np.linalg.eigh(curvature)
     along, gaps = np.einsum("cij,ci->cj", axes, slope), bends[:, -1:] - bends
-    low, high = np.zeros((len(slope), 1)), np.linalg.norm(slope, axis=1, keepdims=True) / 2
+    width = np.linalg.norm(slope, axis=1, keepdims=True) + 1e-300
+    high = width.copy()
     for _ in range(30):  # bisection on the Lagrange multiplier
-        middle = (low + high) / 2
-        outside = np.linalg.norm(ratio(along, 2 * (middle + gaps), 0.0), axis=1, keepdims=True) > 1
-        low, high = np.where(outside, middle, low), np.where(outside, high, middle)
-    return _unit(np.einsum("cij,cj->ci", axes, ratio(along, high + gaps, 0.0)))
+        width /= 2
+        high -= width * (((along / (high - width + 2 * gaps)) ** 2).sum(axis=1, keepdims=True) <= 1)
+    return _unit(np.einsum("cij,cj->ci", axes, along / (high + 2 * gaps)))
 
 
 @dataclass(frozen=True)
@@ -154,12 +167,12 @@ def _threshold_interval(region: Region) -> tuple[Array, Array, list[Any]]:
     def threshold(solution: Solution[Any]) -> Array:
         return np.where(solution.converged, each(solution.threshold, region.size), np.nan)
 
-    solutions, centre = [policy.solve(*point) for point in region.axis_points], threshold(policy.best)
+    solutions, centre = region.solved(region.axis_points), threshold(policy.best)
     on_axes = floats([threshold(other) for other in solutions])
     finite = np.where(np.isfinite(on_axes) & (on_axes > 0), on_axes, np.inf)
     typical = np.where(np.isfinite(centre) & (centre > 0), centre, finite.min(axis=0))
-    lower, upper = region.extremes(
-        lambda model, prices: threshold(policy.solve(model, prices)),
+    lower, upper = region.extremes_of(
+        lambda points: floats([threshold(other) for other in region.solved(points)]),
         centre,
         on_axes,
         lambda values: np.where(np.isinf(values), np.pi / 2, np.arctan(np.log(values / typical))),

@@ -127,6 +127,9 @@ class Exposure:
         """As one cohort."""
         return self if self.size == 1 else self._part(slice(None), slice(None))
 
+    def of_cohort(self, position: int) -> Self:
+        return self._part(self.failure_cohort == position, self.cohort == position)
+
     def thinned(self, failures: int) -> Self:
         """Every so many of one cohort's assets, with about this many rows of failures, if it has many."""
         stride = len(self.failure_age) // failures

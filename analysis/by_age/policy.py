@@ -13,7 +13,7 @@ from ...estimation.groups import total
 from ...estimation.lifetime.regression import Regression
 from ...models.arrays import Array, Numbers, floats
 from ...models.lifetime.laws import Lifetime
-from ...models.lifetime.modes import Modes
+from ...models.lifetime.modes import Modes, stacked
 from ...policy.practice import ReplacementAges
 from ...policy.windows import Totals
 from ..policy import Policy, Prices, Solution, priced, replacement_due
@@ -25,6 +25,7 @@ OWNED = "ownership"
 """The key in prices of an `Ownership`, where there are resale values or running costs."""
 _CURVE = 2.0 ** (np.array([-12, -9, -7, *range(-5, 6), 7, 9, 12]) / 5)
 """Multiples of the best age: close together near it, where the near-best range is read off."""
+_AT_ONCE = 1000  # laws to solve in one call: with more, its overhead no longer counts, and its memory does
 
 
 class Starts(NamedTuple):
@@ -141,6 +142,16 @@ class ByAgePolicy(Policy[FittedByAge, Lifetime, Array]):
         ages, converged = map(floats, self._best_ages(model, prices))
         return Solution(ages[: self.cohorts.size], ages, self.fit.profiles.pooled(1 - converged) == 0)
 
+    def solve_each(self, models: Sequence[Lifetime], prices: Prices) -> list[Solution[Array]]:
+        profiles = self.fit.profiles
+        if len(models) < 2 or len(models) * len(profiles.cohort) > _AT_ONCE:
+            return super().solve_each(models, prices)
+        ages, converged = self._best_ages(stacked(models, len(profiles.cohort)), prices)
+        return [
+            Solution(own[: self.cohorts.size], own, profiles.pooled(1 - found) == 0)
+            for own, found in zip(floats(ages), floats(converged), strict=True)
+        ]
+
     def cost_rate(
         self, model: Lifetime, prices: Prices, rule: Array | None, discount_rate: float = 0.0
     ) -> Array:
@@ -199,7 +210,7 @@ class ByAgePolicy(Policy[FittedByAge, Lifetime, Array]):
             return levels
         rows, region = slice(1, len(levels) + 1), Region(self)
         best = self.best.rule[rows]
-        on_axes = floats([self.solve(*point).rule[rows] for point in region.axis_points])
+        on_axes = floats([solution.rule[rows] for solution in region.solved(region.axis_points)])
         shifts = np.nan_to_num(np.log(on_axes / best), nan=0.0, posinf=np.inf, neginf=0.0)
         down, up = (
             np.linalg.norm(np.maximum(sign * shifts, 0).reshape(-1, 2, len(best)).max(1), axis=0)

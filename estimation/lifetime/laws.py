@@ -5,13 +5,16 @@ A frailty multiplies the rate of one asset, as `estimation/nhpp/frailty.py` desc
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from ...models.arrays import Array, floats
 from ...models.lifetime.laws import INTENSITY_FAMILIES, Lifetime
+from ..display.charts import law_charts
+from ..display.drawing import Charts
+from ..display.fitted import Displayed
 from ..exposure import Exposure
 from ..groups import largest, ratio, total
 from ..likelihood import Z95, Estimate, LikelihoodFit, Maximum, NoEstimateError
@@ -72,14 +75,23 @@ class LawCoordinates:
         return estimates
 
 
-@dataclass(frozen=True)
-class LawFit(LikelihoodFit):
+@dataclass(frozen=True, repr=False)
+class LawFit(LikelihoodFit, Displayed):
     """A fitted law: that of an average asset, whose covariates are all zero."""
 
     law: Lifetime
     coordinates: LawCoordinates
     maximum: Maximum
     frailty_variance: float = 0.0
+    _records: tuple[Exposure, int] | None = None
+    """What was fitted, and this cohort's position in it."""
+
+    def _title(self) -> str:
+        return f"{self.law.family}, log-likelihood {self.log_likelihood:,.2f}"
+
+    def _charts(self, cohort: int) -> Charts:
+        assert self._records is not None
+        return law_charts(Exposure.of_cohort(*self._records), self.law_at, len(self.maximum.parameters))
 
     @property
     def estimates(self) -> list[Estimate]:
@@ -175,9 +187,8 @@ def fit_laws(
             section, value = Section(fine, cohort, heights[row] - height), float(heights[row])
             maximum = Maximum(section, point, value, lower, upper, information, bool(converged))
             variance = float(np.exp(point[-1])) if frailty else 0.0
-            fits[cohort] = LawFit(
-                laws.take(row), LawCoordinates(family, float(units[cohort])), maximum, variance
-            )
+            coordinates = LawCoordinates(family, float(units[cohort]))
+            fits[cohort] = LawFit(laws.take(row), coordinates, maximum, variance, (exposure, cohort))
     return fits
 
 
@@ -190,7 +201,7 @@ def _units(exposure: Exposure, anchor: str) -> Array:
 
 
 def _guesses(exposure: Exposure, kind: type[Lifetime], units: Array, cohorts: Array, extra: int) -> Array:
-    """A row for each cohort and group of starting points. Every row ends with a repeat, to be of one length."""
+    """A row for each cohort and group of starting points, filled out with at least one repeat."""
     tally, gaps, groups = exposure.failure_tallies.fine, exposure.time_at_risk / exposure.failures, []
     for cohort in cohorts:
         so_far, unit = np.cumsum(tally.weights[cohort]), units[cohort]
