@@ -25,6 +25,8 @@ from .tables import each
 Quantity = Callable[[Any, Prices], Array]
 """A number for each cohort, given a model and prices."""
 Points = Sequence[tuple[Any, Prices]]
+Tame = Callable[[Array], Array]
+"""Maps a quantity to finite values in the same order."""
 _FINEST = 1.03
 """A law made of parts places a threshold no more finely. At a sudden rise, its interval is too narrow."""
 
@@ -59,18 +61,18 @@ class Region:
         together = iter(policy.solve_each(usual, policy.prices))
         return [next(together) if at[1] is policy.prices else policy.solve(*at) for at in points]
 
-    def extremes(self, quantity: Quantity, centre: Array, on_axes: Array) -> tuple[Array, Array]:
+    def extremes(
+        self, quantity: Quantity, centre: Array, on_axes: Array, tame: Tame = np.asarray
+    ) -> tuple[Array, Array]:
         """The least and greatest values of a quantity on the boundary of the region."""
-        return self.extremes_of(lambda points: floats([quantity(*at) for at in points]), centre, on_axes)
+        return self.extremes_of(
+            lambda points: floats([quantity(*at) for at in points]), centre, on_axes, tame
+        )
 
     def extremes_of(
-        self,
-        evaluate: Callable[[Points], Array],
-        centre: Array,
-        on_axes: Array,
-        tame: Callable[[Array], Array] = np.asarray,
+        self, evaluate: Callable[[Points], Array], centre: Array, on_axes: Array, tame: Tame
     ) -> tuple[Array, Array]:
-        """The same, given the quantity at several points. `tame` maps it to finite values in the same order."""
+        """The same for a quantity that is quicker to find at several points at once."""
 
         def changes(values: Array) -> Array:
             return floats(np.nan_to_num(tame(values) - tame(centre), posinf=0.0, neginf=0.0))

@@ -79,7 +79,7 @@ class LawStack:
 
     @cached_property
     def _edge(self) -> Callable[[Array], Array]:
-        """From a direction for each fit to its coordinates. Fits that share a surface are searched at once."""
+        """From a direction for each fit to its coordinates. Those on one surface are searched at once."""
         maxima = [fit.maximum for fit in self.fitted.values()]
         sections = [one.function for one in maxima if isinstance(one.function, Section)]
         if len({section.surface for section in sections}) > 1:

@@ -74,7 +74,7 @@ class Lifetime(ABC):
     def starting_points(cls, log_ages: Array, log_gap: float) -> list[Array]:
         """Groups of coordinates. A fit searches from the likeliest of each group.
 
-        It is given the logarithms, in units, of every second percentile of the failure ages and of the mean gap.
+        It is given the logarithms, in units, of every second percentile of failure age and of the mean gap.
         """
         guesses = (1.0, log_gap), (3.0, (log_gap + float(log_ages.mean())) / 2)
         return [floats([cls.coordinates_like(*guess) for guess in guesses])]
