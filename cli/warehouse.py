@@ -73,7 +73,9 @@ def export(
         return
     from ..warehouse.output import export_views
 
-    for file in export_views(warehouse, into, form.value, views or (), history=history):
+    for file in export_views(
+        warehouse, into, "csv" if form is FileFormat.CSV else "parquet", views or (), history=history
+    ):
         print(printable(file))
 
 

@@ -19,6 +19,7 @@ if sys.platform != "win32":
     import fcntl
 
 RETRY_SECONDS = 0.05
+_FLOCK = struct.Struct("hhqqi4x")  # Linux's: the kind of lock, three numbers for its range, and its holder
 
 
 class HeldForWriting(WarehouseError):
@@ -35,6 +36,14 @@ def _descriptors(path: Path) -> Iterator[int]:
                     yield descriptor
 
 
+def _is_writer(descriptor: int) -> bool:
+    if sys.platform != "linux":
+        return True
+    found = fcntl.fcntl(descriptor, fcntl.F_OFD_GETLK, _FLOCK.pack(fcntl.F_RDLCK, 0, 0, 0, 0))
+    kind, *_, holder = _FLOCK.unpack(found)
+    return bool(kind == fcntl.F_WRLCK and holder == os.getpid())
+
+
 def keep_locks(path: Path) -> None:
     """Call this before opening or closing a warehouse. It refuses one that this process is writing.
 
@@ -45,12 +54,13 @@ def keep_locks(path: Path) -> None:
     for descriptor in _descriptors(path):
         with suppress(OSError):
             if fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_ACCMODE != os.O_RDONLY:
-                raise HeldForWriting(
-                    f"This program has {printable(path)} open for writing. Close that connection first, or "
-                    "open it with read_only=True."
-                )
-            if sys.platform == "linux":
-                fcntl.fcntl(descriptor, fcntl.F_OFD_SETLK, struct.pack("hhqqi4x", fcntl.F_RDLCK, 0, 0, 0, 0))
+                if _is_writer(descriptor):
+                    raise HeldForWriting(
+                        f"This program has {printable(path)} open for writing. Close that connection first, "
+                        "or open it with read_only=True."
+                    )
+            elif sys.platform == "linux":
+                fcntl.fcntl(descriptor, fcntl.F_OFD_SETLK, _FLOCK.pack(fcntl.F_RDLCK, 0, 0, 0, 0))
             else:  # on macOS and BSD this kind shuts out DuckDB's
                 fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
 

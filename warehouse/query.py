@@ -1,7 +1,7 @@
 """Reading a published warehouse."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -69,7 +69,8 @@ def reading(path: str | Path) -> Iterator[Connection]:
         try:
             yield connection
         finally:
-            keep_locks(Path(path))  # of any reader that came meanwhile
+            with suppress(HeldForWriting):  # of a newer file, whose locks are not at stake
+                keep_locks(Path(path))  # for any reader that came meanwhile
 
 
 def query(

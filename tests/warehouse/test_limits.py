@@ -171,7 +171,7 @@ def test_honest_files_are_read():
 
 
 def test_a_raised_limit_lets_a_file_that_packs_well_through():
-    data = gzip.compress(b"asset,note\n" + f"A,{LONG}\n".encode() * 700)
-    with pytest.raises(InputError, match="200 times its size"):
+    data = gzip.compress(parquet(repeated(times=2_800)))
+    with pytest.raises(InputError, match="1,000 times its size"):
         read(data)
-    assert len(read(data, unpacked_bytes=3_000_000_000).lines) == 700
+    assert len(read(data, unpacked_bytes=3_000_000_000).lines) == 2_800

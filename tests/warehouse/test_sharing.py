@@ -87,6 +87,12 @@ def test_a_caller_that_is_reading_keeps_its_lock_until_it_closes(warehouse, use)
 
 
 @linux_only
+def test_a_file_that_is_open_with_no_lock_can_be_read(warehouse):
+    with warehouse.open("r+b"):  # as a temporary file is
+        assert query(warehouse, "FROM runs").empty
+
+
+@linux_only
 def test_a_run_keeps_writers_out_whatever_else_opens_the_file(warehouse):
     with drafting(warehouse):
         query(warehouse, "FROM runs")

@@ -3,7 +3,7 @@
     python tests/data/released/make_warehouse.py
 
 It calls only released names, so the Python of any checkout will do. Run it at a release that has a new
-format. `format_1` is from commit 99f52b2, and `format_2` from 15d3e0b. The fleet is simulated and its costs
+format. `format_1` is from commit 99f52b2, and `format_2` from 80a6743. The fleet is simulated and its costs
 are assumed.
 """
 
