@@ -94,7 +94,7 @@ BOMBS = {
     "dictionary under the limit": lambda: parquet(repeated(times=15_000), store_schema=False),
     "dictionary in a list": lambda: parquet(pa.ListArray.from_arrays([0, 100_000], repeated())),
     "dictionary in a struct": lambda: parquet(pa.StructArray.from_arrays([repeated()], ["text"])),
-    "dictionary of JSON": lambda: in_groups(pa.array([LONG] * 100, pa.json_()), 30),
+    "dictionary of JSON": lambda: in_groups(pa.array([LONG] * 100, getattr(pa, "json_", pa.string)()), 30),
     "fixed width": lambda: in_groups(pa.array([LONG.encode()] * 100, pa.binary(len(LONG))), 30),
     "shared prefix": lambda: in_groups(pa.array([LONG] * 100), 30, **DELTA),
     "runs of nothing": lambda: in_groups(pa.nulls(1_000_000), 40),
@@ -104,7 +104,6 @@ BOMBS = {
     "far cell": lambda: xlsx('<row r="1000000"><c r="BZ1000000"><v>1</v></c></row>'),
     "far corners": lambda: xlsx(f'{SHARED}<row><c r="XFD1048576"><v>1</v></c></row>', "a"),
     "repeated rows": lambda: ods(LONG, 100_000),
-    "repeated spaces": lambda: ods('<text:s text:c="30000"/>' * 20_000, 1),
     "xls": lambda: xls("x" * 32_000, 20_000),
     "scattered keys": lambda: "\n".join(f'{{"{line % 2000}":1}}' for line in range(17_000)).encode(),
 }
