@@ -1,18 +1,17 @@
 """The command that checks the records and publishes nothing."""
 
 import sys
-import textwrap
 from typing import TYPE_CHECKING
 
-from ..warehouse.text import counted, printable
+from ..warehouse.text import counted
+from .ranking import print_ranking, print_wrapped
 from .running import Config, Files, Workers, progress_bar, settings_from
 from .warehouse import DEFAULT_WAREHOUSE, Warehouse
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST = 20  # of each list: about a screen
-_WRAPPER = textwrap.TextWrapper(110, "  ", "    ", break_long_words=False, break_on_hyphens=False)
+_MOST = 8  # of each list, so that all of them come to a screen or two
 
 
 def check(
@@ -37,7 +36,9 @@ def check(
         f"{suspect:,} suspect. {counted(len(advice), 'cohort')}, "
         f"{len(held):,} with the verdict check_records."
     )
-    answers = [f"{row.cohort}: {row.advice.removesuffix(row.cautions)}" for row in held.itertuples()]
+    if found.overview:
+        print_ranking(found.overview, with_doubts=False)
+    answers = [f"{row.cohort}: {row.explanation.removesuffix(row.cautions)}" for row in held.itertuples()]
     _list("Doubts that change the advice", answers)
     _list("Other doubts", [f"{row.cohort}: {row.message}" for row in doubts[~changing].itertuples()])
     _list(
@@ -64,6 +65,6 @@ def _list(title: str, lines: list[str], out_of: int = 0) -> None:
     if lines:
         print(f"\n{title}:")
     for line in lines[:_MOST]:
-        print(_WRAPPER.fill(printable(line)))
+        print_wrapped(line, "  ", "    ")
     if (more := max(out_of, len(lines)) - _MOST) > 0:
         print(f"  ... and {more:,} more. After `hozen run`, the warehouse lists them all.")

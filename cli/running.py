@@ -102,36 +102,18 @@ def _execute(request: "RunRequest", prefect: bool | None = None, dask: str | Non
 
 
 def _show(result: "RunResult", *, cohorts: bool = True) -> None:
-    from rich.console import Console
-    from rich.padding import Padding
-    from rich.text import Text
-
-    from ..flows.summary import all_warnings, doubts, money, opening, planning
+    from ..flows.summary import all_warnings, findings, opening
     from ..warehouse.overview import overview
+    from .ranking import print_ranking, print_wrapped
 
     brief = overview(result.warehouse)
     for warning in all_warnings(result, brief):
         print(f"Warning: {warning}", file=sys.stderr)
     if not cohorts:
         return
-    console = Console(width=None if sys.stdout.isatty() else 110)
-    console.print(Text(opening(result, brief)))
-    for line in filter(None, [doubts(brief), *planning(brief)]):
-        console.print(Text(line))
-    for cohort in brief.leading:
-        kind = cohort["policy"] if cohort["status"] == "ok" else cohort["status"]
-        console.print()
-        console.print(
-            Text.assemble(
-                (printable(cohort["cohort"]), "bold"),
-                (f"  {cohort['model'] or ''}: {kind}", "dim"),
-                (f"  verdict: {cohort['verdict']}" if cohort["verdict"] else "", "bold"),
-            )
-        )
-        for line in filter(None, (printable(cohort["advice"]), money(cohort))):
-            console.print(Padding(Text(line), (0, 0, 0, 2), expand=False))
-    if more := brief.cohorts - len(brief.leading):
-        print(f"\n... and {more:,} more in the view recommendations.")
+    for line in (opening(result, brief), *findings(brief)):
+        print_wrapped(line)
+    print_ranking(brief)
     print(f"\nWarehouse: {printable(result.warehouse)}")
     if result.report:
         print(f"Report:    {printable(result.report)}")
@@ -193,7 +175,7 @@ def backtest(
     sql(
         "SELECT cohort, cutoff, status, round(predicted_failures, 1) AS predicted_failures, failures_lower, "
         "failures_upper, actual_failures, round(predicted_cost) AS predicted_cost, "
-        "round(actual_cost) AS actual_cost FROM backtests",
+        "round(actual_cost) AS actual_cost, coalesce(note, '') AS note FROM backtests",
         warehouse,
     )
 
@@ -215,19 +197,32 @@ def demo(
             RunRequest([], load_settings(write_demo(into)), warehouse, into / "report.html"), prefect=False
         )
     )
-    print("\nOpen the report in a browser, or ask the warehouse:")
+    print("\nOpen the report in a browser, ask the warehouse, or write a workbook for planners:")
+    where = f"--warehouse {printable(shlex.quote(str(warehouse)))}"
     for query in (
         "SELECT cohort, supported_saving FROM cost_comparison",
         "FROM next_actions LIMIT 10",
         "FROM work_plan WHERE funded",
     ):
-        print(f'  hozen sql "{query}" --warehouse {printable(shlex.quote(str(warehouse)))}')
+        print(f'  hozen sql "{query}" {where}')
+    print(f"  hozen export --format xlsx {where}")
 
 
-def report(warehouse: Warehouse = DEFAULT_WAREHOUSE, report: Report = None) -> None:
+def report(
+    warehouse: Warehouse = DEFAULT_WAREHOUSE,
+    report: Report = None,
+    cohort: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="Only this cohort, in full; may be repeated. By default it goes to report-NAME.html.",
+        ),
+    ] = None,
+) -> None:
     """Write the report again from the warehouse."""
     from ..report import write_report
+    from ..report.saving import file_name
 
-    page = report or warehouse.with_name("report.html")
-    write_report(warehouse, page)
+    page = report or warehouse.with_name(file_name(cohort or []))
+    write_report(warehouse, page, cohorts=cohort or [])
     print(printable(page))

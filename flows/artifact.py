@@ -8,7 +8,7 @@ from ..warehouse.digests import digest
 from ..warehouse.overview import Overview
 from ..warehouse.text import printable
 from .pipeline import RunResult
-from .summary import all_warnings, doubts, money, opening, planning
+from .summary import all_warnings, cohort_saving, findings, opening
 
 # What starts Markdown or HTML within a line, and what would turn a bare address into a link.
 _ACTIVE = re.compile(r"[\\`*_\[\]<>|~&$@]|:(?=//)|(?<=www)\.", re.IGNORECASE)
@@ -27,15 +27,15 @@ def label(warehouse: Path) -> str:
 
 def markdown(result: RunResult, brief: Overview) -> str:
     lines = [
-        escaped(" ".join(filter(None, [opening(result, brief), doubts(brief), *planning(brief)]))),
+        escaped(" ".join([opening(result, brief), *findings(brief)])),
         "",
-        "| Cohort | Model | Status | Verdict | Advice | Costs |",
+        "| Cohort | Model | Status | Verdict | Advice | Supported saving |",
         "|---" * 6 + "|",
     ]
     for cohort in brief.leading:
         cells = [cohort[name] or "" for name in ("cohort", "model", "status", "verdict", "advice")]
-        lines.append(f"| {' | '.join(map(escaped, [*cells, money(cohort)]))} |")
-    if more := brief.cohorts - len(brief.leading):
+        lines.append(f"| {' | '.join(map(escaped, [*cells, cohort_saving(cohort)]))} |")
+    if more := brief.totals["cohorts"] - len(brief.leading):
         lines += ["", f"There are {more:,} more in the view `recommendations`."]
     lines += ["", *(f"- Warning: {escaped(warning)}" for warning in all_warnings(result, brief))]
     lines.append(f"- Warehouse: {escaped(result.warehouse)}")

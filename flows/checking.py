@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..warehouse.overview import overview
+from ..warehouse.overview import Overview, overview
 from ..warehouse.query import attach
 from .executors import LocalExecutor
 from .pipeline import Progress, RunRequest, Source, pipeline, silent
@@ -29,6 +29,8 @@ class CheckResult:
     suspect_rows: pd.DataFrame
     doubts: pd.DataFrame
     recommendations: pd.DataFrame
+    overview: Overview | None = None
+    """The leading cohorts, as the terminal shows them."""
 
 
 def rehearse(request: RunRequest, progress: Progress = silent) -> CheckResult:
@@ -48,7 +50,7 @@ def rehearse(request: RunRequest, progress: Progress = silent) -> CheckResult:
         views, brief = {name: result.view(name) for name in names}, overview(copy)
     doubted = set(views["doubts"]["message"])
     brief = replace(brief, warnings=[warning for warning in brief.warnings if warning[1] not in doubted])
-    return CheckResult(result.rows_read, all_warnings(result, brief), **views)
+    return CheckResult(result.rows_read, all_warnings(result, brief), **views, overview=brief)
 
 
 def check(

@@ -1,31 +1,48 @@
 """A run in a few lines, for the terminal and for Prefect."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from ..analysis.phrases import figure
+from ..warehouse.figures import MISSING, changes_in_words, number, priced, rounded, saving, yearly_saving
 from ..warehouse.overview import Overview
+from ..warehouse.report_data import Row
 from ..warehouse.text import counted, printable, quoted
 
 if TYPE_CHECKING:
     from .pipeline import RunResult
 
+_VERDICTS = ("act", "try", "check_records", "keep")
+
 
 def opening(result: "RunResult", brief: Overview) -> str:
+    # A row about a whole asset is a record of each of its parts, so there can be more new records than rows.
+    new = f", {result.rows_added:,} new" * (result.rows_added <= result.rows_read)
     aside = f", {result.rows_rejected:,} set aside (see rejected_rows)" if result.rows_rejected else ""
-    verdicts = ", ".join(f"{count:,} {verdict}" for verdict, count in brief.verdicts.items())
-    if brief.supported_saving:
-        total = f" Supported saving over the records: {figure(brief.supported_saving)}."
-    else:
-        total = " No supported saving." * (brief.supported_saving is not None)
+    totals = brief.totals
+    verdicts = ", ".join(f"{totals[verdict]:,} {verdict}" for verdict in _VERDICTS if totals[verdict])
     return (
-        f"Run {result.run_id}: {counted(result.rows_read, 'row')} read, {result.rows_added:,} new{aside}. "
+        f"Run {result.run_id}: {counted(result.rows_read, 'row')} read{new}{aside}. "
         f"{counted(result.cohorts, 'cohort')}, {result.cohorts_refitted:,} refitted, "
-        f"{brief.advised:,} with advice{f' ({verdicts})' * bool(verdicts)}.{total}"
+        f"{totals['advised']:,} with advice{f' ({verdicts})' * bool(verdicts)}.{_worth(totals)}"
     )
 
 
-def doubts(brief: Overview) -> str:
-    """One line on the records to check, or none."""
+def _worth(totals: Row) -> str:
+    if not totals["supported_saving"]:
+        return " No supported saving." * (totals["supported_saving"] is not None)
+    yearly = f", or {yearly_saving(totals)} a year" if totals["dated"] == totals["saving"] else ""
+    return f" Supported saving over the records: {saving(totals)}{yearly}."
+
+
+def findings(brief: Overview) -> list[str]:
+    """A line each on what changed, the records to check, the plan and spares, where there are any."""
+    return [line for line in (_changes(brief), _doubts(brief), *_planning(brief)) if line]
+
+
+def _changes(brief: Overview) -> str:
+    return f"Since the last run: {changes_in_words(brief.changes)}." if brief.changes else ""
+
+
+def _doubts(brief: Overview) -> str:
     if not any(brief.doubts.values()):
         return ""
     rows, found, withheld = (brief.doubts[key] for key in ("suspect_rows", "doubts", "withheld"))
@@ -35,17 +52,16 @@ def doubts(brief: Overview) -> str:
     return f"To check: {', '.join(parts)}{outcome}."
 
 
-def planning(brief: Overview) -> list[str]:
-    """A line on the plan and one on spares, where the settings ask for them."""
-    lines = []
+def _planning(brief: Overview) -> list[str]:
+    lines, currency = [], brief.totals["currency"]
     if plan := brief.plan:
-        limit = "" if plan["budget"] is None else f" of {figure(plan['budget'])}"
+        limit = "" if plan["budget"] is None else f" of {priced(number(plan['budget']), currency)}"
         tried = plan["saving"] - plan["act_saving"]
         lines.append(
             f"Plan: {plan['funded_actions']:,.0f} of {counted(round(plan['actions']), 'action')} funded, for "
-            f"{figure(plan['spent'])}{limit}. "
-            f"Expected saving against putting them off: {figure(plan['saving'])}"
-            + f" ({figure(tried)} of it under try)" * (tried > 1e-6 * plan["saving"])
+            f"{priced(number(plan['spent']), currency)}{limit}. "
+            f"Expected saving against putting them off: {priced(rounded(plan['saving']), currency)}"
+            + f" ({rounded(tried)} of it under try)" * (tried > 1e-6 * plan["saving"])
             + ", not proved the most" * (not plan["optimal"])
             + ". See work_plan."
         )
@@ -56,21 +72,9 @@ def planning(brief: Overview) -> list[str]:
     return lines
 
 
-def money(cohort: dict[str, Any]) -> str:
-    """One line of a cohort's costs, with no saving but what the records support."""
-    parts = [] if cohort["actual_cost"] is None else [f"Paid {figure(cohort['actual_cost'])}"]
-    if cohort["avoidable_cost"] is not None:
-        expected = f"expected {figure(cohort['expected_current'])} as now"
-        if cohort["supported_saving"]:
-            ends = [cohort["avoidable_lower"], cohort["avoidable_upper"]]
-            bounded = None not in ends and ends[0] != ends[1]
-            interval = f" (95%: {figure(ends[0])} to {figure(ends[1])})" if bounded else ""
-            parts.append(f"{expected}, {figure(cohort['expected_optimal'])} as advised")
-            parts.append(f"supported saving {figure(cohort['supported_saving'])}{interval}")
-        else:
-            parts += [expected, "no supported saving"]
-    unit = ", all in lost jobs" * (cohort["cost_unit"] == "lost jobs")
-    return "; ".join(parts) + f"{unit}." * bool(parts)
+def cohort_saving(cohort: Row) -> str:
+    """No saving but what the records support."""
+    return saving(cohort) if cohort["supported_saving"] else MISSING
 
 
 def all_warnings(result: "RunResult", brief: Overview) -> list[str]:

@@ -1,40 +1,30 @@
-"""Matplotlib figures as small inline SVG.
+"""Plots as small inline SVG, written directly, since a report has hundreds of them.
 
-Only numbers are drawn. Titles, axis labels and legends are HTML beside the drawing, so that users' text
-never reaches matplotlib's fonts or its mathtext, and wraps on a narrow screen.
+Only numbers are drawn. Titles, axis labels and legends are HTML beside the drawing, so that users' text is
+escaped like any other, and wraps on a narrow screen.
 """
 
-import io
-import re
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
-import matplotlib
 import numpy as np
 from markupsafe import Markup
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..warehouse.report_data import Row
-from .wording import tick_labels
+from .axes import Axis
 
 Array = NDArray[np.float64]
-Limits = tuple[float, float]
 
 INK, ADVICE, PRESENT, MODEL = "#1d2733", "#0b7268", "#b4530a", "#2f62b5"
-PALE_INK, PALE_ADVICE, MID_ADVICE = "#dde2e8", "#d3ebe7", "#8fcdc4"
-DASHES = (0, (3, 2))
-_WIDTH, _HEIGHT = 360, 200
-_SETTINGS_LOCK = threading.Lock()
+PALE_INK, PALE_ADVICE, MID_ADVICE, PALE_MODEL = "#dde2e8", "#d3ebe7", "#8fcdc4", "#d5e2f7"
+_LEFT, _TOP, _WIDTH, _HEIGHT = 45, 8, 300, 170  # the frame, within a drawing of 360 by 200
 
 
 @dataclass(frozen=True)
 class Key:
-    """One entry of a legend."""
+    """How something is drawn, and its entry in the legend unless the label is empty."""
 
     label: str
     colour: str
@@ -42,81 +32,94 @@ class Key:
     """line, dashed, dot or area."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Plot:
+    """What lies beyond the axes is cut off, and what is not a number is left out."""
+
     title: str
-    x_label: str
-    y_label: str
-    svg: Markup
-    keys: Sequence[Key]
+    x: Axis
+    y: Axis
     note: str = ""
+    keys: list[Key] = field(default_factory=list)
+    _areas: list[str] = field(default_factory=list)
+    _lines: list[str] = field(default_factory=list)
+    _dots: list[str] = field(default_factory=list)
+
+    def line(self, key: Key, x: ArrayLike, y: ArrayLike) -> None:
+        dashes = ' stroke-dasharray="5 4"' * (key.mark == "dashed")
+        if len(points := self._points(x, y)) > 1:
+            self._add(self._lines, key, f'<path d="M{" ".join(points)}" stroke="{key.colour}"{dashes}/>')
+
+    def level(self, key: Key, y: float) -> None:
+        self.line(key, [self.x.low, self.x.high], [y, y])
+
+    def dots(self, key: Key, x: ArrayLike, y: ArrayLike, size: float = 3.5) -> None:
+        x, y = np.atleast_1d(x), np.atleast_1d(y)
+        inside = (abs(self.x.place(x) - 0.5) < 0.501) & (abs(self.y.place(y) - 0.5) < 0.501)
+        if path := "".join(f"M{point}h0" for point in self._points(x[inside], y[inside])):
+            self._add(self._dots, key, f'<path d="{path}" stroke="{key.colour}" stroke-width="{size}"/>')
+
+    def band(self, key: Key, x: Array, lower: Array, upper: Array) -> None:
+        both = ~np.isnan(lower + upper)
+        if both.sum() > 1:
+            x, y = np.append(x[both], x[both][::-1]), np.append(lower[both], upper[both][::-1])
+            self._fill(key, [self._points(x, y)])
+
+    def boxes(self, key: Key, boxes: Sequence[tuple[float, float, float, float]]) -> None:
+        """Each is its left, right, bottom and top."""
+        self._fill(key, [self._points([a, b, b, a], [low, low, high, high]) for a, b, low, high in boxes])
+
+    def span(self, key: Key, left: float, right: float) -> None:
+        self.boxes(key, [(left, right, self.y.low, self.y.high)])
+
+    def _fill(self, key: Key, outlines: list[list[str]]) -> None:
+        if path := "".join(f"M{' '.join(points)}z" for points in outlines if points):
+            self._add(self._areas, key, f'<path d="{path}" fill="{key.colour}"/>')
+
+    def _add(self, layer: list[str], key: Key, markup: str) -> None:
+        layer.append(markup)
+        if key.label and key not in self.keys:
+            self.keys.append(key)
+
+    def _points(self, x: ArrayLike, y: ArrayLike) -> list[str]:
+        across, down = _WIDTH * self.x.place(x), _HEIGHT * (1 - self.y.place(y))
+        pairs = zip(across.round(1).tolist(), down.round(1).tolist(), strict=True)
+        return [f"{a:g},{b:g}" for a, b in pairs if not math.isnan(a + b)]
+
+    @property
+    def svg(self) -> Markup:
+        across = [(_WIDTH * place, label) for place, label in self.x.ticks()]
+        down = [(_HEIGHT * (1 - place), label) for place, label in self.y.ticks()]
+        grid = [f"M0,{y:.1f}h{_WIDTH}" for y, _ in down]
+        grid += [f"M{x:.1f},0v{_HEIGHT}" for x, _ in across if self.x.scale != "linear"]
+        marks = "".join(f"M{x:.1f},{_HEIGHT}v3" for x, _ in across)
+        below = "".join(f'<text x="{x:.1f}" y="{_HEIGHT + 16}">{label}</text>' for x, label in across)
+        beside = "".join(f'<text x="-6" y="{y + 4:.1f}">{label}</text>' for y, label in down)
+        return Markup(
+            f'<svg viewBox="{-_LEFT} {-_TOP} 360 200" fill="none" aria-hidden="true">'
+            f'<svg width="{_WIDTH}" height="{_HEIGHT}">{"".join(self._areas)}'
+            f'<path d="{"".join(grid)}" stroke="{INK}" opacity=".12" stroke-width=".8"/>'
+            f'<g stroke-width="1.8">{"".join(self._lines)}</g></svg>'
+            f'<path d="M0,{_HEIGHT}h{_WIDTH}{marks}" stroke="#8893a0" stroke-width=".8"/>'
+            f'<g stroke-linecap="round">{"".join(self._dots)}</g>'
+            f'<g text-anchor="middle">{below}</g><g text-anchor="end">{beside}</g></svg>'
+        )
 
 
 def column(rows: Sequence[Row], name: str) -> Array:
-    """With NaN for NULL."""
-    return np.array([row[name] for row in rows], dtype=float)
+    """With NaN for NULL, and for a column that a warehouse of an older format lacks."""
+    return np.array([row.get(name) for row in rows], dtype=float)
 
 
-class Canvas:
-    """One pair of axes, wiped after each plot, since making axes costs more than drawing on them."""
-
-    def __init__(self) -> None:
-        self._figure = Figure(figsize=(_WIDTH / 72, _HEIGHT / 72), dpi=72, frameon=False)
-        self.axes: Axes = self._figure.add_axes((0.125, 0.11, 0.83, 0.85), frameon=False, axisbelow=True)
-        self.axes.grid(axis="y", color="#e4e8ec", linewidth=0.8)
-        self.axes.tick_params(length=0, pad=6)
-        self.axes.tick_params(axis="x", length=3, pad=4, color="#8893a0")
-        self.axes.set_autoscale_on(False)
-        # With their places given, matplotlib does not measure every tick to position empty labels.
-        self.axes.xaxis.set_label_coords(0, 0)
-        self.axes.yaxis.set_label_coords(0, 0)
-        self.axes.set_title("", y=1)
-        self._drawn = 0
-
-    def finish(
-        self, x: Limits, y: Limits, *, y_mark: str = "", whole_y: bool = False, y_ticks: bool = True
-    ) -> Markup:
-        """What has been drawn since the last call, within these limits."""
-        axes, x, y = self.axes, _opened(*x), _opened(*y)
-        across, up = _ticks(*x), _ticks(*y, whole=whole_y) if y_ticks else []
-        axes.set_xticks(across, tick_labels(across))
-        axes.set_yticks(up, [label + y_mark for label in tick_labels(up)])
-        axes.set(xlim=x, ylim=y)
-        axes.plot([0, 1], [0, 0], transform=axes.transAxes, color="#8893a0", linewidth=0.8, clip_on=False)
-        self._drawn += 1
-        out = io.StringIO()
-        self._figure.savefig(out, format="svg", metadata={"Date": None})
-        for artist in (*axes.lines, *axes.collections, *axes.patches):
-            artist.remove()
-        return _inline(out.getvalue(), f"plot{self._drawn}")
+def known(values: Array) -> bool:
+    return bool(np.isfinite(values).any())
 
 
-def _opened(low: float, high: float) -> tuple[float, float]:
-    return low, high if high > low else low + (abs(low) or 1.0)
+def top_of(*series: Array) -> float:
+    values = np.concatenate(series)
+    return 1.06 * float(values[np.isfinite(values)].max(initial=0.0))
 
 
-def _ticks(low: float, high: float, *, whole: bool = False) -> list[float]:
-    places = MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole).tick_values(low, high)
-    return [float(place) for place in places if low <= place <= high]
-
-
-def _inline(document: str, prefix: str) -> Markup:
-    """The drawing without its preamble and fonts, rounded, and with ids that no other plot has."""
-    body = document[document.index('<g id="figure_1">') :]
-    body = re.sub(r'<g id="[^"]*"', "<g", body)
-    body = re.sub(r'( id="|href="#|url\(#)', rf"\1{prefix}", body)
-    body = re.sub(r'font(-size|-family)?: [^;"]*;? ?| transform="rotate\(-?0 [^"]*"', "", body)
-    body = re.sub(r"(\.\d\d)\d+(?![^<>]*</text>)", r"\1", body)
-    body = re.sub(r"\s+", " ", body).replace("> <", "><")
-    return Markup(f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" aria-hidden="true">{body}')
-
-
-@contextmanager
-def canvas() -> Iterator[Canvas]:
-    """Draw under matplotlib's own defaults, and leave the user's settings, which are global, as they were."""
-    with _SETTINGS_LOCK, matplotlib.rc_context():
-        matplotlib.rcdefaults()
-        matplotlib.rcParams.update(
-            {"svg.fonttype": "none", "svg.hashsalt": "hozen", "font.size": 11, "lines.linewidth": 1.8}
-        )
-        yield Canvas()
+def steps(edges: Array, *levels: Array) -> tuple[Array, ...]:
+    """The corners of lines that hold each level from one edge to the next."""
+    return np.repeat(edges, 2)[1:-1], *(np.repeat(level, 2) for level in levels)

@@ -3,11 +3,10 @@
 from itertools import groupby, pairwise
 
 import numpy as np
-from matplotlib.patches import PathPatch
-from matplotlib.path import Path
 
 from ..warehouse.report_data import Row, Section
-from .drawing import ADVICE, MID_ADVICE, Canvas, Key, Plot, column
+from .axes import Axis
+from .drawing import ADVICE, MID_ADVICE, Key, Plot, column, steps
 from .wording import stays
 
 _IDLE = "#eef1f4"
@@ -27,17 +26,16 @@ def _title(cohort: Row) -> str:
     return "What the model would do in each state" if stays(cohort) else "What to do in each state"
 
 
-def policy_map(canvas: Canvas, section: Section) -> Plot | None:
+def policy_map(section: Section) -> Plot | None:
     cohort, states = section.cohort, section.views["rule_states"]
     if cohort["policy"] not in ("shock_replacement", "server_maintenance") or cohort["threshold"] is None:
         return None
     if not any(state["action"] in _KEYS for state in states):
         return None
     right = _reach(states, cohort["threshold"])
-    canvas.axes.axvspan(0, right, color=_IDLE, linewidth=0, zorder=0.9)
     if states[0]["line"] is None:
-        return _waits(canvas, cohort, states, right)
-    return _regions(canvas, cohort, states, right)
+        return _waits(cohort, states, right)
+    return _regions(cohort, states, right)
 
 
 def _reach(states: list[Row], threshold: float) -> float:
@@ -53,20 +51,18 @@ def _reach(states: list[Row], threshold: float) -> float:
     return float(np.clip(1.2 * last, 2 * threshold, 8 * threshold))
 
 
-def _waits(canvas: Canvas, cohort: Row, states: list[Row], right: float) -> Plot:
+def _waits(cohort: Row, states: list[Row], right: float) -> Plot:
     """Where total damage is the whole state, replacement is due once the wait for it has passed."""
-    damage, wait = np.append(column(states, "along"), right), column([*states, states[-1]], "wait")
+    damage, wait = np.append(column(states, "along"), right), column(states, "wait")
     waiting = wait[wait > 0]
     top = 1.3 * float(np.quantile(waiting, 0.9)) if len(waiting) else 1.0
     floor = np.minimum(np.nan_to_num(wait, nan=top), top)
-    canvas.axes.fill_between(np.minimum(damage, right), floor, top, step="post", color=ADVICE, linewidth=0)
-    return Plot(
-        _title(cohort),
-        "Total damage",
-        f"Time since the last shock ({cohort['time_unit']})" if len(waiting) else "Straight after a shock",
-        canvas.finish((0, right), (0, top), y_ticks=bool(len(waiting))),
-        [_RUNNING, Key("Replace", ADVICE, "area")],
-    )
+    label = f"Time since the last shock ({cohort['time_unit']})" if len(waiting) else "Straight after a shock"
+    up = Axis(label, 0, top, least_step=0 if len(waiting) else np.inf)
+    plot = Plot(_title(cohort), Axis("Total damage", 0, right), up)
+    plot.span(_RUNNING, 0, right)
+    plot.band(Key("Replace", ADVICE, "area"), *steps(np.minimum(damage, right), floor, np.full_like(floor, top)))
+    return plot
 
 
 def stretches(states: list[Row], right: float) -> dict[float, list[Stretch]]:
@@ -83,7 +79,7 @@ def stretches(states: list[Row], right: float) -> dict[float, list[Stretch]]:
     return lines
 
 
-def _regions(canvas: Canvas, cohort: Row, states: list[Row], right: float) -> Plot:
+def _regions(cohort: Row, states: list[Row], right: float) -> Plot:
     server = cohort["policy"] == "server_maintenance"
     lines = stretches(states, right)
     levels = list(lines)
@@ -95,22 +91,19 @@ def _regions(canvas: Canvas, cohort: Row, states: list[Row], right: float) -> Pl
     first, last = (levels[1] - levels[0], levels[-1] - levels[-2]) if len(levels) > 1 else (1.0, 1.0)
     middles = [(below + above) / 2 for below, above in pairwise(levels)]
     bounds = [levels[0] - first / 2, *middles, levels[-1] + last / 2]
-    keys = [_RUNNING]
+    plot = Plot(
+        _title(cohort),
+        Axis(f"Time up at the inspection ({cohort['time_unit']})" if server else "Total damage", 0, right),
+        Axis("Jobs in the queue" if server else "Damage of the last shock", bounds[0], bounds[-1], least_step=server),
+    )
+    plot.span(_RUNNING, 0, right)
     for action, key in _KEYS.items():
         boxes = [
-            Path([(start, low), (end, low), (end, high), (start, high), (start, low)], closed=True)
+            (start, end, low, high)
             for level, (low, high) in zip(levels, pairwise(bounds), strict=True)
             for start, end, taken in lines[level]
             if taken == action
         ]
-        if boxes:
-            canvas.axes.add_artist(PathPatch(Path.make_compound_path(*boxes), color=key.colour, linewidth=0))
-            keys.append(key)
-    return Plot(
-        _title(cohort),
-        f"Time up at the inspection ({cohort['time_unit']})" if server else "Total damage",
-        "Jobs in the queue" if server else "Damage of the last shock",
-        canvas.finish((0, right), (bounds[0], bounds[-1]), whole_y=server),
-        keys,
-        "The view policy_rules gives each wait." * (_KEYS["replace after wait"] in keys),
-    )
+        plot.boxes(key, boxes)
+    plot.note = "The view policy_rules gives each wait." * (_KEYS["replace after wait"] in plot.keys)
+    return plot

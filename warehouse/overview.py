@@ -1,11 +1,10 @@
 """The latest run in brief, for the terminal and for Prefect."""
 
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from .query import reading
-from .report_data import Limits, Row, answer, views_in
+from .report_data import Limits, Ranking, Row
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -15,39 +14,37 @@ if TYPE_CHECKING:
 class Overview:
     """The latest run in brief."""
 
-    cohorts: int
-    advised: int
-    avoidable_cost: float | None
-    """By the models, whatever the verdicts. It is no saving to quote."""
-    leading: list[dict[str, object]]
+    totals: Row
+    """How many cohorts have each verdict, and their costs."""
+    leading: list[Row]
     """The first cohorts in the report's order: those to act on, by their saving, and then the rest."""
     warnings: list[tuple[str, str, int]]
     """For each kind: the first cohort, its message, and how many cohorts have that kind."""
-    supported_saving: float | None
-    verdicts: dict[str, int]
-    """How many cohorts have each."""
-    doubts: dict[str, int] = field(default_factory=dict)
+    changes: dict[str, int]
+    """How many cohorts have each kind of change since the run before. Empty if that run is not known."""
+    doubts: dict[str, int]
     """How many `doubts` and `suspect_rows` there are, and the cohorts whose advice is `withheld` for them."""
-    plan: Row | None = None
+    plan: Row | None
     """The row of `plan_summary`."""
-    spares: Row | None = None
+    spares: Row | None
     """The `stock` in all, and how many `cohorts` have one."""
 
 
-def overview(path: "Path", most: int = 12) -> Overview:
+def overview(path: "Path", most: int = 10) -> Overview:
+    """Of a warehouse that a run has just published. Every run pays for this, so it asks only what it must."""
     with reading(path) as connection:
-        ask = partial(answer, connection, limits=Limits(advised=most, unadvised=most))
-        ask("ranked")
-        [totals] = ask("totals")
-        present = views_in(connection)
+        ranking = Ranking(connection, Limits(sections=0, listed=1))
+        [stored] = ranking.ask("stored")
+
+        def ask(name: str) -> list[Row]:
+            return ranking.ask(name) if stored[name] else []
+
         return Overview(
-            totals["cohorts"],
-            totals["advised"],
-            totals["avoidable_cost"],
-            ask("listed")[:most],
+            ranking.ask("totals")[0],
+            ranking.rows(f"FROM ranked WHERE rank <= {most} ORDER BY rank"),
             [(row["cohort"], row["message"], row["cohorts"]) for row in ask("assumptions")],
-            totals["supported_saving"],
-            {row["verdict"]: row["cohorts"] for row in ask("verdicts")},
-            ask("doubt_counts")[0] if "doubts" in present else {},
-            *(next(iter(ask(name)), None) if "spares" in present else None for name in ("plan", "stock")),
+            {row["change"]: row["alike"] for row in ask("changes")},
+            next(iter(ask("doubt_counts")), {}),
+            next(iter(ask("plan")), None),
+            next(iter(ask("stock")), None),
         )

@@ -6,5 +6,5 @@ SELECT
     count(due_in) > 0 AS any_planned,
     max(horizon) AS horizon
 FROM next_actions
-SEMI JOIN (FROM ranked WHERE rank <= {sections}) USING (cohort)
+SEMI JOIN sections USING (cohort)
 GROUP BY cohort

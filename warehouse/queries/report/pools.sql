@@ -1,5 +1,6 @@
 SELECT p.*, r.verdict, r.threshold, r.threshold_lower, r.threshold_upper, count(*) OVER () AS out_of
 FROM pooling AS p
-JOIN ranked AS r USING (cohort)
+JOIN recommendations AS r USING (cohort)
+WHERE pool IN (SELECT pool FROM pooling WHERE {wanted})
 ORDER BY pool, failures DESC, cohort
-LIMIT {unadvised}
+LIMIT {listed}

@@ -3,7 +3,7 @@
 WITH states AS (
     SELECT cohort, coalesce(damage, age) AS along, coalesce(last_damage, queue) AS line, action, wait
     FROM policy_rules
-    SEMI JOIN (FROM ranked WHERE rank <= {sections}) USING (cohort)
+    SEMI JOIN sections USING (cohort)
 )
 FROM states
 WINDOW in_line AS (PARTITION BY cohort, line ORDER BY along)

@@ -1,1 +1,0 @@
-SELECT status, count(*) AS cohorts FROM ranked WHERE status <> 'ok' GROUP BY status ORDER BY cohorts DESC, status

@@ -1,1 +1,0 @@
-SELECT verdict, count(*) AS cohorts FROM ranked WHERE verdict IS NOT NULL GROUP BY verdict ORDER BY min(rank)
