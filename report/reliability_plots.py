@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from ..warehouse.figures import interval, rounded
 from ..warehouse.report_data import Row, Section
 from .axes import Axis
 from .drawing import INK, MODEL, PALE_INK, PALE_MODEL, Array, Key, Plot, column, known, steps, top_of
-from .wording import per
+from .wording import estimate, per
 
 _THINNED = 60  # a curve this long may lack some failure ages, so the foot of each step is not known
 _MOST_BINS, _LEAST_IN_BIN = 8, 4  # for the records' own hazard: fewer failure ages give only noise
@@ -36,14 +35,8 @@ def _shape(section: Section) -> str:
     named = {row["parameter"]: row for row in fitted if row["family"] == "weibull"}
     if section.cohort["model"] != "lifetime" or not {"shape", "scale"} <= set(named):
         return f"The model is {fitted[0]['family']}, so need not be a straight line." if fitted else ""
-    shape, scale = (estimate(named[name], "estimate", "lower", "upper") for name in ("shape", "scale"))
+    shape, scale = (estimate(row["estimate"], row["lower"], row["upper"]) for row in (named["shape"], named["scale"]))
     return f"Shape β = {shape}; scale η = {scale}."
-
-
-def estimate(row: Row, value: str, lower: str, upper: str) -> str:
-    ends = row[lower], row[upper]
-    bounded = None not in ends and ends[0] < ends[1]
-    return rounded(row[value], *ends) + f" ({interval(*ends)})" * bounded
 
 
 def plotting_positions(survival: Array) -> Array:
@@ -128,9 +121,10 @@ def crow_amsaa(section: Section) -> Plot | None:
             with np.errstate(over="ignore"):
                 line = (ends / row["growth_scale"]) ** row["growth_shape"]
             plot.line(Key("Power law", "#8893a0", "dashed"), ends, line)
-            rises, falls = (row["growth_shape_lower"] or 0) > 1, (row["growth_shape_upper"] or 1) < 1
-            trend = "failures grow more frequent" if rises else "failures grow rarer" if falls else "no clear trend"
-            plot.note = f"β = {estimate(row, 'growth_shape', 'growth_shape_lower', 'growth_shape_upper')}: {trend}."
+            lower, upper = row["growth_shape_lower"], row["growth_shape_upper"]
+            trend = "more frequent" if (lower or 0) > 1 else "rarer" if (upper or 1) < 1 else ""
+            found = f"failures grow {trend} with age" if trend else "no clear trend"
+            plot.note = f"Growth β = {estimate(row['growth_shape'], lower, upper)}: {found}."
     return plot
 
 

@@ -1,12 +1,12 @@
-"""Numbers and the warehouse's terms, as the page words them."""
+"""The warehouse's terms, as the page words them."""
 
 import math
 from dataclasses import dataclass
 
+from ..warehouse.figures import MISSING, interval, number, rounded
 from ..warehouse.report_data import Row
 from ..warehouse.text import printable
 
-MISSING = "–"
 _PLURALS = {"seconds", "minutes", "hours", "days", "weeks", "months", "years", "miles", "cycles"}
 
 MODELS = {
@@ -22,6 +22,7 @@ STATUSES = {
     "no_estimate": "No estimate",
     "no_costs": "No costs",
     "not_converged": "Did not converge",
+    "too_large": "Too large",
     "error": "Error",
 }
 VERDICTS = {"act": "Act", "try": "Try", "keep": "Keep", "check_records": "Check the records"}
@@ -81,6 +82,32 @@ def threshold_role(cohort: Row) -> str:
     return "Best estimate" if stays(cohort) and not usual else "Advice"
 
 
+def quoted_threshold(cohort: Row) -> str:
+    """As the advice quotes it."""
+    if (quoted := cohort.get("rounded_threshold")) is not None:
+        return f"{quoted:,.10g}"
+    return rounded(cohort["threshold"], cohort["threshold_lower"], cohort["threshold_upper"], "never")
+
+
+def estimate(value: float | None, lower: float | None, upper: float | None) -> str:
+    """With its interval in brackets, if it has one."""
+    bounded = lower is not None and upper is not None and lower < upper
+    return rounded(value, lower, upper) + f" ({interval(lower, upper)})" * bounded
+
+
+def cost_label(cohort: Row) -> str:
+    if cohort["in_jobs"]:
+        return "Lost jobs"
+    return f"Cost ({cohort['currency']})" if cohort["currency"] else "Cost"
+
+
+def outcome(verdict: str | None, status: str | None = None) -> str:
+    """A cohort's verdict, or why it has none."""
+    if verdict:
+        return VERDICTS.get(verdict) or plain(verdict)
+    return "No verdict" if status == "ok" else STATUSES.get(status or "") or plain(status)
+
+
 def as_advised(cohort: Row) -> str:
     """How to label a cost at the threshold."""
     if cohort["verdict"] == "try":
@@ -108,14 +135,6 @@ def shortened(name: str, most: int) -> str:
     return printable(name if len(name) <= most else f"{name[: most // 2]}…{name[1 - most // 2 :]}")
 
 
-def number(value: float | None, missing: str = MISSING) -> str:
-    """Three significant digits, or whole units if that is more: the same rounding as the advice."""
-    if value is None:
-        return missing
-    text = f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value + 0.0:.3g}"
-    return "−" + text[1:] if value < 0 else text
-
-
 def chance(share: float | None) -> str:
     """A probability, which is never rounded to certainty."""
     if share is None:
@@ -131,6 +150,15 @@ def share_of(part: float, whole: float) -> str:
     return f"{share:.0%}" if share >= 0.0995 else f"{share:.1%}" if share >= 0.001 else "under 0.1%"
 
 
+def against(cost: float | None, other: float | None) -> str:
+    """How one cost compares with another."""
+    if cost is None or not other:
+        return MISSING
+    if abs(cost / other - 1) <= 0.01:
+        return "within 1%"
+    return f"{min(1 - cost / other, 0.99):.0%} less" if cost < other else f"{number(round(100 * cost / other) - 100)}% more"
+
+
 def rate_span(cohort: Row) -> float:
     """The time to quote cost rates over: a power of 1,000 that makes the advised rate at least 1."""
     rate = cohort["cost_rate"]
@@ -142,15 +170,6 @@ def per(span: float, unit: str) -> str:
     if span != 1:
         return f"per {span:,.0f} {unit}"
     return f"per {unit[:-1] if unit.casefold() in _PLURALS else unit}"
-
-
-def tick_labels(ticks: list[float]) -> list[str]:
-    """Short labels that share one multiplier."""
-    top = max(map(abs, ticks), default=0.0)
-    for least, unit, mark in ((1e12, 1, ""), (1e9, 1e9, "bn"), (1e6, 1e6, "M"), (1e4, 1e3, "k")):
-        if top >= least:
-            return [f"{tick / unit:g}{mark}" if tick else "0" for tick in ticks]
-    return [f"{tick + 0.0:,.6g}" for tick in ticks]
 
 
 def within(value: float | None, lower: float | None, upper: float | None) -> bool:
@@ -167,13 +186,14 @@ def far_from_paid(costs: Row) -> bool:
     return None not in both and max(both) > 1.5 * min(both) and max(both) > 0 and not costs.get("borrowed")
 
 
-def rest_of_advice(cohort: Row) -> str:
-    """The advice without its headline and cautions, which are shown apart."""
-    advice: str = cohort["advice"] or ""
-    return advice.removeprefix(cohort["headline"] or "").removesuffix(cohort["cautions"]).strip()
+def first_sentence(text: str) -> str:
+    return text.partition(". ")[0].removesuffix(".") + "."
 
 
-def reason_beside_headline(cohort: Row) -> str:
-    """The verdict's reason, unless the headline gives it."""
+def why(cohort: Row) -> str:
+    """The sentence that follows the headline, unless the headline says it."""
+    if cohort["status"] != "ok":
+        rest: str = cohort["advice"].removeprefix(cohort["headline"])
+        return rest.replace(cohort["doubt"], "").replace(cohort["remedy"] or "", "").strip()
     reason: str = cohort["reason"] or ""
-    return "" if reason[1:] in (cohort["headline"] or "") else reason  # its first letter may change case
+    return "" if reason[1:] in cohort["headline"] else reason  # its first letter may change case

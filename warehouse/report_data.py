@@ -61,6 +61,7 @@ _BY_COHORT = {
 # For each query across cohorts, the table without which it has no rows.
 _ACROSS = {
     "assumptions": "warnings",
+    "doubt_counts": "doubts",
     "assumed_costs": "unit_costs",
     "due_list": "next_actions",
     "doubts": "doubts",
@@ -84,7 +85,7 @@ _ADDED = {
     },
     "sensitivity": {
         **dict.fromkeys(["doubt", "remedy", "explanation", "currency", "failure_cost_range"], "VARCHAR"),
-        "fleet_years": "DOUBLE",
+        **dict.fromkeys(["fleet_years", "rounded_threshold"], "DOUBLE"),
     },
 }
 

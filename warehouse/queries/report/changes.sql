@@ -9,7 +9,8 @@ WITH earlier AS (
 ),
 compared AS (
     SELECT
-        cohort, r.rank, r.status, r.verdict, r.headline, a.threshold, a.threshold_lower, a.threshold_upper,
+        cohort, r.rank, r.status, r.verdict, r.headline, r.rounded_threshold,
+        a.threshold, a.threshold_lower, a.threshold_upper,
         b.status AS previous_status, b.verdict AS previous_verdict, b.threshold AS previous_threshold,
         b.threshold_lower AS previous_lower, b.threshold_upper AS previous_upper,
         CASE

@@ -3,6 +3,7 @@ CREATE TEMP TABLE ranked AS
 WITH cohorts AS (
     SELECT
         cohort, model, status, verdict, headline, reason, advice, remedy, borrowed, currency, time_unit,
+        rounded_threshold,
         -- Results that are older than the choice of one doubt have only the list of them all.
         CASE WHEN doubt = '' AND explanation <> advice THEN '' ELSE coalesce(nullif(doubt, ''), cautions, '') END AS doubt,
         actual_cost, actual_cost_basis, expected_current, supported_saving, fleet_years,
