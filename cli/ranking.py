@@ -53,7 +53,8 @@ def print_ranking(brief: "Overview", *, with_doubts: bool = True) -> None:
     for rank, name, verdict, saving, advice in rows:
         gap = " " * (savings - cell_len(saving))
         start = f"{rank:>{ranks}}  {_fitted(name, names)}  {verdict:<{verdicts}}  {gap}{saving}  "
-        room = max(_width() - cell_len(start), _NARROWEST // 3)
+        wide = cell_len(advice) - len(advice)  # textwrap counts letters, not cells
+        room = max(_width() - cell_len(start) - wide, _NARROWEST // 3)
         print(start + f"\n{' ' * cell_len(start)}".join(textwrap.wrap(advice, room)))
     if more := brief.totals["cohorts"] - len(brief.leading):
         print(f"... and {more:,} more in the report, and in the view recommendations.")

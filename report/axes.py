@@ -59,12 +59,16 @@ class Axis:
             return []
         power = 10.0 ** math.floor(math.log10(least))
         step = next(power * times for times in (1, 2, 5, 10, 20) if power * times >= least)
-        return [step * at for at in range(math.ceil(self.low / step), math.floor(self.high / step + 1e-9) + 1)]
+        return [
+            step * at for at in range(math.ceil(self.low / step), math.floor(self.high / step + 1e-9) + 1)
+        ]
 
     def _decades(self) -> list[float]:
         powers = range(math.floor(math.log10(self.low)), math.ceil(math.log10(self.high)) + 1)
         for times in ((1, 2, 5), (1, 3), (1,)):
-            values = [value for at in powers for by in times if self.low <= (value := by * 10.0**at) <= self.high]
+            values = [
+                value for at in powers for by in times if self.low <= (value := by * 10.0**at) <= self.high
+            ]
             if len(values) <= _MOST_TICKS:
                 break
         return values[:: -(-len(values) // _MOST_TICKS) or 1]

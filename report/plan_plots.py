@@ -34,7 +34,9 @@ def cost_against_age(section: Section) -> Plot | None:
         return None
     yearly = rows[0]["annual_cost"] is not None
     span = float(np.nanmax(column(rows, "annual_cost") / cost)) if yearly else 1.0
-    label = "Equivalent annual cost of one asset" if yearly else f"Equivalent cost of one asset, {per(1, unit)}"
+    label = (
+        "Equivalent annual cost of one asset" if yearly else f"Equivalent cost of one asset, {per(1, unit)}"
+    )
     plot = Plot(
         "What is its economic life?",
         Axis(f"Age at replacement ({unit})", 0, age.max()),

@@ -6,7 +6,16 @@ from ..warehouse.figures import rounded
 from ..warehouse.report_data import Row, Section
 from .axes import Axis
 from .drawing import ADVICE, INK, MODEL, PALE_ADVICE, PRESENT, Array, Key, Plot, column, known, steps, top_of
-from .wording import as_advised, cost_label, per, quoted_threshold, rate_span, stays, threshold_label, threshold_role
+from .wording import (
+    as_advised,
+    cost_label,
+    per,
+    quoted_threshold,
+    rate_span,
+    stays,
+    threshold_label,
+    threshold_role,
+)
 
 _PRESENT = Key("Present practice", PRESENT, "dashed")
 _SHADE = INK + "26"  # so pale that what lies under it shows
@@ -22,7 +31,11 @@ def failure_against_damage(section: Section) -> Plot | None:
     rows = section.views["failure_curves"]
     if not rows:
         return None
-    damage, seen, fitted = column(rows, "damage"), 100 * column(rows, "observed"), 100 * column(rows, "fitted")
+    damage, seen, fitted = (
+        column(rows, "damage"),
+        100 * column(rows, "observed"),
+        100 * column(rows, "fitted"),
+    )
     plot = Plot(
         "How much damage is fatal?",
         Axis("Total damage after a shock", *_ends(damage, top_of(damage))),
@@ -127,7 +140,10 @@ def forecast(section: Section) -> Plot | None:
     )
     if not top_of(expected, present):
         return None
-    edges, advised = np.append(rows[0]["period_start"], column(rows, "period_end")), rows[0]["basis"] == "advice"
+    edges, advised = (
+        np.append(rows[0]["period_start"], column(rows, "period_end")),
+        rows[0]["basis"] == "advice",
+    )
     label = f"{cost_label(cohort) if measure == 'cost' else 'Failures'} in each period, assets in service"
     plot = Plot(
         "What lies ahead?",

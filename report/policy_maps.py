@@ -61,7 +61,9 @@ def _waits(cohort: Row, states: list[Row], right: float) -> Plot:
     up = Axis(label, 0, top, least_step=0 if len(waiting) else np.inf)
     plot = Plot(_title(cohort), Axis("Total damage", 0, right), up)
     plot.span(_RUNNING, 0, right)
-    plot.band(Key("Replace", ADVICE, "area"), *steps(np.minimum(damage, right), floor, np.full_like(floor, top)))
+    plot.band(
+        Key("Replace", ADVICE, "area"), *steps(np.minimum(damage, right), floor, np.full_like(floor, top))
+    )
     return plot
 
 
@@ -94,7 +96,12 @@ def _regions(cohort: Row, states: list[Row], right: float) -> Plot:
     plot = Plot(
         _title(cohort),
         Axis(f"Time up at the inspection ({cohort['time_unit']})" if server else "Total damage", 0, right),
-        Axis("Jobs in the queue" if server else "Damage of the last shock", bounds[0], bounds[-1], least_step=server),
+        Axis(
+            "Jobs in the queue" if server else "Damage of the last shock",
+            bounds[0],
+            bounds[-1],
+            least_step=server,
+        ),
     )
     plot.span(_RUNNING, 0, right)
     for action, key in _KEYS.items():

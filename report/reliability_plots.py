@@ -34,8 +34,10 @@ def _shape(section: Section) -> str:
     fitted = [row for row in section.views["estimates"] if row["chosen"]]
     named = {row["parameter"]: row for row in fitted if row["family"] == "weibull"}
     if section.cohort["model"] != "lifetime" or not {"shape", "scale"} <= set(named):
-        return f"The model is {fitted[0]['family']}, so need not be a straight line." if fitted else ""
-    shape, scale = (estimate(row["estimate"], row["lower"], row["upper"]) for row in (named["shape"], named["scale"]))
+        return "The model is not one Weibull law, so its line may bend."
+    shape, scale = (
+        estimate(row["estimate"], row["lower"], row["upper"]) for row in (named["shape"], named["scale"])
+    )
     return f"Shape β = {shape}; scale η = {scale}."
 
 
@@ -89,7 +91,9 @@ def hazard(section: Section) -> Plot | None:
     rows = section.views["survival_curves"] if by_life else _counts(section)
     age, fitted = column(rows, "age"), column(rows, "fitted_hazard" if by_life else "fitted_rate")
     with np.errstate(all="ignore"):
-        edges, seen = recorded_rate(age, -np.log(column(rows, "survival")) if by_life else column(rows, "mean"))
+        edges, seen = recorded_rate(
+            age, -np.log(column(rows, "survival")) if by_life else column(rows, "mean")
+        )
     # A hazard may be without bound at either end of life, which would flatten the rest.
     top = min(top_of(seen, fitted), 2 * top_of(seen, fitted[len(rows) // 10 : -1]))
     if not top > 0 or len(rows) < 3:
@@ -112,7 +116,9 @@ def crow_amsaa(section: Section) -> Plot | None:
     if len(rows) < 2:
         return None
     age, seen = column(rows, "age"), column(rows, "mean")
-    plot = Plot("Crow-AMSAA plot", _log_axis(_age(section), age), _log_axis("Failures so far, for one asset", seen))
+    plot = Plot(
+        "Crow-AMSAA plot", _log_axis(_age(section), age), _log_axis("Failures so far, for one asset", seen)
+    )
     plot.dots(_RECORDS, age, seen)
     plot.line(_MODEL, age, column(rows, "fitted"))
     for row in section.views["reliability_metrics"]:
@@ -129,16 +135,20 @@ def crow_amsaa(section: Section) -> Plot | None:
 
 
 def data_against_fit(section: Section) -> Plot | None:
-    """On plain axes: failed lives where the model speaks of lives, and otherwise the mean number of failures."""
+    """On plain axes: the share failed where failures renew, and otherwise the mean number of failures."""
     by_life = renews(section)
     rows = section.views["survival_curves"] if by_life else _counts(section)
     if not rows:
         return None
     age = column(rows, "age")
     if by_life:
-        seen, fitted, *band = (100 * (1 - column(rows, name)) for name in ("survival", "fitted", "upper", "lower"))
+        seen, fitted, *band = (
+            100 * (1 - column(rows, name)) for name in ("survival", "fitted", "upper", "lower")
+        )
     else:
-        seen, fitted, *band = (column(rows, name) for name in ("mean", "fitted", "fitted_lower", "fitted_upper"))
+        seen, fitted, *band = (
+            column(rows, name) for name in ("mean", "fitted", "fitted_lower", "fitted_upper")
+        )
     label = "Share failed (Kaplan-Meier)" if by_life else "Failures so far, for one asset (MCF)"
     plot = Plot(
         "Does the model match the records?" if known(fitted) else "What do the records show?",

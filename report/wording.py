@@ -156,7 +156,11 @@ def against(cost: float | None, other: float | None) -> str:
         return MISSING
     if abs(cost / other - 1) <= 0.01:
         return "within 1%"
-    return f"{min(1 - cost / other, 0.99):.0%} less" if cost < other else f"{number(round(100 * cost / other) - 100)}% more"
+    return (
+        f"{min(1 - cost / other, 0.99):.0%} less"
+        if cost < other
+        else f"{number(round(100 * cost / other) - 100)}% more"
+    )
 
 
 def rate_span(cohort: Row) -> float:

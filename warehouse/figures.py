@@ -69,7 +69,9 @@ def yearly_saving(costs: Mapping[str, Any]) -> str:
 
 def changes_in_words(counts: Mapping[str, int]) -> str:
     """From the number of cohorts with each kind of change."""
-    parts = [f"{counted(counts[kind], noun)} {verb}" for kind, (noun, verb) in _CHANGES.items() if kind in counts]
+    parts = [
+        f"{counted(counts[kind], noun)} {verb}" for kind, (noun, verb) in _CHANGES.items() if kind in counts
+    ]
     return ", ".join(parts) or "no verdict changed, and no threshold moved much"
 
 

@@ -144,7 +144,9 @@ class Ranking:
 
     def narrow(self, cohorts: Sequence[str]) -> int:
         """Leave only these cohorts, with their ranks, and say how many there were."""
-        ranks = {row["cohort"]: row["rank"] for row in self.rows("SELECT cohort, rank FROM ranked ORDER BY 2")}
+        ranks = {
+            row["cohort"]: row["rank"] for row in self.rows("SELECT cohort, rank FROM ranked ORDER BY 2")
+        }
         for name in cohorts:
             if name not in ranks:
                 alike = [known for known in ranks if name.casefold() in known.casefold()]
@@ -172,7 +174,9 @@ def read_report_data(path: str | Path, limits: Limits = LIMITS, cohorts: Sequenc
         if not connection.execute("FROM store.runs LIMIT 1").fetchall():
             raise InputError(f"{printable(path)} holds no results yet. Run `hozen run` first.")
         if cohorts:
-            limits = replace(limits, sections=len(cohorts), depth=_IN_FULL, rejected=limits.rejected * _IN_FULL)
+            limits = replace(
+                limits, sections=len(cohorts), depth=_IN_FULL, rejected=limits.rejected * _IN_FULL
+            )
         tables = views_in(connection)
         ranking = Ranking(connection, limits, tables)
         chosen_from = ranking.narrow(cohorts) if cohorts else None
@@ -181,7 +185,9 @@ def read_report_data(path: str | Path, limits: Limits = LIMITS, cohorts: Sequenc
             for name, table in (_ACROSS | _OF_PLAN).items()
         }
         pareto = {
-            by: ranking.ask("pareto", parts=_sql(f"by_{by}")) for by, table in _PARETO.items() if table in tables
+            by: ranking.ask("pareto", parts=_sql(f"by_{by}"))
+            for by, table in _PARETO.items()
+            if table in tables
         }
         sections = _sections(ranking, limits, tables)
         return ReportData(
@@ -200,7 +206,9 @@ def _sections(ranking: Ranking, limits: Limits, tables: set[str]) -> list[Sectio
     ranking.ask("sections")
     found = {name: ranking.ask(name) for name in ("due", "rule_states")}
     for view, (order, most) in _BY_COHORT.items():
-        asked = view in tables and ranking.ask("cohort_rows", view=view, order=order, most=most * limits.depth)
+        asked = view in tables and ranking.ask(
+            "cohort_rows", view=view, order=order, most=most * limits.depth
+        )
         found[view] = asked or []
     views: dict[str, dict[str, list[Row]]] = defaultdict(lambda: {name: [] for name in found})
     for name, rows in found.items():

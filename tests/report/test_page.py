@@ -1,14 +1,16 @@
 """What the page says. Every fleet here is simulated."""
 
+import json
 import re
 from collections import Counter
 
-import matplotlib
 import pytest
 
 from hozen.report import wording
-from hozen.report.page import Scale, render
+from hozen.report.listings import Scale
+from hozen.report.page import render
 from hozen.report.plots import objective_levels
+from hozen.warehouse.figures import rounded
 from hozen.warehouse.query import query
 from hozen.warehouse.report_data import LIMITS, Limits, read_report_data
 from support.report import (
@@ -21,42 +23,50 @@ from support.report import (
     page_from,
     page_of,
     part,
+    ranking_rows,
     words,
 )
 
 ONE_SECTION = Limits(sections=1)
 
 
+def rounded_saving(costs):
+    acting = costs[costs["supported_saving"] > 0]
+    return rounded(*acting[["supported_saving", "avoidable_lower", "avoidable_upper"]].sum())
+
+
 def test_the_page_opens_with_the_fleets_supported_saving(awkward):
     costs, page = awkward.view("cost_comparison").dropna(subset="avoidable_cost"), page_of(awkward)
-    assert re.findall(r'<section[^>]* id="([\w-]+)"', page)[:2] == ["money", "ranking"]
+    assert re.findall(r'<section[^>]* id="([\w-]+)"', page)[:3] == ["money", "trust", "ranking"]
     money = words(part(page, "money"))
-    assert money.startswith(f"Supported saving over the records {costs['supported_saving'].sum():,.0f} ")
+    assert money.startswith(f"Supported saving over the records {rounded_saving(costs)} ")
     assert costs["supported_saving"].sum() > 0
     assert f"Paid {costs['actual_cost'].sum():,.0f} " in money
     assert "for 6 of the 8 cohorts" in money
-    assert "Simulated data" not in money
+    assert "Simulated data" not in words(page)
 
 
 def test_cohorts_to_act_on_are_ranked_by_their_saving_each_with_its_sentence(awkward):
     advised = awkward.view("cost_comparison").merge(awkward.view("recommendations"), on="cohort")
     advised = advised[advised["verdict"] == "act"].sort_values("supported_saving", ascending=False)
     assert len(advised) >= 4
-    items = [words(item) for item in part(page_of(awkward), "ranking").split("<li>")[1:]]
+    items = ranking_rows(page_of(awkward))
     for rank, (item, row) in enumerate(zip(items[: len(advised)], advised.itertuples(), strict=True), 1):
         assert item.startswith(f"{rank} {row.cohort[:50]}")
-        assert row.headline in item and f" {row.supported_saving:,.0f}" in item
+        saving = rounded(row.supported_saving, row.avoidable_lower, row.avoidable_upper)
+        assert row.headline in item and f" {saving} " in item
 
 
-def test_a_caution_is_shown_at_the_top_in_the_ranking_and_in_its_section(awkward):
+def test_a_doubt_is_shown_at_the_top_in_the_ranking_and_in_its_section(awkward):
     page = page_of(awkward)
     caution = awkward.view("recommendations").set_index("cohort").loc["Thin", "cautions"]
     assert caution.startswith("Thin evidence")
-    money = words(part(page, "money"))
-    assert "The advice for 1 cohort carries a caution" in money
-    assert "2 cohorts have no advice. 3 of 611 rows were set aside." in money
-    assert f"Caution {caution}" in words(part(page, "ranking"))
-    assert words(cohort_part(page, "Thin")).count(f"Caution {caution}") == 1
+    doubt, trust = wording.first_sentence(caution), words(part(page, "trust"))
+    assert "The advice for 1 cohort carries a doubt" in trust and doubt in trust
+    assert "2 cohorts have no advice." in trust and "3 of 611 rows were set aside." in trust
+    assert doubt in words(part(page, "ranking"))
+    assert words(cohort_part(page, "Thin")).count(f"Doubt. {doubt}") == 1
+    assert caution in words(part(page, "evidence"))
 
 
 def test_never_acting_reads_as_never(awkward):
@@ -65,12 +75,12 @@ def test_never_acting_reads_as_never(awkward):
 
 
 def test_cohorts_without_advice_say_why_and_show_what_is_known(awkward):
-    page, advice = page_of(awkward), awkward.view("recommendations").set_index("cohort")["advice"]
+    page, advice = page_of(awkward), awkward.view("recommendations").set_index("cohort")
     for cohort in ("Unfailed", "Unpriced"):
-        assert advice[cohort] in words(part(page, "unadvised"))
-        assert advice[cohort] in words(cohort_part(page, cohort))
+        assert advice["headline"][cohort] in words(part(page, "ranking"))
+        assert advice["advice"][cohort] in re.sub(r"(Doubt|Remedy)\. ", "", words(cohort_part(page, cohort)))
     unpriced = words(cohort_part(page, "Unpriced"))
-    assert "Does the model match the records?" in unpriced and "Failures in each period" in unpriced
+    assert "Weibull probability plot" in unpriced and "Failures in each period" in unpriced
     assert "never" not in unpriced and "Avoidable" not in unpriced
     assert not re.search(r"\b(None|nan|inf)\b", words(page).replace("None.", ""))
 
@@ -79,7 +89,7 @@ def test_users_text_is_shown_as_written(awkward):
     page = page_of(awkward)
     for name in (MARKUP, FORMULA, JAPANESE):
         assert f"Age ({UNIT})" in words(cohort_part(page, name))
-    assert not re.search("<script|<img|<i>|\x1b|\u202e", page)
+    assert not re.search("<script>document|<img|<i>|\x1b|\u202e", page)
     assert r"\x1b[2J\u202e" in words(part(page, "records"))
 
 
@@ -105,12 +115,8 @@ def test_with_discounting_the_optimum_is_marked_on_the_discounted_curve(awkward)
     assert present == pytest.approx(curve[-1], rel=0.01)  # so late a replacement is running to failure
 
 
-def test_the_page_repeats_exactly_whatever_the_users_matplotlib_settings(awkward):
-    data = read_report_data(awkward.warehouse, ONE_SECTION)
-    with matplotlib.rc_context({"text.usetex": True, "lines.linewidth": 9}):
-        styled = render(data)
-        assert matplotlib.rcParams["lines.linewidth"] == 9
-    assert styled == render(data)
+def test_the_page_repeats_exactly(awkward):
+    assert render(read_report_data(awkward.warehouse)) == page_of(awkward)
 
 
 @pytest.mark.parametrize(
@@ -118,9 +124,12 @@ def test_the_page_repeats_exactly_whatever_the_users_matplotlib_settings(awkward
     [
         (
             "UPDATE store.cost_comparison SET supported_saving = 0",
-            "records 0 The advice marked “Act” pays in",
+            "records None The advice marked “Act” pays in",
         ),
-        ("UPDATE store.cost_comparison SET avoidable_cost = 1e-17 * avoidable_cost", "by the model 0 "),
+        (
+            "UPDATE store.cost_comparison SET avoidable_cost = 1e-17 * avoidable_cost, supported_saving = 0",
+            "by the model, not counted 0 ",
+        ),
         ("UPDATE store.cost_comparison SET supported_saving = expected_current", "cost by over 99%."),
         ("UPDATE store.cost_comparison SET actual_cost = actual_cost / 2", "is far below what the model"),
         ("UPDATE store.recommendations SET current_cost_rate = NULL", "grows without bound"),
@@ -139,7 +148,7 @@ def test_the_page_repeats_exactly_whatever_the_users_matplotlib_settings(awkward
             "INSERT INTO store.backtests (run_id, cohort, cutoff, status, predicted_failures, "
             "failures_lower, failures_upper, actual_failures) "
             f"VALUES (1, '{JAPANESE}', '700', 'ok', 10, 4, 17, 30)",
-            "Backtest missed A fit up to 700 predicted 10 failures after it (95% range: 4 to 17); "
+            "Backtest missed. A fit up to 700 predicted 10 failures after it (95% range: 4 to 17); "
             "the records show 30",
         ),
         (
@@ -148,20 +157,13 @@ def test_the_page_repeats_exactly_whatever_the_users_matplotlib_settings(awkward
             f"VALUES (1, '{JAPANESE}', '<b>', 'too late', 9, 800, 50, 20)",
             "Replaces at Avoidable <b> too late 9 800 30",
         ),
-        (
-            "INSERT INTO store.runs SELECT * REPLACE (2 AS run_id) FROM store.runs;"
-            "INSERT INTO store.run_cohorts SELECT 2, cohort, '', 2 FROM store.run_cohorts;"
-            "INSERT INTO store.recommendations SELECT * REPLACE (2 AS computed_run, 9000 AS threshold) "
-            "FROM store.recommendations",
-            "to 9,000, beyond its earlier 95% interval",
-        ),
     ],
 )
 def test_unusual_results_are_put_in_words(awkward, tmp_path, change, expected):
     assert expected in words(render(read_report_data(altered(awkward, tmp_path, change), ONE_SECTION)))
 
 
-def test_a_huge_warehouse_gives_a_small_page_that_says_what_it_left_out(awkward, tmp_path):
+def test_a_huge_warehouse_gives_a_page_of_every_cohort_that_says_what_it_left_out(awkward, tmp_path):
     grow = [
         f"INSERT INTO store.{table} SELECT * EXCLUDE (i) REPLACE (cohort || i AS cohort) "
         f"FROM store.{table}, range(1250) t(i)"
@@ -176,28 +178,22 @@ def test_a_huge_warehouse_gives_a_small_page_that_says_what_it_left_out(awkward,
         UPDATE store.runs SET rows_rejected = rows_rejected + 200000""",
     )
     page = page_from(warehouse)
-    assert len(page.encode()) < 1_000_000
+    assert len(page.encode()) < 500 * 10_008
     assert page.count('<section class="cohort') == LIMITS.sections
-    assert page.count("<li>") == LIMITS.advised + LIMITS.unadvised
+    assert len(ranking_rows(page)) == 50
+    listing = json.loads(re.search('json">(.*?)</script>', part(page, "ranking"))[1])
+    assert [row[0] for row in listing["rows"]] == list(range(1, 10_009))
     text = words(page)
-    total = 1251 * awkward.view("cost_comparison")["supported_saving"].sum()
-    assert f"over the records {total:,.0f}" in text
-    assert "The first 200 of 7,506 cohorts with advice are listed" in text
-    assert "No costs: 1,251. No estimate: 1,251." in text
+    costs = awkward.view("cost_comparison")[["supported_saving", "avoidable_lower", "avoidable_upper"]]
+    assert f"over the records {rounded_saving(1251 * costs)}" in text
+    assert "Showing 50 of 10,008." in text and "The first 40 have a section" in text
+    assert "2,502 cohorts have no advice" in text
     assert 'cost "…" is negative 200,000' in text
     sizes = [
         query(warehouse, f"SELECT count(*) FROM ({sql})").iat[0, 0]
         for sql in re.findall('hozen sql "(.*?)"', text)
     ]
-    assert sizes == [10_008, 2502, 200_003]
-
-
-@pytest.mark.parametrize(
-    ("value", "shown"),
-    [(None, "–"), (-0.0, "0"), (0.012345, "0.0123"), (99.96, "100"), (-1234.6, "−1,235"), (3e-9, "3e-09")],
-)
-def test_numbers(value, shown):
-    assert wording.number(value) == shown
+    assert sizes == [10_008, 200_003]
 
 
 def test_a_chance_is_never_rounded_to_certainty():
@@ -212,5 +208,5 @@ def test_small_rates_are_quoted_over_a_longer_time():
 
 def test_bars_start_from_zero_on_either_side():
     scale = Scale(-100, 300)
-    assert scale.between(0, -100) == "left:0.00%;width:25.00%"
-    assert scale.between(0, 300) == "left:25.00%;width:75.00%"
+    assert scale.between(0, -100) == "left:0.0%;width:25.0%"
+    assert scale.between(0, 300) == "left:25.0%;width:75.0%"

@@ -4,6 +4,7 @@ import pytest
 
 from hozen.report.page import render
 from hozen.report.policy_maps import stretches
+from hozen.warehouse.figures import rounded
 from hozen.warehouse.report_data import Limits, read_report_data
 from support.report import JAPANESE, altered, part, words
 
@@ -13,7 +14,8 @@ def ruled(awkward, tmp_path):
     def data(policy, threshold, rules, more=""):
         sql = f"""
             DELETE FROM store.run_cohorts WHERE cohort NOT IN ('{JAPANESE}', 'Thin');
-            UPDATE store.recommendations SET policy = '{policy}', threshold = {threshold}
+            UPDATE store.recommendations SET policy = '{policy}', threshold = {threshold},
+                rounded_threshold = {threshold}
             WHERE cohort = '{JAPANESE}';
             INSERT INTO store.policy_rules BY NAME SELECT 1 AS computed_run, '{JAPANESE}' AS cohort, {rules};
             {more}"""
@@ -44,10 +46,11 @@ def test_lost_jobs_are_not_added_to_money_or_ranked_against_it(awkward, ruled):
         UPDATE store.cost_comparison SET supported_saving = avoidable_cost;
         UPDATE store.cost_comparison SET cost_unit = 'lost jobs' WHERE cohort = '{JAPANESE}'"""
     page = render(ruled("server_maintenance", 100, SERVER, unpriced))
-    costs = awkward.view("cost_comparison").set_index("cohort")["avoidable_cost"]
+    costs = awkward.view("cost_comparison").set_index("cohort")
+    costs = costs[["avoidable_cost", "avoidable_lower", "avoidable_upper"]].T
     money, ranking = words(part(page, "money")), words(part(page, "ranking"))
-    assert f"over the records {costs['Thin']:,.0f} " in money and "lost jobs are left out" in money
-    assert "1 Thin" in ranking and f"{costs[JAPANESE]:,.0f} lost jobs" in ranking
+    assert f"over the records {rounded(*costs['Thin'])} " in money and "lost jobs are left out" in money
+    assert "1 Thin" in ranking and f"{rounded(*costs[JAPANESE])} lost jobs" in ranking
 
 
 def test_a_rule_that_is_not_monotone_is_drawn_as_it_is(ruled):

@@ -5,12 +5,12 @@ import re
 import pytest
 
 from hozen.flows.artifact import markdown
-from hozen.flows.summary import money, opening
+from hozen.flows.summary import cohort_saving, opening
 from hozen.report.page import render
 from hozen.warehouse.overview import overview
 from hozen.warehouse.query import query
 from hozen.warehouse.report_data import Limits, read_report_data
-from support.report import FORMULA, JAPANESE, MARKUP, altered, cohort_part, part, words
+from support.report import FORMULA, JAPANESE, MARKUP, altered, cohort_part, part, ranking_rows, words
 
 # The models of the cohorts that are not to act claim far more than that of the one that is.
 JUDGED = """
@@ -20,7 +20,8 @@ JUDGED = """
     DELETE FROM store.run_cohorts WHERE cohort NOT IN (SELECT cohort FROM judged);
     UPDATE store.recommendations AS r
     SET verdict = j.verdict, headline = 'Headline.', reason = 'Because <i>' || j.verdict || '.',
-        advice = 'Headline. Because <i>' || j.verdict || '. The rest.', cautions = ''
+        advice = 'Headline. Because <i>' || j.verdict || '. Mend it.', cautions = '', doubt = '',
+        remedy = 'Mend it.', explanation = 'Headline. The rest.'
     FROM judged AS j WHERE j.cohort = r.cohort;
     UPDATE store.cost_comparison
     SET avoidable_cost = 987654, avoidable_adjusted = 987654, avoidable_upper = 987654, supported_saving = 0;
@@ -49,30 +50,33 @@ def page(judged):
 
 def test_the_headline_counts_only_the_supported_saving(page):
     lead = words(part(page, "money"))
-    assert lead.startswith("Supported saving over the records 432 ") and "interval is 123 to 789." in lead
+    assert lead.startswith("Supported saving over the records 430 ") and "interval is 120 to 790." in lead
     assert "Act 1 cohort Try 1 cohort Check the records 1 cohort Keep 1 cohort" in lead
 
 
 def test_act_is_ranked_first_and_no_other_verdict_shows_a_saving(page):
     ranking = part(page, "ranking")
     assert re.findall(r'class="verdict (\w+)', ranking) == ["act", "try", "check_records", "keep"]
-    assert "987,654" not in ranking and words(ranking).count("No supported saving.") == 3
-    assert "Avoidable by the model, not counted 987,654" in words(cohort_part(page, MARKUP))
+    assert not re.search("98[78]", ranking) and [" – " in row for row in ranking_rows(page)] == [0, 1, 1, 1]
+    assert "Avoidable by the model, not counted 990,000" in words(cohort_part(page, MARKUP))
     for cohort in (FORMULA, JAPANESE):
         section = words(cohort_part(page, cohort))
-        assert "987,654" not in section and "advised" not in section.partition("What lies ahead?")[0]
+        assert "990,000" not in section and "advised" not in section.partition("What lies ahead?")[0]
 
 
 def test_with_nothing_to_act_on_there_is_no_saving(awkward, tmp_path):
     path = altered(awkward, tmp_path, f"{JUDGED}; DELETE FROM store.run_cohorts WHERE cohort = 'Thin'")
     lead = words(part(render(read_report_data(path, Limits(sections=0))), "money"))
-    assert lead.startswith("Supported saving over the records 0 The records do not show") and "%" not in lead
+    assert (
+        lead.startswith("Supported saving over the records None The records do not show") and "%" not in lead
+    )
     assert opening(awkward, overview(path)).endswith(" No supported saving.")
 
 
 def test_each_section_opens_with_its_verdict_and_gives_the_reason_once(page):
     section = words(cohort_part(page, JAPANESE))
-    assert "Keep Headline. Because <i>keep. The rest." in section and section.count("Because") == 1
+    assert "Keep Headline. Because <i>keep. Remedy. Mend it." in section and section.count("Because") == 1
+    assert "The rest." not in section and "Headline. The rest." in words(part(page, "evidence"))
     assert "<i>keep" not in page
 
 
@@ -97,11 +101,9 @@ def test_bad_actors_come_worst_first(judged, page):
 def test_the_summary_of_a_run_counts_only_the_supported_saving(awkward, judged):
     brief = overview(judged)
     assert opening(awkward, brief).endswith(
-        "(1 act, 1 try, 1 check_records, 1 keep). Supported saving over the records: 432."
+        "(1 act, 1 try, 1 check_records, 1 keep). Supported saving over the records: 430."
     )
-    assert brief.avoidable_cost == 500 + 3 * 987_654
-    first, *others = map(money, brief.leading)
-    assert first.endswith("supported saving 432 (95%: 123 to 789).")
-    assert [line.rpartition("; ")[2] for line in others] == ["no supported saving."] * 3
+    assert brief.totals["avoidable_cost"] == 500 + 3 * 987_654
+    assert list(map(cohort_saving, brief.leading)) == ["430", "–", "–", "–"]
     table = markdown(awkward, brief)
-    assert "| Thin | lifetime | ok | act |" in table and "987,654" not in table
+    assert "| Thin | lifetime | ok | act |" in table and "990,000" not in table

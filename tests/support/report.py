@@ -19,6 +19,7 @@ UNIT = "時間<i>$_$"
 _COSTS = {"failure_cost": 5000, "preventive_cost": 1000}
 AWKWARD_SETTINGS = {
     "time_unit": UNIT,
+    "defaults": {"family": "weibull"},
     "cohorts": {
         **dict.fromkeys([MARKUP, FORMULA, LONG, "Random", "Thin", "Unfailed"], _COSTS),
         JAPANESE: {"failure_cost": 90_000, "preventive_cost": 8000, "discount_rate": 0.001},
@@ -49,7 +50,7 @@ def page_of(result):
 
 def words(markup):
     """What a reader sees, on one line."""
-    shown = re.sub(r"<style>.*?</style>|</?(bdi|a|b|strong|code)\b[^>]*>", "", markup, flags=re.DOTALL)
+    shown = re.sub(r"<(style|script)\b.*?</\1>|</?(bdi|a|b|strong|code)\b[^>]*>", "", markup, flags=re.DOTALL)
     return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", shown)).split())
 
 
@@ -65,6 +66,11 @@ def cohort_part(page, cohort):
         if html.unescape(re.search("<bdi>(.*?)</bdi>", section)[1]) == cohort
     ]
     return found
+
+
+def ranking_rows(page):
+    """What each row of the ranking's own table says."""
+    return [words(row) for row in part(page, "ranking").partition("</tbody>")[0].split("<tr>")[2:]]
 
 
 def altered(result, folder, sql):
