@@ -14,6 +14,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
+from platform import python_version
 from time import monotonic
 from typing import Any, Generic, cast
 
@@ -28,13 +29,16 @@ ANSWER_SECONDS = 10  # allows for a busy scheduler, yet reports a wrong address 
 # A cluster with no workers may be scaling up, but the run holds the warehouse's lock.
 NO_WORKER_SECONDS = 60.0
 # Any difference in code could change results, so it is refused with this one remedy.
-_SAME_HOZEN = "Install the same Hozen on the scheduler and every worker, and restart them."
+_SAME_HOZEN = "Install the same versions on the scheduler and every worker, and restart them."
+_LIBRARIES = ("numpy", "pandas", "pyarrow", "pydantic", "scipy")  # whose objects travel, or that do the fits
 
 
 @cache
 def _build() -> str:
-    """The version alone would not tell two commits apart."""
-    return f"{version('hozen')} (build {code_digest()[:8]})"
+    """The version alone would not tell two commits apart. Others' patch releases may differ."""
+    others = {"Python": python_version()} | {name: version(name) for name in _LIBRARIES}
+    series = ", ".join(f"{name} {'.'.join(number.split('.')[:2])}" for name, number in others.items())
+    return f"{version('hozen')} (build {code_digest()[:8]}, {series})"
 
 
 def _work(build: str, payload: bytes) -> bytes:
@@ -58,7 +62,7 @@ class ClusterExecutor(LocalExecutor):
     """Runs stages in this process, which is the one writer, and chunks on the cluster."""
 
     def __init__(self, client: Any, address: str) -> None:
-        super().__init__()
+        super().__init__(workers=1)
         self.client, self.address = client, printable(address)
         self.chunks = self.bytes_sent = self.bytes_received = 0
 
@@ -156,7 +160,7 @@ async def _greet(address: str) -> None:
 
 
 def _refuse_other_versions(client: Any) -> None:
-    """Uses the standard library alone, so that it works whatever is installed there."""
+    """Asks first with the standard library alone, which works whatever is installed there."""
     answers = client.run(version, "hozen", on_error="return")
     found = {f"worker {name}": answer for name, answer in answers.items()}
     try:
@@ -167,6 +171,11 @@ def _refuse_other_versions(client: Any) -> None:
         if theirs != version("hozen") and not isinstance(theirs, OSError):  # which is a worker that just died
             has = f"Hozen {printable(theirs)}" if isinstance(theirs, str) else "no Hozen"
             raise InputError(f"The Dask {name} has {has}, but this is {version('hozen')}. {_SAME_HOZEN}")
+    for name, theirs in client.run(_build, on_error="return").items():
+        if theirs != _build() and not isinstance(theirs, OSError):
+            has = f"Hozen {theirs}" if isinstance(theirs, str) else f"a Hozen that does not load ({theirs!r})"
+            refusal = f"The Dask worker {name} has {printable(has)}, but this is {_build()}."
+            raise InputError(f"{refusal} {_SAME_HOZEN}")
 
 
 @contextmanager

@@ -12,6 +12,7 @@ switch_analytics_off()
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
 from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from functools import partial
 from itertools import islice
@@ -24,21 +25,25 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.filters import FlowRunFilter, TaskRunFilter
 from prefect.client.schemas.objects import TERMINAL_STATES, State
-from prefect.context import FlowRunContext
+from prefect.context import FlowRunContext, SyncClientContext
+from prefect.settings import temporary_settings
 
 from ..warehouse.draft import WAIT_SECONDS
-from ..warehouse.errors import WarehouseError
+from ..warehouse.errors import InputError, WarehouseError
 from ..warehouse.overview import overview
 from ..warehouse.text import printable
 from .artifact import label, markdown
 from .cluster import on_cluster
 from .executors import Executor, Item, LocalExecutor, Params, Result
 from .pipeline import Progress, RunRequest, RunResult, pipeline, silent
+from .prefect_outage import RETRIES, Patience, send_what_is_queued
 from .prefect_server import quiet, session
 from .settings import load_settings
 from .summary import opening
 
 FLOW_NAME = "hozen"  # shared by single and scheduled runs, so that Prefect lists them together
+MOST_NAMES = 20  # of files, among a flow run's parameters, whose size Prefect limits
+LOST = "The Prefect API failed during the run, so its record of the run is incomplete."
 _HISTORY_SECONDS = 15.0  # the most that a finished run is held up for the sake of its task history
 
 
@@ -66,6 +71,9 @@ class PrefectExecutor:
 
     def __init__(self, inner: Executor) -> None:
         self.inner, self.tasks = inner, 0
+
+    def expecting(self, input_bytes: int) -> AbstractContextManager[None]:
+        return self.inner.expecting(input_bytes)
 
     def call(self, stage: Callable[Params, Result], *args: Params.args, **kwargs: Params.kwargs) -> Result:
         self.tasks += 1
@@ -117,32 +125,66 @@ def _await_history(flow_run: UUID, tasks: int) -> None:
             time.sleep(0.1)
 
 
+def _names(request: RunRequest) -> list[str]:
+    sources = request.sources or request.settings.inputs
+    names = [printable(one) if isinstance(one, str | Path) else "data frame" for one in sources[:MOST_NAMES]]
+    return names + [f"and {len(sources) - len(names):,} more"] * (len(sources) > len(names))
+
+
 def run_as_flow(request: RunRequest, dask: str | None = None, progress: Progress = silent) -> RunResult:
-    """Run once as a flow, on the configured API or a temporary server. Errors are the pipeline's own."""
+    """Run once as a flow, on the configured API or a temporary server. Errors are the pipeline's own.
+
+    An API that answers at the start and fails later costs only its own record of the run.
+    """
     subflow = FlowRunContext.get() is not None
     temporary = not subflow and not api_is_configured()
+    patience, outcome = Patience(), Future[RunResult]()
     with ExitStack() as stack:
         stack.enter_context(quiet())
         executor = PrefectExecutor(stack.enter_context(_executor(request, dask)))
         if not subflow:
             stack.enter_context(session())
+        stack.enter_context(temporary_settings({"client.max_retries": RETRIES}))
+        stack.enter_context(patience.over(stack.enter_context(SyncClientContext.get_or_create()).client))
+        flow_runs: list[UUID] = []
 
         @flow(name=FLOW_NAME, persist_result=False, retries=0)
         def once(files: list[str], warehouse: str) -> RunResult:
-            if temporary:
-                flow_run = UUID(runtime.flow_run.id)
-                stack.callback(lambda: _await_history(flow_run, executor.tasks))
-            result = pipeline(request, executor, progress)
-            _leave_summary(result)
-            return result
+            flow_runs.append(UUID(runtime.flow_run.id))
+            try:
+                outcome.set_result(pipeline(request, executor, progress))
+            except BaseException as error:  # Prefect's own would hide it, if the API cannot be told
+                outcome.set_exception(error)
+                raise
+            _leave_summary(outcome.result())
+            return outcome.result()
 
-        sources = request.sources or request.settings.inputs
-        names = [printable(source) if isinstance(source, str | Path) else "data frame" for source in sources]
-        return once(names, printable(request.warehouse))
+        recorded = False
+        try:
+            once(_names(request), printable(request.warehouse))
+            recorded = True
+        except Exception:
+            if not outcome.done():
+                if not patience.failing:
+                    raise
+                outcome.set_result(pipeline(request, executor.inner, progress))
+        finally:
+            if not subflow:
+                recorded &= send_what_is_queued(wait=not patience.failing)
+            if temporary and flow_runs and not patience.failing:
+                _await_history(flow_runs[0], executor.tasks)
+    result = outcome.result()
+    result.warnings.extend([] if recorded else [LOST])
+    return result
 
 
 def _may_pass(_task: object, _run: object, state: State[Any]) -> bool:
-    return isinstance(state.data, WarehouseError | OSError)
+    """A file that the system would not read is bad input to a user, but its share or its lock may return."""
+    cause = state.data
+    while isinstance(cause, InputError):
+        cause = cause.__cause__
+    unreadable = isinstance(cause, OSError) and cause.errno is not None
+    return unreadable or isinstance(state.data, WarehouseError | OSError)
 
 
 @flow(name=FLOW_NAME, persist_result=False, retries=0)

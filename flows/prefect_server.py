@@ -4,6 +4,7 @@ The server stops when its standard input closes, which happens however its owner
 """
 
 import asyncio
+import gc
 import logging
 import os
 import re
@@ -14,14 +15,14 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from urllib.request import getproxies
 
+from . import prefect_outage
 from .prefect_environment import api_url, switch_analytics_off
 
 HOST = "127.0.0.1"  # the server asks for no password, so other machines must not reach it
 _START_SECONDS = 300.0  # only ends a hang: a start may wait for another server, then migrate its database
-_ANSWER_SECONDS = 10.0  # allows for a busy API, yet reports a dead one while the user is watching
 _STOP_SECONDS = 10.0  # time for the server to close its database, before it is ended by force
 
 
@@ -65,12 +66,17 @@ def without_password(url: str) -> str:
 @contextmanager
 def quiet() -> Iterator[None]:
     """Keep Prefect's log off the terminal, unless debugging. Its API still gets every line."""
+    switch_analytics_off()
+    from prefect.logging.configuration import ensure_logging_setup
+
+    ensure_logging_setup()  # which would otherwise undo this at the first flow
     logger, sink = logging.getLogger("prefect"), logging.NullHandler()
     before = logger.propagate
     logger.addHandler(sink)
     logger.propagate = before and debugging()
     try:
-        yield
+        with nullcontext() if debugging() else prefect_outage.quiet_queues():
+            yield
     finally:
         logger.propagate = before
         logger.removeHandler(sink)
@@ -79,14 +85,16 @@ def quiet() -> Iterator[None]:
 def _check(url: str) -> None:
     """Prefect's client would wait a minute for each of several tries."""
     from prefect.client.orchestration import get_client
-    from prefect.settings import temporary_settings
+    from prefect.settings import get_current_settings, temporary_settings
 
     try:
         with (
             temporary_settings({"client.max_retries": 0}),
-            get_client(httpx_settings={"timeout": _ANSWER_SECONDS}, sync_client=True) as client,
+            get_client(httpx_settings={"timeout": prefect_outage.ANSWER_SECONDS}, sync_client=True) as client,
         ):
             client.read_flows(limit=1)
+            if get_current_settings().client.server_version_check_enabled:
+                client.raise_for_api_version_mismatch_once()
     except Exception as error:
         reason = without_password(str(error).partition("\n")[0]) or type(error).__name__
         raise ConnectionError(
@@ -94,14 +102,6 @@ def _check(url: str) -> None:
             "correct PREFECT_API_URL and its key; `prefect config view` shows where they are set. "
             "`hozen run --no-prefect` needs no server."
         ) from error
-
-
-def _send_what_is_queued() -> None:
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
-
-    APILogWorker.drain_all(timeout=_ANSWER_SECONDS)
-    EventsWorker.drain_all(timeout=_ANSWER_SECONDS)
 
 
 @contextmanager
@@ -120,8 +120,7 @@ def session(*, scheduling: bool = False, port: int = 0) -> Iterator[str]:
         stack.enter_context(temporary_settings({"api.url": url}))
         if configured:
             _check(url)
-        else:
-            stack.callback(_send_what_is_queued)
+        stack.callback(prefect_outage.send_what_is_queued)
         yield url
 
 
@@ -152,6 +151,7 @@ def _serve(port: int, *, scheduling: bool) -> None:
     os.environ.setdefault("PREFECT_SERVER_REGISTER_BLOCKS_ON_START", "false")
     os.environ.setdefault("PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS", origin)  # and no other web page
 
+    gc.disable()  # starting makes a million objects and little garbage
     import uvicorn
     from filelock import FileLock
     from prefect.server.api.server import create_app
@@ -170,6 +170,8 @@ def _serve(port: int, *, scheduling: bool) -> None:
             while not (server.started or serving.done()):
                 await asyncio.sleep(0.05)
         ready.set()
+        gc.freeze()
+        gc.enable()
         if server.started and not released.is_set():
             print(f"{origin}/api", file=to_owner, flush=True)
         while not (released.is_set() or serving.done()):

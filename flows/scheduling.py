@@ -4,14 +4,16 @@ import asyncio
 import io
 import logging
 import multiprocessing
+import multiprocessing.util
 import os
 import signal
 import sys
 import threading
 import time
-from contextlib import redirect_stdout, suppress
+from contextlib import ExitStack, redirect_stdout, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import wraps
 from typing import TYPE_CHECKING, Any
 from uuid import UUID
 from zoneinfo import ZoneInfo
@@ -20,14 +22,20 @@ from ..warehouse.errors import InputError
 from ..warehouse.overview import overview
 from ..warehouse.text import printable, quoted
 from .prefect_environment import api_is_configured, switch_analytics_off
+from .prefect_outage import Patience, quiet_queues, send_what_is_queued
 from .prefect_server import debugging, session, without_password
 from .summary import all_warnings, opening
+from .time_zone import zone_named
 
 if TYPE_CHECKING:
     from prefect.client.schemas.objects import FlowRun, State
 
+    from .pipeline import RunResult
+
 _POLL_SECONDS = 3.0  # trades how late a run may start against requests to the API
 _STOP_SECONDS = 5.0  # time for an orphaned run to discard its draft, before it is ended by force
+_LEAVE_SECONDS = 30.0  # time to cancel a run and pause the deployment, before the API is taken to be gone
+_unshown: list["RunResult"] = []  # in a run's process: Prefect calls no hook for a state it cannot report
 
 
 @dataclass(frozen=True)
@@ -38,14 +46,7 @@ class Timetable:
     @classmethod
     def parse(cls, cron: str, timezone: str | None) -> "Timetable":
         """With no zone, this machine's, as cron has it."""
-        from tzlocal import get_localzone_name
-
-        try:
-            zone = ZoneInfo(timezone or get_localzone_name() or "UTC")
-        except (LookupError, ValueError, OSError) as error:
-            which = f"{quoted(timezone)} is not a time zone" if timezone else "This machine's zone is unclear"
-            raise InputError(f"{which}. Give --timezone a name such as Europe/Paris or UTC.") from error
-        timetable = cls(" ".join(cron.split()), zone)
+        timetable = cls(" ".join(cron.split()), zone_named(timezone))
         try:
             timetable.next_run()
         except (ValueError, IndexError) as error:
@@ -86,10 +87,28 @@ def _cancel_overdue(run: "FlowRun") -> None:
                 client.set_flow_run_state(other.id, Cancelled(message=f"Covered by {run.name}."), force=True)
 
 
+def _on_exit(patience: Patience, stack: ExitStack) -> None:
+    from .orchestration import LOST
+
+    with stack:
+        _show()
+        if not send_what_is_queued(wait=not patience.failing) or patience.failing:
+            print(f"{_now()} Warning: {LOST}", file=sys.stderr, flush=True)
+
+
 def _on_running(flow: object, flow_run: "FlowRun", state: object) -> None:
+    from prefect import get_client
+
     if multiprocessing.parent_process():
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # the schedule gets Ctrl-C too, and cancels this run
         threading.Thread(target=_stop_with_schedule, daemon=True).start()
+        patience, stack = Patience(), ExitStack()
+        stack.enter_context(patience.over(get_client(sync_client=True)))
+        if not debugging():  # Prefect's console is switched off
+            stack.enter_context(quiet_queues())
+            logging.getLogger("hozen").addHandler(logging.StreamHandler())
+        # Unlike `atexit`, this comes before Prefect waits for its queues.
+        multiprocessing.util.Finalize(None, _on_exit, (patience, stack), exitpriority=0)
     _cancel_overdue(flow_run)
 
 
@@ -97,12 +116,17 @@ def _now() -> str:
     return datetime.now().astimezone().isoformat(" ", "seconds")
 
 
-def _on_completion(flow: object, flow_run: object, state: "State[Any]") -> None:
-    result: Any = state.result()
-    brief = overview(result.warehouse)
-    for warning in all_warnings(result, brief):
-        print(f"Warning: {warning}", file=sys.stderr, flush=True)
-    print(f"{_now()} {opening(result, brief)}", flush=True)
+def _show() -> None:
+    while _unshown:
+        result = _unshown.pop()
+        brief = overview(result.warehouse)
+        for warning in all_warnings(result, brief):
+            print(f"Warning: {warning}", file=sys.stderr, flush=True)
+        print(f"{_now()} {opening(result, brief)}", flush=True)
+
+
+def _on_completion(flow: object, flow_run: object, state: object) -> None:
+    _show()
 
 
 def _on_failure(flow: object, flow_run: object, state: "State[Any]") -> None:
@@ -114,6 +138,36 @@ def _on_crashed(flow: object, flow_run: object, state: "State[Any]") -> None:
     print(f"{_now()} Error: The run was cut short. {printable(state.message)}", file=sys.stderr, flush=True)
 
 
+def _run(files: list[str], *args: Any, **kwargs: Any) -> "RunResult":
+    from .orchestration import fleet_flow
+
+    _unshown.append(fleet_flow.fn(files, *args, **kwargs))
+    return _unshown[-1]
+
+
+def _served(own_files: list[str]) -> Any:
+    """`fleet_flow` with its hooks. It carries the files, which may be too many for Prefect's parameters."""
+    from prefect import flow
+
+    from .orchestration import FLOW_NAME, fleet_flow
+
+    @wraps(fleet_flow.fn)
+    def scheduled(files: list[str] | None = None, *args: Any, **kwargs: Any) -> "RunResult":
+        return _run(files or own_files, *args, **kwargs)
+
+    served = flow(scheduled, name=FLOW_NAME, persist_result=False, retries=0)
+    served = served.with_options(on_running=[_on_running], on_completion=[_on_completion])
+    return served.with_options(on_failure=[_on_failure], on_crashed=[_on_crashed])
+
+
+def _leave_in_time(runner: Any) -> None:
+    while not runner.stopping:
+        time.sleep(1)
+    time.sleep(_LEAVE_SECONDS)
+    print("Warning: Prefect did not confirm the stop, so the deployment may not be paused.", file=sys.stderr)
+    os._exit(0)
+
+
 async def _serve(name: str, timetable: Timetable, parameters: dict[str, Any], url: str, now: bool) -> None:
     from prefect import get_client
     from prefect.exceptions import PrefectHTTPStatusError
@@ -121,11 +175,12 @@ async def _serve(name: str, timetable: Timetable, parameters: dict[str, Any], ur
     from prefect.schedules import Cron
     from prefect.types.entrypoint import EntrypointType
 
-    from .orchestration import FLOW_NAME, fleet_flow
+    from .orchestration import FLOW_NAME, MOST_NAMES
 
     runner = Runner(name, query_seconds=_POLL_SECONDS, prefetch_seconds=0, limit=1)
-    hooked = fleet_flow.with_options(on_running=[_on_running], on_completion=[_on_completion])
-    hooked = hooked.with_options(on_failure=[_on_failure], on_crashed=[_on_crashed])
+    hooked = _served(parameters["files"])
+    if len(parameters["files"]) > MOST_NAMES:
+        parameters = parameters | {"files": []}
     cron = Cron(timetable.cron, timezone=timetable.zone.key)
     deployment: UUID = await runner.aadd_flow(
         hooked, name=name, schedule=cron, parameters=parameters, entrypoint_type=EntrypointType.MODULE_PATH
@@ -142,6 +197,7 @@ async def _serve(name: str, timetable: Timetable, parameters: dict[str, Any], ur
         file=sys.stderr,
     )
     signal.signal(signal.SIGINT, runner.handle_sigterm)
+    threading.Thread(target=_leave_in_time, args=(runner,), daemon=True).start()
     await runner.start()
 
 

@@ -16,11 +16,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @cache
-def _warn_of_no_cache() -> None:
-    logging.getLogger("hozen").warning(
-        "No folder can keep compiled code, so each run compiles it again. "
-        "Set NUMBA_CACHE_DIR to a folder that you can write."
-    )
+def warn_once(message: str) -> None:
+    """Of a fault in the surroundings. Worker processes' warnings also end here, so that each shows once."""
+    logging.getLogger("hozen").warning("%s", message)
 
 
 class _Kernel:
@@ -54,7 +52,10 @@ class _Kernel:
         try:
             return numba.njit(cache=True, **self.options)(self.function)
         except RuntimeError:  # a read-only install, and no home; a shared folder would let others plant code
-            _warn_of_no_cache()
+            warn_once(
+                "No folder can keep compiled code, so each run compiles it again. "
+                "Set NUMBA_CACHE_DIR to a folder that you can write."
+            )
             return numba.njit(**self.options)(self.function)
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:

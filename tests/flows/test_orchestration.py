@@ -1,8 +1,10 @@
 """Runs under real Prefect servers and a real Dask cluster, all on loopback."""
 
 import json
+import logging
 import os
 import re
+import shutil
 import signal
 import socket
 import sqlite3
@@ -19,15 +21,19 @@ import psutil
 import pytest
 from filelock import FileLock
 
+from hozen.flows import cli, prefect_outage, workload
+from hozen.flows import cluster as clusters
 from hozen.flows.prefect_server import own_server
+from hozen.warehouse import InputError
 from hozen.warehouse.query import query
-from support.runs import COMMAND, hozen, run_in
+from support.relay import failing
+from support.runs import run_in
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="these tests send POSIX signals")
 
-# A family that is fitted one cohort at a time, so that six cohorts make three chunks.
-SETTINGS = '[defaults]\nmodel = "lifetime"\nfamily = "auto"\nfailure_cost = 5\npreventive_cost = 1\n'
+SETTINGS = '[defaults]\nmodel = "lifetime"\nfamily = "weibull"\nfailure_cost = 5\npreventive_cost = 1\n'
 SETTINGS += "lead_time = 30\n[plan]\nhorizon = 20\nbudget = 10\n"
+SLOW = (1.0, 0)  # as the cost of a cohort, so that six make three chunks
 COHORTS = ["<b>Pumps</b> | *east*", "b", "c", "d", "e", "f"]
 VIEWS = [
     "spares",
@@ -36,6 +42,7 @@ VIEWS = [
     *("cost_comparison", "asset_costs", "next_actions", "forecasts"),
 ]
 RUN = ["run", "lives.csv", "--no-report"]
+SCHEDULE = "from hozen.flows import cli, scheduling; scheduling._POLL_SECONDS = 0.5; cli.main()"
 
 
 def until(condition, seconds=180):
@@ -103,16 +110,54 @@ def no_api(tmp_path_factory):
     return {name: value for name, value in os.environ.items() if not name.startswith("PREFECT")} | {
         "PREFECT_HOME": str(tmp_path_factory.mktemp("prefect")),
         "PREFECT_SERVER_UI_ENABLED": "false",
+        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "0.2",
         "PREFECT_RESULTS_PERSIST_BY_DEFAULT": "true",
     }
 
 
 @pytest.fixture(scope="module")
-def direct(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("direct")
+def prefect_loaded():
+    """Before any test sets an API or captures stderr, both of which Prefect would remember."""
+    from hozen.flows.orchestration import quiet
+
+    with quiet():
+        pass
+
+
+@pytest.fixture
+def hozen(prefect_loaded, monkeypatch, capfd):
+    """The command line in this process, since each new one spends seconds on loading Prefect."""
+
+    def command(*arguments, cwd, env):
+        monkeypatch.chdir(cwd)
+        monkeypatch.setenv("PREFECT_API_URL", env["PREFECT_API_URL"])
+        capfd.readouterr()
+        with monkeypatch.context() as patch, pytest.raises(SystemExit) as stopped:
+            patch.setattr(logging.root, "handlers", [logging.StreamHandler()])  # as Prefect's console is
+            cli.main(list(arguments))
+        out, err = capfd.readouterr()
+        return SimpleNamespace(returncode=stopped.value.code, stdout=out, stderr=err)
+
+    return command
+
+
+def run_directly(folder):
     write_fleet(folder)
     run_in(folder, folder / "lives.csv", folder / "hozen.toml")
-    return tables(folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def fitted(tmp_path_factory):
+    return run_directly(tmp_path_factory.mktemp("fitted"))
+
+
+@pytest.fixture(scope="module")
+def direct(tmp_path_factory):
+    """The tables of a direct run in three chunks."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(workload, "_BATCHED", SLOW)
+        return tables(run_directly(tmp_path_factory.mktemp("direct")))
 
 
 @pytest.fixture
@@ -128,6 +173,12 @@ def closed_port():
         yield reserved.getsockname()[1]
 
 
+def many_names(folder):
+    """Of lives.csv. They are as long in all as 7,500 usual ones, and quicker to read."""
+    (folder / ("d" * 250)).mkdir()
+    return [f"{'d' * 250}/../" * 14 + "lives.csv"] * 160
+
+
 def in_state(name):
     return {"state": {"type": {"any_": [name]}}}
 
@@ -137,8 +188,10 @@ def read(url, kind, **filters):
 
 
 def test_a_temporary_server_keeps_the_history_and_no_records(folder, no_api, direct):
-    script = """
-import pandas, psutil, hozen.flows
+    script = f"""
+import gc; gc.disable()
+import pandas, psutil, hozen.flows.workload
+hozen.flows.workload._BATCHED = {SLOW}
 frame = pandas.read_csv("lives.csv", float_precision="round_trip")
 hozen.flows.run(frame, prefect=True, workers=1)
 assert not psutil.Process().children()
@@ -158,7 +211,7 @@ assert not psutil.Process().children()
     assert tasks == [(name, "COMPLETED") for name in names]
 
 
-def test_an_api_that_does_not_answer_is_reported(folder, no_api, closed_port):
+def test_an_api_that_does_not_answer_is_reported(folder, no_api, closed_port, hozen):
     url = f"http://me:secret@127.0.0.1:{closed_port}/api"
     done = hozen(*RUN, cwd=folder, env=no_api | {"PREFECT_API_URL": url})
     assert (done.returncode, done.stdout) == (1, "")
@@ -168,12 +221,14 @@ def test_an_api_that_does_not_answer_is_reported(folder, no_api, closed_port):
     assert not (folder / "fleet.duckdb").exists()
 
 
-def test_a_schedule_starts_a_server_fires_and_leaves_nothing_when_killed(folder, no_api, direct):
-    command = [*COMMAND, "schedule", "--cron", "* * * * * */5", "*.csv", "--no-report"]
-    with started(command, folder, "schedule", no_api) as schedule:
+def test_a_schedule_starts_a_server_fires_and_leaves_nothing_when_killed(folder, no_api, fitted):
+    command = [sys.executable, "-c", SCHEDULE, "schedule", "--cron", "* * * * * */2", "--no-report"]
+    with started([*command, *many_names(folder)], folder, "schedule", no_api | {"TZ": "JST-9"}) as schedule:
         until(lambda: "Run 1:" in schedule.out() or schedule.process.poll() is not None)
         assert "Run 1: 180 rows read" in schedule.out(), schedule.err()
-        assert_same_tables(folder, direct)
+        assert re.search(r"\+09:00 Run 1", schedule.out())
+        assert "Etc/GMT-9. Stop with" in schedule.err()
+        assert_same_tables(folder, tables(fitted))
         url = re.search(r"http://\S+", schedule.err())[0]
         assert read(url, "flow_runs", flow_runs=in_state("COMPLETED"))
         summaries = [artifact["data"] for artifact in read(url, "artifacts") if artifact["key"]]
@@ -203,7 +258,7 @@ def api(no_api):
         yield no_api | {"PREFECT_API_URL": url}
 
 
-def test_bad_input_exits_2_with_its_own_message(folder, api):
+def test_bad_input_exits_2_with_its_own_message(folder, api, hozen):
     done = hozen("run", "absent.csv", cwd=folder, env=api)
     assert (done.returncode, done.stdout) == (2, "")
     assert done.stderr == "Error: Cannot read absent.csv: No such file or directory. Check the name.\n"
@@ -211,15 +266,69 @@ def test_bad_input_exits_2_with_its_own_message(folder, api):
     assert ["absent.csv"] in [run["parameters"]["files"] for run in runs]
 
 
-def test_a_schedule_retries_rereads_and_never_overlaps(folder, api):
-    url, options = api["PREFECT_API_URL"], ["--name", "busy", "--wait", "0", "--retry-delay", "1"]
+def test_many_files_do_not_overflow_the_parameters(folder, api, hozen):
+    done = hozen("run", *many_names(folder), "--no-report", cwd=folder, env=api)
+    assert done.returncode == 0, done.stderr
+    assert "Prefect" not in done.stderr
+    runs = read(api["PREFECT_API_URL"], "flow_runs", flow_runs=in_state("COMPLETED"))
+    assert "and 140 more" in [name for run in runs for name in run["parameters"]["files"]]
+
+
+@pytest.mark.parametrize(
+    ("marker", "mute", "file", "code"),
+    [
+        (b"POST /api/flows/ ", True, "lives.csv", 0),
+        (b"/events/in", True, "lives.csv", 0),
+        (b"/artifacts", False, "lives.csv", 0),
+        (b"FAILED", True, "absent.csv", 2),
+    ],
+)
+def test_an_api_that_fails_later_costs_only_its_record(
+    folder, api, hozen, monkeypatch, marker, mute, file, code
+):
+    def hurry():
+        monkeypatch.setattr(prefect_outage, "ANSWER_SECONDS", 0.3)
+
+    monkeypatch.setattr("hozen.flows.orchestration.RETRIES", 0)
+    with failing(api["PREFECT_API_URL"], marker, mute=mute, then=hurry) as url:
+        done = hozen("run", file, "--no-report", cwd=folder, env={"PREFECT_API_URL": url})
+    assert done.returncode == code, done.stderr
+    assert ("Cannot read absent.csv" if code else "Warning: The Prefect API failed") in done.stderr
+    assert done.stdout.startswith("Run 1: 180 rows") == (code == 0)
+
+
+def test_a_process_whose_api_falls_silent_ends(folder, api):
+    script = """
+import gc; gc.disable()
+from hozen.flows import cli, orchestration, prefect_outage
+def leave_summary(result, usual=orchestration._leave_summary):
+    prefect_outage.ANSWER_SECONDS = 0.5
+    usual(result)
+orchestration._leave_summary, orchestration.RETRIES = leave_summary, 0
+cli.main()
+"""
+    times = []
+    with failing(
+        api["PREFECT_API_URL"], b"/artifacts", mute=True, then=lambda: times.append(time.time())
+    ) as url:
+        command, env = [sys.executable, "-c", script, *RUN], api | {"PREFECT_API_URL": url}
+        done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True, timeout=300)
+    assert time.time() - times[0] < 20
+    assert done.returncode == 0, done.stderr
+    assert "Warning: The Prefect API failed" in done.stderr
+    assert all(line.startswith(("Fitting", "Warning")) for line in done.stderr.splitlines()), done.stderr
+
+
+def test_a_schedule_retries_rereads_and_never_overlaps(folder, api, fitted):
+    url, options = api["PREFECT_API_URL"], ["--name", "busy", "--wait", "0", "--retry-delay", "0.5"]
     mine = {"deployments": {"name": {"any_": ["busy"]}}}
-    command = [*COMMAND, "schedule", "--cron", "* * * * * */2", "*.csv", "--no-report", *options]
+    command = [sys.executable, "-c", SCHEDULE, "schedule", "--cron", "* * * * * */2", "*.csv", "--no-report"]
+    command += options
 
     def tries():
         return [task["run_count"] for task in read(url, "task_runs", sort="EXPECTED_START_TIME_ASC", **mine)]
 
-    run_in(folder, folder / "lives.csv", folder / "hozen.toml")
+    shutil.copy(fitted / "fleet.duckdb", folder)
     before = tables(folder)
     lock = FileLock(folder / ".fleet.duckdb.lock")
     lock.acquire()
@@ -306,7 +415,9 @@ def cluster(tmp_path_factory, no_api):
         yield SimpleNamespace(address=address, scheduler=scheduler, workers=workers, worker=worker, home=home)
 
 
-def test_a_cluster_gives_the_same_tables_even_when_a_worker_is_killed(tmp_path, api, cluster, direct):
+def test_a_cluster_gives_the_same_tables_even_when_a_worker_is_killed(tmp_path, api, cluster, direct, hozen, monkeypatch):
+    monkeypatch.setattr(workload, "_BATCHED", SLOW)
+
     def run(name):
         (tmp_path / name).mkdir()
         write_fleet(tmp_path / name)
@@ -328,48 +439,43 @@ def test_a_cluster_gives_the_same_tables_even_when_a_worker_is_killed(tmp_path, 
     assert {first.process.poll(), second.process.poll()} == {-signal.SIGKILL, None}
 
 
-def test_a_worker_with_another_version_is_refused(folder, api, cluster):
-    record = folder / "old" / "hozen-0.0.1.dist-info"
+@pytest.mark.filterwarnings("ignore:Mismatched versions")
+@pytest.mark.parametrize(("package", "found"), [("hozen", "has Hozen 0.0.1"), ("pandas", "pandas 0.0,")])
+def test_a_worker_with_another_version_is_refused(folder, api, cluster, hozen, package, found):
+    record = folder / "old" / f"{package}-0.0.1.dist-info"
     record.mkdir(parents=True)
-    (record / "METADATA").write_text("Metadata-Version: 2.1\nName: hozen\nVersion: 0.0.1\n")
-    with cluster.worker("old", PYTHONPATH=str(record.parent)) as old:
+    (record / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {package}\nVersion: 0.0.1\n")
+    path = os.pathsep.join(filter(None, [str(record.parent), os.environ.get("PYTHONPATH")]))
+    with cluster.worker(package, PYTHONPATH=path) as old:
         until(lambda: "Registered to" in old.err())
         done = hozen(*RUN, "--dask", cluster.address, cwd=folder, env=api)
     assert done.returncode == 2
-    assert "has Hozen 0.0.1" in done.stderr
+    assert found in done.stderr
+    assert "Install the same versions" in done.stderr
+    assert "Fitting" not in done.stderr
     assert not (folder / "fleet.duckdb").exists()
 
 
-def test_a_scheduler_that_does_not_answer_is_reported(folder, api):
-    script = "from hozen.flows import cli, cluster; cluster.ANSWER_SECONDS = 1; cli.main()"
+def test_a_scheduler_that_does_not_answer_is_reported(folder, api, hozen, monkeypatch):
+    monkeypatch.setattr(clusters, "ANSWER_SECONDS", 0.3)
     with socket.create_server(("127.0.0.1", 0)) as mute:
-        command = [sys.executable, "-c", script, *RUN, "--dask", f"127.0.0.1:{mute.getsockname()[1]}"]
-        done = subprocess.run(command, cwd=folder, env=api, capture_output=True, text=True, timeout=300)
+        done = hozen(*RUN, "--dask", f"127.0.0.1:{mute.getsockname()[1]}", cwd=folder, env=api)
     assert (done.returncode, done.stdout) == (1, "")
     assert "No Dask scheduler answered" in done.stderr
     assert "Traceback" not in done.stderr
 
 
-def test_another_build_and_a_lost_scheduler_are_reported(api, cluster):
+def test_another_build_and_a_lost_scheduler_are_reported(cluster, prefect_loaded, capfd, caplog):
     """It ends the cluster, so it comes last."""
-    script = """
-import sys, time, psutil, pytest
-from hozen.flows import cluster
-from hozen.warehouse import InputError
+    with clusters.on_cluster(cluster.address) as executor:
+        with pytest.MonkeyPatch.context() as patch, pytest.raises(InputError, match="but this is other code"):
+            patch.setattr(clusters, "_build", lambda: "other code")
+            list(executor.map(abs, [1], 0))
 
-with cluster.on_cluster(sys.argv[1]) as executor:
-    with pytest.MonkeyPatch.context() as patch, pytest.raises(InputError, match="but this is other code"):
-        patch.setattr(cluster, "_build", lambda: "other code")
-        list(executor.map(abs, [1], 0))
+        def then_lost():
+            yield 60
+            cluster.scheduler.process.kill()
 
-    def then_lost():
-        yield 60
-        psutil.Process(int(sys.argv[2])).kill()
-
-    with pytest.raises(ConnectionError, match="was lost"):
-        list(executor.map(time.sleep, then_lost(), 0))
-"""
-    command = [sys.executable, "-c", script, cluster.address, str(cluster.scheduler.process.pid)]
-    done = subprocess.run(command, env=api, capture_output=True, text=True, timeout=300, check=False)
-    assert done.returncode == 0, done.stderr
-    assert "Traceback" not in done.stderr
+        with pytest.raises(ConnectionError, match="was lost"):
+            list(executor.map(time.sleep, then_lost(), 0))
+    assert "Traceback" not in capfd.readouterr().err + caplog.text

@@ -3,7 +3,9 @@
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -11,7 +13,10 @@ from hozen.flows import cli
 from hozen.flows.artifact import escaped, label
 from hozen.flows.cluster import check_cluster_request
 from hozen.flows.prefect_environment import api_url
+from hozen.flows.settings import load_settings
+from hozen.flows.time_zone import zone_named
 from hozen.warehouse import InputError
+from support.runs import run_in
 
 URL, OTHER = "http://127.0.0.1:1/api", "http://127.0.0.1:2/api"
 PROFILES = f'[profiles.work]\nPREFECT_API_URL = "{URL}"\n[profiles.idle]\n'
@@ -98,6 +103,53 @@ def test_a_bad_schedule_exits_2_before_anything_starts(arguments, remedy, capsys
         cli.main(["schedule", *arguments])
     assert stopped.value.code == 2
     assert remedy in capsys.readouterr().err
+
+
+@pytest.mark.skipif(os.name == "nt", reason="TZ is POSIX's")
+@pytest.mark.parametrize(
+    ("variable", "zone"),
+    [
+        *[
+            ("JST-9", "Etc/GMT-9"),
+            ("<+03>-3", "Etc/GMT-3"),
+            ("HST10:00", "Etc/GMT+10"),
+            ("UTC+3", "Etc/GMT+3"),
+        ],
+        *[(":Asia/Kolkata", "Asia/Kolkata"), ("EST5EDT", "EST5EDT"), ("UTC0", "UTC"), ("", "UTC")],
+        *[("IST-5:30", None), ("CET-1CEST,M3.5.0,M10.5.0/3", None), ("AEST-10AEDT,M10.1.0,M4.1.0/3", None)],
+        *[("Europe/Pariss", None), ("JST", None), (":/absent", None)],
+        ("EET-2EEST,M3.5.0/3,M10.5.0/4", "Europe/Helsinki"),
+    ],
+)
+def test_the_machines_zone_is_right_or_refused(variable, zone, request, monkeypatch):
+    def use(value):
+        os.unsetenv("TZ") if value is None else os.putenv("TZ", value)
+        time.tzset()
+
+    before, os.environ["TZ"] = os.environ.get("TZ"), variable
+    request.addfinalizer(lambda: use(before))
+    use(variable)
+    monkeypatch.setattr("tzlocal.get_localzone_name", lambda: "Europe/Helsinki")  # the system's own zone
+    if zone:
+        assert zone_named(None).key == zone
+    else:
+        with pytest.raises(InputError, match=r"TZ.*--timezone"):
+            zone_named(None)
+    assert zone_named("Asia/Tokyo").key == "Asia/Tokyo"
+
+
+def test_a_file_that_cannot_be_opened_is_tried_again_and_a_bad_one_is_not(tmp_path):
+    from hozen.flows.orchestration import _may_pass
+
+    def tried_again(work, *arguments):
+        with pytest.raises(InputError) as caught:
+            work(*arguments)
+        return _may_pass(None, None, SimpleNamespace(data=caught.value))
+
+    Path("bad.csv.gz").write_bytes(b"\x1f\x8b\x07 not gzip after all")
+    assert tried_again(run_in, tmp_path, "away.csv")
+    assert tried_again(load_settings, "away.toml")
+    assert not tried_again(run_in, tmp_path, "bad.csv.gz")
 
 
 def test_dask_without_the_extra_gives_the_remedy(monkeypatch):
