@@ -59,8 +59,8 @@ def quiet_queues() -> Iterator[None]:
         stack.callback(setattr, logging, "raiseExceptions", logging.raiseExceptions)
         logging.raiseExceptions = False
         for logger in map(logging.getLogger, _QUEUE_LOGS):
-            stack.callback(logger.setLevel, logger.level)
-            logger.setLevel(logging.CRITICAL)
+            logger.addFilter(nothing := logging.Filter("nothing"))  # Prefect's own logger ignores its level
+            stack.callback(logger.removeFilter, nothing)
         yield
 
 

@@ -415,7 +415,9 @@ def cluster(tmp_path_factory, no_api):
         yield SimpleNamespace(address=address, scheduler=scheduler, workers=workers, worker=worker, home=home)
 
 
-def test_a_cluster_gives_the_same_tables_even_when_a_worker_is_killed(tmp_path, api, cluster, direct, hozen, monkeypatch):
+def test_a_cluster_gives_the_same_tables_even_when_a_worker_is_killed(
+    tmp_path, api, cluster, direct, hozen, monkeypatch
+):
     monkeypatch.setattr(workload, "_BATCHED", SLOW)
 
     def run(name):
