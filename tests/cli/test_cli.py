@@ -64,7 +64,8 @@ def test_the_demo_has_advice_from_every_model_and_says_it_is_simulated(demo):
     assert set(advice["status"]) == {"ok"}
     assert ((advice["threshold_lower"] <= advice["threshold"]) & (advice["cost_rate"] > 0)).all()
     assert "SIMULATED" in output
-    assert sorted(re.findall(r"verdict: (\w+)", output)) == sorted(advice["verdict"])
+    assert all(f"{count} {verdict}" in output for verdict, count in advice["verdict"].value_counts().items())
+    assert len(re.findall(r"(?m)^ ?\d+  .* act ", output)) == min((advice["verdict"] == "act").sum(), 10)
     assert "simulated" in (folder / "report.html").read_text(encoding="utf-8")
 
 
