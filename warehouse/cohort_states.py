@@ -17,15 +17,9 @@ def cohort_states(connection: duckdb.DuckDBPyConnection) -> "pd.DataFrame":
     """
     return connection.sql(
         """
-        SELECT cohort, rows, digest, coalesce(events, 0) AS events, coalesce(only_lives, false) AS only_lives,
-            CASE WHEN failed.cohort IS NULL THEN fingerprint END AS fingerprint, computed_run,
-            coalesce(failures, 0) AS failures
+        SELECT cohort, rows, digest, events, events > 0 AND lives = events AS only_lives,
+            CASE WHEN failed.cohort IS NULL THEN fingerprint END AS fingerprint, computed_run, failures
         FROM store.cohorts
-        LEFT JOIN (
-            SELECT cohort, count(*) AS events, bool_and(is_life) AS only_lives,
-                sum(count) FILTER (event = 'failure') AS failures
-            FROM store.events WHERE until_run IS NULL GROUP BY cohort
-        ) USING (cohort)
         LEFT JOIN (
             FROM store.run_cohorts WHERE run_id = (SELECT max(run_id) FROM store.runs)
         ) USING (cohort)

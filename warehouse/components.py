@@ -4,14 +4,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from .notes import OTHER
 from .pool import DETAILS, KINDS, SPLIT, Pool, positions
 from .reading.layout import JOB_LOG, LIFETIME_TABLE
-from .reading.table import mask, tally, whole
+from .reading.table import is_in, mask, whole
 from .schema import literal
-from .text import counted
 from .windows import TURNS
 
-OTHER = "(other)"
 _OF_THE_UNIT = ("operator", "meter", "entry")  # the details that hold for every part
 
 
@@ -28,15 +27,9 @@ def split(pool: Pool) -> None:
     is_split = mask(pc.is_in(pool.column("cohort"), cohorts)) & (
         pool.column("kind").to_numpy() != KINDS.index(JOB_LOG)
     )
-    unnamed = tally(pool.column("event").filter(is_split & mask(pc.is_null(pool.column("component")))))
-    if unnamed["failure"]:
-        pool.warn(
-            f'{counted(unnamed["failure"], "failure")} named no component, and went to the part "{OTHER}".'
-        )
-    if unnamed["preventive"]:
-        pool.warn(
-            f"{counted(unnamed['preventive'], 'replacement')} named no component, and renewed every part."
-        )
+    unnamed = is_split & mask(pc.is_null(pool.column("component")))
+    for event in ("failure", "preventive"):
+        pool.note(f"{event}_of_no_part", unnamed & is_in(pool.column("event"), event))
     unsplit = np.flatnonzero(~is_split)
     order = np.argsort(np.concatenate([rows, unsplit]), kind="stable")
 
@@ -54,10 +47,7 @@ def split(pool: Pool) -> None:
     pool.set("cohort", pc.coalesce(_cohort_of(cohorts, parts), cohorts))
     if pool.holds(LIFETIME_TABLE) and len(survivors := pool.ask("surviving_lives")):
         _add(pool, survivors)
-        pool.warn(
-            f"Hozen added {counted(len(survivors), 'survivor')} for the parts of which an asset has no life. "
-            "If the assets do not each have every part, map that column to `cohort` instead."
-        )
+        pool.note("survivor", positions(survivors))
 
 
 def watch_whole_assets(pool: Pool) -> None:

@@ -1,21 +1,17 @@
 """The doubts that came up as each file was read, put to the records that remain."""
 
-import pyarrow as pa
+import json
 
-from .pool import Pool, positions
+import numpy as np
 
-_SCHEMA = pa.schema({"source": pa.int32(), "line": pa.int64(), "kind": pa.string(), "message": pa.string()})
-
-
-def doubts_of(pool: Pool) -> pa.Table:
-    numbered = enumerate(pool.sources)
-    rows = [vars(doubt) | {"source": number} for number, source in numbered for doubt in source.rows.doubts]
-    return pa.Table.from_pylist(rows, schema=_SCHEMA)
+from .pool import Pool
 
 
 def place(pool: Pool) -> None:
     """A doubt about a row that an overlap or a correction has removed goes with it."""
-    if len(doubts := doubts_of(pool)):
-        pool.connection.register("doubts", doubts)
-        found = pool.ask("doubtful_rows")
-        pool.doubt(positions(found), found["kind"].to_pylist(), found["message"].to_pylist())
+    if pool.has("doubts"):
+        found = pool.ask("doubtful_rows").to_pylist()
+        each = [(row["row"], *doubt) for row in found for doubt in json.loads(row["doubts"])]
+        rows, kinds, messages = zip(*each, strict=True)
+        pool.doubt(np.array(rows), kinds, messages)
+        pool.forget("doubts")

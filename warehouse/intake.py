@@ -74,7 +74,9 @@ class Intake:
             if by_pattern and same and not in_force:
                 self.warn(f"{printable(name)} was withdrawn, and is skipped. Name it to load it again.")
             elif not in_force or self._is_reverted(location, in_force):
-                self.loads.append(ledger.add(self.connection, self.run_id, name, location, "export", data))
+                self.loads.append(
+                    ledger.add(self.connection, self.run_id, name, location, "export", data, sha256)
+                )
         exports = [load for load in self.loads if load.role == "export" and not load.withdrawn]
         if exports:
             tables = [(str(join.file), None) for join in all_joins(self.options)]
@@ -116,7 +118,7 @@ class Intake:
                 name, data = _storable(join.file), self._read(join.file)
                 sha256 = digest(data)
                 load = next((load for load in (*earlier, *tables) if load.sha256 == sha256), None)
-                load = load or ledger.add(self.connection, self.run_id, name, location, "join", data)
+                load = load or ledger.add(self.connection, self.run_id, name, location, "join", data, sha256)
             tables.append(load)
         for load in set(earlier) - set(tables):
             ledger.close(self.connection, self.run_id, load)

@@ -1,26 +1,53 @@
-"""What each keyword rule caught, and what none did."""
+"""What each keyword rule caught, and what none did.
 
-import numpy as np
+`store.parsed_keywords` counts the texts of each cohort's records. `store.parsed_unused` holds those of the
+rows that gave no record.
+"""
+
 import pyarrow as pa
 
+from .per_file import all_keywords
 from .pool import Pool
-from .schema import Connection
+from .reading.keywords import ASSIGNED
+from .schema import Connection, statement
+from .scope import Scope
 
-_ROWS = pa.schema({"asset": pa.string(), "t": pa.float64(), "cost": pa.float64()})  # a table may lack these
+_ROWS = pa.schema(
+    {"number": pa.int64(), "assigns": pa.string(), "rule": pa.int64(), "text": pa.string()}
+    | {"cost": pa.float64(), "asset": pa.string(), "t": pa.float64()}
+)
+_TABLES = """
+    CREATE OR REPLACE TABLE store.parsed_keywords (
+        cohort VARCHAR, assigns VARCHAR, rule BIGINT, text VARCHAR, rows BIGINT, cost DOUBLE
+    );
+    CREATE OR REPLACE TABLE store.parsed_unused (
+        number BIGINT, assigns VARCHAR, rule BIGINT, text VARCHAR, cost DOUBLE, asset VARCHAR, t DOUBLE, nth BIGINT
+    )
+"""
 
 
-def store(connection: Connection, pool: Pool, run_id: int) -> None:
+def store(connection: Connection, pool: Pool, scope: Scope, run_id: int, *, afresh: bool) -> None:
     connection.execute("UPDATE store.keyword_matches SET until_run = ? WHERE until_run IS NULL", [run_id])
-    rules = [rule for settings in (pool.options, *pool.options.files) for rule in settings.keywords]
-    tables = []
-    for number, source in enumerate(pool.sources):
-        # Rules are numbered from 1 through the whole settings file, and -1, for none, becomes 0.
-        numbers = np.array([*(rules.index(rule) + 1 for rule in source.options.keywords), 0])
-        while source.rows.keyword_matches:
-            table = source.rows.keyword_matches.pop()
-            table = table.append_column("number", pa.array(numbers[table["rule"].to_numpy()]))
-            tables.append(table.append_column("source", pa.repeat(number, len(table))))
-    if not tables:
+    if not (rules := all_keywords(pool.options)):
+        return
+    if afresh:
+        connection.execute(_TABLES)
+    connection.register("sources", pool.facts)
+    connection.execute("DELETE FROM store.parsed_unused WHERE number NOT IN (SELECT number FROM sources)")
+    asked = [
+        table.append_column("number", pa.repeat(source.number, len(table)))
+        for source in pool.sources
+        for table in source.rows.unused
+    ]
+    connection.register("asked", pa.concat_tables([*asked, _ROWS.empty_table()], promote_options="default"))
+    connection.execute(statement("unused_keywords"))
+    connection.execute(f"DELETE FROM store.parsed_keywords WHERE {scope.conditions()[1]}")
+    for name in ASSIGNED:
+        if pool.has(f"rule_{name}"):
+            connection.register("caught", pool.ask("keyword_texts", name=name))
+            connection.execute("INSERT INTO store.parsed_keywords FROM caught")
+        pool.forget(f"text_{name}")
+    if not any(source.rows.has_keywords for source in pool.sources):
         return
     listed = [
         {
@@ -33,12 +60,5 @@ def store(connection: Connection, pool: Pool, run_id: int) -> None:
         for number, rule in enumerate(rules, 1)
         for name, value in rule.assigns.items()
     ]
-    pool.connection.register("rules", pa.Table.from_pylist(listed))
-    pool.connection.register(
-        "asked", pa.concat_tables([*tables, _ROWS.empty_table()], promote_options="default")
-    )
-    connection.register("caught", pool.ask("keyword_matches"))
-    pool.connection.unregister("asked")
-    connection.execute(
-        "INSERT INTO store.keyword_matches BY NAME SELECT *, ? AS from_run FROM caught", [run_id]
-    )
+    connection.register("rules", pa.Table.from_pylist(listed))
+    connection.execute(statement("keyword_matches"), [run_id])

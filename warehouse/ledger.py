@@ -1,15 +1,13 @@
-"""The ledger of loads: which files came in, in what order, and their bytes."""
+"""The ledger of loads: which files came in, and in what order."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from .digests import digest
+from . import contents
 from .errors import InputError
 from .schema import Connection
 from .text import quoted
-
-_PART_BYTES = 16 * 2**20
 
 
 @dataclass(frozen=True)
@@ -36,15 +34,14 @@ def loads(connection: Connection) -> list[Load]:
     return [Load(*row) for row in rows]
 
 
-def add(connection: Connection, run_id: int, name: str, location: str | None, role: str, data: bytes) -> Load:
-    import pyarrow as pa
-
-    sha256 = digest(data)
+def add(
+    connection: Connection, run_id: int, name: str, location: str | None, role: str, data: bytes, sha256: str
+) -> Load:
     if not connection.execute("FROM store.loads WHERE sha256 = ?", [sha256]).fetchall():
-        for part, start in enumerate(range(0, len(data), _PART_BYTES)):
-            piece = memoryview(data)[start : start + _PART_BYTES]
-            row = [sha256, part, len(piece), pa.Codec("zstd", 1).compress(piece, asbytes=True)]
-            connection.execute("INSERT INTO store.contents VALUES (?, ?, ?, ?)", row)
+        previous = "SELECT sha256, bytes FROM store.loads WHERE location = ? ORDER BY load_id DESC LIMIT 1"
+        contents.save(
+            connection, sha256, data, *connection.execute(previous, [location]).fetchone() or (None, 0)
+        )
     [(load_id,)] = connection.execute(
         "INSERT INTO store.loads (load_id, source_file, location, role, sha256, bytes, loaded_at, from_run) "
         "SELECT coalesce(max(load_id), 0) + 1, ?, ?, ?, ?, ?, timezone('UTC', now()), ? FROM store.loads "
@@ -52,16 +49,6 @@ def add(connection: Connection, run_id: int, name: str, location: str | None, ro
         [name, location, role, sha256, len(data), run_id],
     ).fetchall()
     return Load(load_id, name, location, role, sha256, run_id, withdrawn=False)
-
-
-def content(connection: Connection, load: Load) -> bytes:
-    """The file's bytes as they were loaded."""
-    import pyarrow as pa
-
-    parts = connection.execute(
-        "SELECT packed, bytes FROM store.contents WHERE sha256 = ? ORDER BY part", [load.sha256]
-    ).fetchall()
-    return b"".join(pa.Codec("zstd").decompress(packed, size) for packed, size in parts)
 
 
 def close(connection: Connection, run_id: int, load: Load) -> None:

@@ -16,7 +16,7 @@ from .errors import InputError
 from .pool import Pool, positions
 from .reading.dates import DAY
 from .reading.table import Floats, Integers, Mask, mask
-from .text import counted, listed, quoted
+from .text import quoted
 from .windows import TURNS
 
 _CAPACITIES = np.array(sorted([2.0**16, *10.0 ** np.arange(4, 10)]))  # 16 bits, or a whole number of digits
@@ -51,19 +51,13 @@ def change_clock(pool: Pool) -> None:
     if findings:
         where, kinds, messages = zip(*findings, strict=True)
         pool.doubt(rows[list(where)], kinds, messages)
-        assets = pool.column("asset").take(rows[list(where)]).unique().to_pylist()
-        pool.warn(
-            f"The meters of {counted(len(assets), 'asset')} wrap, reset or run backwards, and their use "
-            f"was counted on: {listed(assets, 20)}. See suspect_rows."
-        )
+        pool.note("meter_mended", rows[list(where)], example="asset", by="asset")
     if unread.any():
         messages = tuple(
             f"It has no meter reading, so {value:,.0f} was estimated from its date." for value in use[unread]
         )
         pool.doubt(rows[unread], "meter_estimated", messages)
-        pool.warn(
-            f"{counted(unread.sum(), 'row')} had no meter reading, and got one estimated from the date."
-        )
+        pool.note("meter_estimated", rows[unread])
     pool.update("read_at", rows, pool.floats("t")[rows])
     pool.update("t", rows, use)
     pool.update("dated", rows, np.zeros(len(rows), bool))

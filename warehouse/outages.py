@@ -1,25 +1,30 @@
 """Rows that together are one event: the two ends of an outage, overlapping outages, one day's orders."""
 
+from collections.abc import Sequence
 from itertools import groupby
 from operator import itemgetter
 
 import numpy as np
 import pyarrow as pa
 
-from .pool import Pool, positions
+from .pool import Pool, anywhere, positions
 from .reading.dates import local_days
 from .reading.table import Integers, is_in, mask
-from .text import counted
+from .sources import Source
+
+
+def are_timed(sources: Sequence[Source]) -> bool:
+    """Whether any log says when its outages ended."""
+    return anywhere(sources, "back") or any("restored" in source.rows.events for source in sources)
 
 
 def pair_outages(pool: Pool) -> None:
     """Give each outage its downtime, and merge those of one asset that overlap or touch."""
-    in_two_rows = is_in(pool.column("event"), "restored").any()
-    if not in_two_rows and not pool.has("back"):
+    if not are_timed(pool.sources):
         return
     leaders: dict[int, int] = {}  # row: the row that it becomes part of
     ends: dict[int, float] = {}
-    strays, still_down = [], 0
+    strays, still_down, merged = [], [], []
     rows = zip(*pool.ask("outage_rows").to_pydict().values(), strict=True)
     for _, history in groupby(rows, itemgetter(0)):
         outages: list[tuple[int, float, str]] = []
@@ -37,20 +42,17 @@ def pair_outages(pool: Pool) -> None:
             else:
                 strays.append(row)
         unclosed = set(pending)
-        still_down += sum(event == "failure" and row in unclosed for row, _, event in outages)
+        still_down += [row for row, _, event in outages if event == "failure" and row in unclosed]
         current: dict[str, int] = {}
         for row, t, event in outages:
             if row in ends and event in current and t <= ends[current[event]]:
                 leaders[row] = current[event]
+                merged.append(row)
                 ends[current[event]] = max(ends[current[event]], ends.pop(row))
             elif row in ends:
                 current[event] = row
-    if still_down:
-        pool.warn(f"{counted(still_down, 'failure')} had no time of restoration, and so no downtime.")
-    if merged := len(set(leaders.values()) & set(leaders)) or sum(1 for row in leaders if not in_two_rows):
-        pool.warn(
-            f"{counted(merged, 'outage')} began during another of the same asset, and became part of it."
-        )
+    pool.note("still_down", still_down)
+    pool.note("merged_outage", merged)
     members = {row: leaders.get(leader, leader) for row, leader in leaders.items()}
     members |= {leader: leader for leader in members.values()}
     absorbed = _merge(pool, np.array(list(members), np.int64), np.array(list(members.values()), np.int64))
@@ -88,11 +90,8 @@ def join_repairs(pool: Pool) -> None:
         pool.update("renewed", failures[is_usual], np.ones(is_usual.sum(), bool))
     _clear(pool, repairs)
     pool.update("count", repairs, np.zeros(len(repairs)))
+    pool.note("repair", repairs)
     pool.drop(repairs[is_usual])
-    pool.warn(
-        f"{counted(len(repairs), 'replacement')} came at the instant of a failure, and counted as its repair "
-        "rather than as planned work."
-    )
 
 
 def _clear(pool: Pool, rows: Integers) -> None:

@@ -6,7 +6,7 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from .errors import InputError
-from .options import LENGTHS_OF_TIME, FileOptions, Join, ReadOptions, seconds_per_unit
+from .options import LENGTHS_OF_TIME, FileOptions, Join, Keywords, ReadOptions, seconds_per_unit
 from .text import header_key, listed, quoted, suggestion, word_key
 
 
@@ -104,6 +104,10 @@ def _units_of(base: ReadOptions, entry: FileOptions) -> dict[str, str]:
 def all_joins(options: ReadOptions) -> list[Join]:
     joins = [join for settings in (options, *options.files) for join in settings.joins]
     return [join for index, join in enumerate(joins) if join not in joins[:index]]
+
+
+def all_keywords(options: ReadOptions) -> list[Keywords]:
+    return [rule for settings in (options, *options.files) for rule in settings.keywords]
 
 
 def all_covariates(options: ReadOptions) -> list[str]:

@@ -1,4 +1,4 @@
-"""The records of all sources in one Arrow table, which SQL inspects as the view `pool`."""
+"""The records of the cohorts in scope in one Arrow table, which SQL inspects as the view `pool`."""
 
 from collections.abc import Callable, Sequence
 from itertools import compress
@@ -6,15 +6,18 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from .notes import Note
 from .options import ReadOptions, seconds_per_unit
+from .parsed import realm
 from .per_file import all_covariates
-from .reading.labels import MOST_ROWS, best_labels
 from .reading.layout import EVENT_LOG, JOB_LOG, LIFETIME_TABLE
 from .reading.rows import column_for
 from .reading.set_aside import Rejection, legible
 from .reading.table import Floats, Integers, Mask, whole
 from .schema import Connection, statement
+from .scope import UNNAMED
 from .sources import Source
 
 KINDS = (EVENT_LOG, LIFETIME_TABLE, JOB_LOG)  # the view shows them as 'event', 'life' and 'job'
@@ -32,6 +35,8 @@ _COLUMNS = DETAILS | {
     "read_at": pa.float64(),  # the date, where `t` is the meter reading beside it
     **dict.fromkeys(("dated", "has_clock"), pa.bool_()),
     "t": pa.float64(),
+    "doubts": pa.string(),
+    **dict.fromkeys(("origin", "origin_line"), pa.int64()),  # see parsed.py
     "print": pa.uint64(),  # a hash of what makes two rows the same record
     "turn": pa.int32(),
     "place": pa.int32(),  # where the record stands in the latest export that holds it
@@ -39,7 +44,7 @@ _COLUMNS = DETAILS | {
 
 _DOUBTS = pa.schema(
     dict.fromkeys(("cohort", "asset", "kind", "message"), pa.string())
-    | {"source": pa.int32(), "line": pa.int64()}
+    | {"source": pa.int32(), "origin": pa.int64(), "line": pa.int64()}
 )
 
 
@@ -50,45 +55,23 @@ class Pool:
     A column that no source has takes no memory, and shows in SQL as NULL.
     """
 
-    def __init__(self, connection: Connection, sources: Sequence[Source], options: ReadOptions) -> None:
-        self.connection, self.sources, self.options = connection, sources, options
-        self.warnings: list[str] = []
-        self.warn = self.warnings.append
+    def __init__(
+        self, connection: Connection, sources: Sequence[Source], options: ReadOptions, table: pa.Table
+    ) -> None:
+        self.connection, self.sources, self.options, self.table = connection, sources, options, table
+        self.notes: list[Note] = []
         self.doubts = [_DOUBTS.empty_table()]
         self.covariates = {column_for("covariate", name): name for name in all_covariates(options)}
         self._types = _COLUMNS | dict.fromkeys(self.covariates, pa.string())
-        tables = []
-        for number, source in enumerate(sources):
-            table, source.rows.records = source.rows.records, pa.table({})
-            table = table.append_column("source", pa.array(np.full(len(table), number, np.int32)))
-            kinds = pa.array(np.full(len(table), KINDS.index(source.kind), np.int8))
-            tables.append(table.append_column("kind", kinds))
-        self.table = pa.concat_tables(tables, promote_options="default")
-        labels = {column_for("label", name): name for source in sources for name in source.rows.labels}
-        best = best_labels({name: self.table[name] for name in labels if len(self) <= MOST_ROWS})
-        self.labels = {name: labels[name] for name in best}
-        self.table = self.table.drop_columns([name for name in labels if name not in best])
-        families = [(source.load.location or source.load.load_id, source.sheet) for source in sources]
-        self.families = [families.index(family) for family in families]  # versions of one file share a number
-        facts = {
-            "source": pa.array(range(len(sources)), pa.int32()),
-            "load_id": pa.array([source.load.load_id for source in sources], pa.int32()),
-            "sheet": pa.array([source.sheet for source in sources], pa.string()),
-            "label": _labels(sources),
-            "scope": [
-                -1 if each.options.overlapping else family
-                for each, family in zip(sources, self.families, strict=True)
-            ],
-            "merges_days": [source.options.merge_same_day for source in sources],
-            "constant_event": [
-                "" if "event" in each.fields else each.options.constants.get("event", "") for each in sources
-            ],
-            "family": self.families,
-            "width": [len(source.fields) for source in sources],
-            "has_ids": ["id" in source.fields for source in sources],
-            "is_register": [source.is_register for source in sources],
-        }
-        self._facts = pa.table(facts)
+        self.facts = _facts(sources)
+        self.set(
+            "kind", pa.array([KINDS.index(one.kind) for one in sources], pa.int8()).take(table["source"])
+        )
+        if self.has("origin"):  # a version that was replaced is no source
+            self.set(
+                "first_source",
+                pc.coalesce(pc.index_in(table["origin"], self.facts["number"]), table["source"]),
+            )
 
     def __len__(self) -> int:
         return len(self.table)
@@ -153,10 +136,31 @@ class Pool:
         if self.has("shared"):
             is_lost = self._withdraw_copies(np.array(rows, np.int64))
             rows, reasons = list(compress(rows, is_lost)), list(compress(reasons, is_lost))
-        sources = self.table["source"].take(pa.array(rows, pa.int64())).to_pylist()
-        for source, row, reason in zip(sources, legible(self.table, rows), reasons, strict=True):
+        wanted = pa.array(rows, pa.int64())
+        sources, cohorts = (self.column(name).take(wanted).to_pylist() for name in ("source", "cohort"))
+        for source, cohort, row, reason in zip(
+            sources, cohorts, legible(self.table, rows), reasons, strict=True
+        ):
             row |= {"id": None}  # a later row with its id has already had its say
-            self.sources[source].rows.rejections.append(Rejection(reason=reason, counts=counts, **row))
+            rejection, number = Rejection(reason=reason, counts=counts, **row), self.sources[source].number
+            self.notes.append(Note("set_aside", cohort or UNNAMED, source=number, rejection=rejection))
+
+    def note(self, kind: str, rows: Integers | Mask | Sequence[int], example: str = "", by: str = "") -> None:
+        """Count these rows by cohort, with the least of the column `example`, and if need be `by` another.
+
+        By `source`, a note has the first line too.
+        """
+        rows = np.flatnonzero(rows) if np.asarray(rows).dtype == bool else np.asarray(rows, np.int64)
+        if not len(rows):
+            return
+        keys = ["cohort", by] if by else ["cohort"]
+        table = pa.table({name: self.column(name).take(rows) for name in {*keys, example or "line", "line"}})
+        least = [(name, "min") for name in {example or "line", "line"}]
+        for group in table.group_by(keys).aggregate([([], "count_all"), *least]).to_pylist():
+            place = (self.sources[group["source"]].number, group["line_min"]) if by == "source" else (None, 0)
+            self.notes.append(
+                Note(kind, group["cohort"], group["count_all"], group.get(f"{example}_min"), *place)
+            )
 
     def _withdraw_copies(self, rows: Integers) -> Mask:
         """Which rows leave no copy in another part. Copies that remain take over the others' costs."""
@@ -172,17 +176,18 @@ class Pool:
 
     def doubt(self, rows: Integers, kind: str | Sequence[str], messages: Sequence[str]) -> None:
         """Note what is doubtful about rows that stay."""
-        places = {name: self.column(name).take(rows) for name in ("cohort", "asset", "source", "line")}
+        places = {name: self.column(name).take(rows) for name in ("cohort", "asset", "source", "origin")}
+        places["line"] = pc.coalesce(*(self.column(name).take(rows) for name in ("origin_line", "line")))
         kinds = [kind] * len(rows) if isinstance(kind, str) else kind
         texts = {"kind": pa.array(kinds, pa.string()), "message": pa.array(messages, pa.string())}
         self.doubts.append(pa.table(places | texts, schema=_DOUBTS))
 
     def show(self, connection: Connection) -> None:
         """Make the views `pool` and `sources` show the rows as they are now."""
-        connection.register("sources", self._facts)
+        connection.register("sources", self.facts)
         table = self.table.append_column("row", pa.array(np.arange(len(self))))
         # DuckDB scans one batch on one thread.
-        connection.register("pool_rows", pa.Table.from_batches(table.to_batches(2**17), table.schema))
+        connection.register("pool_rows", pa.Table.from_batches(table.to_batches(122_880), table.schema))
         pa.default_memory_pool().release_unused()  # for DuckDB, which has its own allocator
         absent = {name: f"NULL::{kind}" for name, kind in self._types.items()}  # DuckDB knows Arrow's names
         absent |= {"first_source": "source", "last_source": "source"}
@@ -202,11 +207,33 @@ def positions(answer: pa.Table, name: str = "row") -> Integers:
     return np.asarray(answer[name].to_numpy(), dtype=np.int64)
 
 
-def _labels(sources: Sequence[Source]) -> list[str]:
-    """A short name for each source, different for each, to label the lives that name no asset."""
-    labels: list[str] = []
-    for source in sources:
-        name = source.load.source_file.replace("\\", "/").rpartition("/")[2]
-        name += f"[{source.sheet}]" if source.sheet else ""
-        labels.append(f"{name}#{source.load.load_id}" if name in labels else name)
-    return labels
+def anywhere(sources: Sequence[Source], name: str) -> bool:
+    """Whether the column has a value in any cohort, in scope or not."""
+    return any(name in source.rows.filled for source in sources)
+
+
+def _facts(sources: Sequence[Source]) -> pa.Table:
+    """The view `sources`."""
+    first: dict[str, int] = {}
+    families = [first.setdefault(source.family, at) for at, source in enumerate(sources)]
+    return pa.table(
+        {
+            "source": pa.array(range(len(sources)), pa.int32()),
+            "number": [source.number for source in sources],
+            "load_id": pa.array([source.load.load_id for source in sources], pa.int32()),
+            "sheet": pa.array([source.sheet for source in sources], pa.string()),
+            "sheet_label": [f"[{source.sheet}]" if source.sheet else "" for source in sources],
+            "realm": [realm(source) for source in sources],
+            "scope": [
+                -1 if one.options.overlapping else own for one, own in zip(sources, families, strict=True)
+            ],
+            "merges_days": [source.options.merge_same_day for source in sources],
+            "constant_event": [
+                "" if "event" in one.fields else one.options.constants.get("event", "") for one in sources
+            ],
+            "family": families,
+            "width": [len(source.fields) for source in sources],
+            "has_ids": ["id" in source.fields for source in sources],
+            "is_register": [source.is_register for source in sources],
+        }
+    )

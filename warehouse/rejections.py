@@ -2,19 +2,22 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pyarrow as pa
 
 from .errors import InputError
+from .notes import Note
 from .options import ReadOptions
 from .reading.layout import OPTIONAL
-from .reading.set_aside import DEAD_ON_ARRIVAL, Rejection
-from .sources import Source
+from .reading.set_aside import DEAD_ON_ARRIVAL, Rejection, with_raw
+from .schema import Connection
+from .sources import Reader, Source
 from .text import counted, printable, quoted
+from .windows import AGELESS
 
 DEFAULT_SHARE = 0.2
 GRACE_ROWS = 10
-_RAW_CHARACTERS = 2_000
 _SCHEMA = pa.schema(
     {
         "reason": pa.string(),
@@ -27,6 +30,43 @@ _SCHEMA = pa.schema(
         **dict.fromkeys(("dated", "counts", "is_damaged"), pa.bool_()),
     }
 )
+
+
+def fill_raw(
+    notes: Sequence[Note], earlier: Sequence[Note], sources: Sequence[Source], reader: Reader
+) -> None:
+    """Give the rows that the pool set aside their text, reading no file again for one that is known."""
+    known = {(note.source, note.rejection.line): note.rejection.raw for note in earlier if note.rejection}
+    numbered = {source.number: source for source in sources}
+    for note in notes:
+        if note.rejection and note.source:
+            source, line = numbered[note.source], note.rejection.line
+            raw = None if source.raw else known.get((note.source, line))
+            note.rejection = with_raw(note.rejection, raw or reader.raw(source, line))
+
+
+def with_all_rejections(
+    connection: Connection, sources: Sequence[Source], notes: Sequence[Note]
+) -> list[Source]:
+    """The sources with the rows that the pool set aside, and without those that a later row's id has mended."""
+    latest = {}
+    if ids := {row.id for source in sources[:-1] for row in source.rows.rejections if row.id}:
+        connection.register("faulty", pa.table({"id": list(ids)}))
+        query = "SELECT id, max(source) FROM parsed SEMI JOIN faulty USING (id) GROUP BY id"
+        latest = dict(connection.execute(query).fetchall())
+    later: dict[int | None, list[Rejection]] = {}
+    for note in notes:
+        if note.rejection:
+            later.setdefault(note.source, []).append(note.rejection)
+    settled = []
+    for at, source in enumerate(sources):
+        rows = [row for row in source.rows.rejections if latest.get(row.id, at) <= at]
+        rows += sorted(later.get(source.number, []), key=lambda row: row.line)
+        excused = source.rows.excused + sum(
+            row.reason == AGELESS for row in rows
+        )  # no sign of a wrong setting
+        settled.append(replace(source, rows=replace(source.rows, rejections=rows, excused=excused)))
+    return settled
 
 
 def check_share(sources: Sequence[Source], options: ReadOptions, run_id: int) -> None:
@@ -97,16 +137,24 @@ def unknown_words(sources: Sequence[Source]) -> list[str]:
     ]
 
 
-def rejected_rows(sources: Sequence[Source]) -> pa.Table:
-    """A bad row that overlapping exports repeat is listed under the first of them."""
+def rejected_rows(connection: Connection, sources: Sequence[Source]) -> pa.Table:
+    """A bad row that overlapping exports repeat is listed under the first of them.
+
+    One that keeps its line in a file's next version stays listed under the load that it was.
+    """
+    listed = connection.execute(
+        "SELECT location, sheet, line, reason, raw, load_id FROM store.rejected_rows AS x JOIN store.loads AS l "
+        "USING (load_id) WHERE x.until_run IS NULL AND l.until_run IS NULL AND location IS NOT NULL"
+    ).fetchall()
+    loads = {row[:-1]: row[-1] for row in listed}
     rows, seen = [], Counter[tuple[str, str]]()
     for source in sources:
         here = Counter[tuple[str, str]]()
         for line, rejection in sorted({row.line: row for row in source.rows.rejections}.items()):
-            key = (rejection.reason, source.raw(line)[:_RAW_CHARACTERS].encode(errors="replace").decode())
+            key = (rejection.reason, rejection.raw)
             here[key] += 1
             if here[key] > seen[key]:
-                place = {"raw": key[1], "load_id": source.load.load_id, "sheet": source.sheet}
-                rows.append(vars(rejection) | place)
-        seen |= here
+                load_id = loads.get((source.load.location, source.sheet, line, *key), source.load.load_id)
+                rows.append(vars(rejection) | {"load_id": load_id, "sheet": source.sheet})
+                seen[key] = here[key]
     return pa.Table.from_pylist(rows, schema=_SCHEMA)

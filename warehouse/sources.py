@@ -2,16 +2,17 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from .applicability import Seen, check_settings_apply
+from .digests import digest
 from .errors import InputError
 from .ledger import Load
 from .options import Join, ReadOptions
-from .per_file import all_joins, entries_for, file_stem, is_for_sheet, options_for, readings
+from .per_file import all_joins, all_keywords, entries_for, file_stem, is_for_sheet, options_for, readings
 from .reading import layout as layouts
 from .reading.formats import read_tables
 from .reading.joins import Joined, Lookup, join_all, read_lookup
@@ -26,29 +27,48 @@ from .reading.layout import (
     renamed,
 )
 from .reading.rows import Rows, read_rows
+from .reading.set_aside import with_raw
 from .reading.table import Column
-from .text import counted, listed, printable, quoted
+from .text import listed, printable, quoted
 
 Content = Callable[[Load], bytes]
+LOAD_BITS = 20  # a source's number is its load's, shifted by these, plus its place in that load
 # A register takes these from the log that it is joined to, but is written in its own way.
 _MEANING = ("columns", "constants", "keep", "drop", "joins", "covariates", "clock")
 
 
 @dataclass(eq=False)
 class Source:
+    """Later runs recall all but `raw` and the records, which they fetch or read again only at need."""
+
     load: Load
+    options: ReadOptions  # this file's own
+    rows: Rows
+    raw: Callable[[int], str] | None
+    number: int
     sheet: str | None
     kind: str
-    fields: set[str]  # our names for the columns that it has
+    headers: list[str]
+    columns: dict[str, list[int]]  # as in its `Layout`
+    fields: list[str]  # our names for the columns that it has
     rows_read: int
-    rows: Rows
-    raw: Callable[[int], str]
-    options: ReadOptions  # this file's own
-    is_register: bool = False
+    manner: str  # two sources with the same have the same kind, fields and options
+    is_register: bool
+    reading: int = 0  # which of its file's `readings` gave the options
+    joins: list[tuple[int, bool]] = field(default_factory=list)  # each lookup, and if it is by the asset
+    revision: tuple[int, int, int] | None = None  # the version before, and its rows dropped and rows kept
+    stored_as: list[int] = field(default_factory=list)  # the numbers under which its records are stored
+    stored: int = 0  # how many of them are
 
     @property
     def name(self) -> str:
         return printable(self.load.source_file + (f" [{self.sheet}]" if self.sheet else ""))
+
+    @property
+    def family(self) -> str:
+        """What the versions of one table share."""
+        file = self.number if self.is_register else self.load.location or self.load.load_id
+        return f"{self.is_register} {file!r} {self.sheet!r}"
 
 
 @contextmanager
@@ -60,64 +80,92 @@ def _about(load: Load, run_id: int) -> Iterator[None]:
         message = f"{printable(load.source_file)}: {error}"
         if load.from_run < run_id and load.role == "export":
             message += (
-                f" This file was loaded in run {load.from_run}, and every run reads all loads. If it no "
+                f" This file was loaded in run {load.from_run}, and the records reflect all loads. If it no "
                 f"longer belongs here, run `hozen withdraw {load.load_id}`, or start another --warehouse."
             )
         raise InputError(message) from error
 
 
-def read_sources(
-    exports: Sequence[Load], tables: Sequence[Load], content: Content, options: ReadOptions, run_id: int
-) -> list[Source]:
-    """`tables` holds the load of each of `all_joins`. Sources come oldest first, then the registers."""
-    lookups = []
-    for join, load in zip(all_joins(options), tables, strict=True):
-        with _about(load, run_id):
-            lookups.append(read_lookup(content(load), join, _of_table(options, join)))
-    sources, seen, looked_up = [], [], []
-    joined_on: set[int] = set()
-    registers: dict[int, ReadOptions] = {}  # lookups keyed by the asset, with the options of a log of theirs
-    for load, own in ((one, each) for one in exports for each in readings(options, *one.paths)):
-        with _about(load, run_id):
-            for joined in tables_of(content(load), load.source_file, lookups, own):
-                layout, sheet = find_layout(joined.headers, own), joined.table.sheet
-                entries = [
-                    each
-                    for each in entries_for(options, *load.paths)
-                    if sheet is None or is_for_sheet(each, sheet)
-                ]
-                seen.append(Seen(joined.headers, layout, sheet, entries))
-                for part in joined.attached:
-                    number = next(index for index, lookup in enumerate(lookups) if lookup is part.lookup)
-                    joined_on.add(number)
-                    if layout.kind == EVENT_LOG and part.on == layout.columns.get("asset"):
-                        registers.setdefault(number, own)
-                        layout = _without_milestones(layout, part.columns)
-                sources.append(_source(load, joined, layout, own))
-                sources[-1].rows.warnings += layouts.near_misses(joined.headers, layout, own)
-    for number, (lookup, load) in enumerate(zip(lookups, tables, strict=True)):
-        if number not in joined_on:
-            absent = next((name for name in lookup.join.on if not seen[-1].headers.matching(name)), "")
-            raise InputError(f"In the files loaded, {seen[-1].headers.missing(absent, '`on` in [[joins]]')}")
-        headers, layout = Headers(lookup.table.headers), Layout(EVENT_LOG, {}, {})
-        if number in registers:
+class Reader:
+    def __init__(self, tables: Sequence[Load], content: Content, options: ReadOptions, run_id: int) -> None:
+        """`tables` holds the load of each of `all_joins`."""
+        self.tables, self.content, self.options, self.run_id = tables, content, options, run_id
+        self.lookups: list[Lookup] = []
+        self.undated: list[Lookup] = []  # the registers that give no dates in service
+        for join, load in zip(all_joins(options), tables, strict=True):
             with _about(load, run_id):
-                meaning = {key: getattr(registers[number], key) for key in _MEANING}
-                own = _of_table(options.model_copy(update=meaning), lookup.join)
-                joined = join_all(
-                    lookup.table, [one for one in lookups[number + 1 :] if one.join in own.joins], own
-                )
-                headers, found = joined.headers, layouts.register_layout(joined.headers, own)
-                if set(found.columns) & set(MILESTONES):
-                    layout = replace(found, columns=found.columns | {"asset": lookup.key})
-                    sources.append(_source(load, joined, layout, own, register=True))
-                elif not own.keep and not own.drop:
-                    _warn_of_unlogged_assets(lookup, sources)
-        entries = entries_for(options, str(lookup.join.file))
-        looked_up.append(Seen(headers, layout, lookup.table.sheet, entries))
-    check_settings_apply(seen, looked_up, options)
-    _warn_of_uneven_columns(sources)
-    return sources
+                self.lookups.append(read_lookup(content(load), join, _of_table(options, join)))
+
+    def export(self, load: Load) -> list[Source]:
+        sources: list[Source] = []
+        with _about(load, self.run_id):
+            for reading, own in enumerate(readings(self.options, *load.paths)):
+                for joined in tables_of(self.content(load), load.source_file, self.lookups, own):
+                    layout, joins = find_layout(joined.headers, own), []
+                    columns = layout.columns
+                    for part in joined.attached:
+                        number = next(at for at, lookup in enumerate(self.lookups) if lookup is part.lookup)
+                        by_asset = layout.kind == EVENT_LOG and part.on == layout.columns.get("asset")
+                        joins.append((number, by_asset))
+                        layout = _without_milestones(layout, part.columns) if by_asset else layout
+                    source = self._source(load, len(sources), joined, layout, own)
+                    source.rows.warnings += layouts.near_misses(joined.headers, layout, own)
+                    sources.append(replace(source, columns=columns, reading=reading, joins=joins))
+        return sources
+
+    def raw(self, source: Source, line: int) -> str:
+        """A row as it was written. An export that this run has not read is read for it."""
+        if source.raw is None:
+            source.raw = next(one.raw for one in self.export(source.load) if one.number == source.number)
+        assert source.raw is not None
+        return source.raw(line)
+
+    def registers(self, logs: Sequence[Source]) -> list[Source]:
+        """The tables that give these logs' assets their dates in service. Checks that every setting applies."""
+        options, sources, looked_up = self.options, [], []
+        seen = [_seen(log, options) for log in logs]
+        for number, (lookup, load) in enumerate(zip(self.lookups, self.tables, strict=True)):
+            if not any(joined == number for log in logs for joined, _ in log.joins):
+                absent = next((name for name in lookup.join.on if not seen[-1].headers.matching(name)), "")
+                fault = seen[-1].headers.missing(absent, "`on` in [[joins]]")
+                raise InputError(f"In the files loaded, {fault}")
+            headers, layout = Headers(lookup.table.headers), Layout(EVENT_LOG, {}, {})
+            if log := next((log for log in logs if (number, True) in map(tuple, log.joins)), None):
+                with _about(load, self.run_id):
+                    meaning = {key: getattr(log.options, key) for key in _MEANING}
+                    own = _of_table(options.model_copy(update=meaning), lookup.join)
+                    later = [one for one in self.lookups[number + 1 :] if one.join in own.joins]
+                    joined = join_all(lookup.table, later, own)
+                    headers, found = joined.headers, layouts.register_layout(joined.headers, own)
+                    if set(found.columns) & set(MILESTONES):
+                        layout = replace(found, columns=found.columns | {"asset": lookup.key})
+                        sources.append(self._source(load, number, joined, layout, own, register=True))
+                    elif not own.keep and not own.drop:
+                        self.undated.append(lookup)
+            entries = entries_for(options, str(lookup.join.file))
+            looked_up.append(Seen(headers, layout, lookup.table.sheet, entries))
+        check_settings_apply(seen, looked_up, options)
+        return sources
+
+    def _source(
+        self, load: Load, place: int, joined: Joined, layout: Layout, own: ReadOptions, register: bool = False
+    ) -> Source:
+        table, rows = joined.table, read_rows(joined, layout, own, all_keywords(self.options), register)
+        written = [
+            column for column in table.columns[: joined.headers.own] if column.header not in layouts.PSEUDO
+        ]
+        raw = table.written or replace(table, columns=written).raw  # the first holds less memory
+        rows.rejections = [with_raw(row, raw(row.line)) for row in rows.rejections]
+        fields = sorted(set(layout.columns) | ({"component", "mode"} & set(rows.records.column_names)))
+        manner = digest(f"{layout.kind} {fields} {own.reading_key()}".encode())[:16]
+        shape = table.sheet, layout.kind, joined.headers.names, layout.columns, fields, len(table.lines)
+        return Source(load, own, rows, raw, load.load_id << LOAD_BITS | place, *shape, manner, register)
+
+
+def _seen(log: Source, options: ReadOptions) -> Seen:
+    entries = entries_for(options, *log.load.paths)
+    entries = [each for each in entries if log.sheet is None or is_for_sheet(each, log.sheet)]
+    return Seen(Headers(log.headers), Layout(log.kind, log.columns, {}), log.sheet, entries)
 
 
 def _of_table(options: ReadOptions, join: Join) -> ReadOptions:
@@ -173,42 +221,19 @@ def _without_milestones(layout: Layout, register_columns: range) -> Layout:
     return replace(layout, columns={name: at for name, at in layout.columns.items() if name not in moved})
 
 
-def _source(
-    load: Load, joined: Joined, layout: Layout, options: ReadOptions, register: bool = False
-) -> Source:
-    table, rows = joined.table, read_rows(joined, layout, options, is_register=register)
-    written = [
-        column for column in table.columns[: joined.headers.own] if column.header not in layouts.PSEUDO
-    ]
-    raw = table.written or replace(table, columns=written).raw  # the first holds less memory
-    fields = set(layout.columns) | ({"component", "mode"} & set(rows.records.column_names))
-    return Source(load, table.sheet, layout.kind, fields, len(table.lines), rows, raw, options, register)
+def assets_of(register: Lookup) -> pa.Array:
+    keys = (register.table.columns[index].text() for index in register.key)
+    return pc.binary_join_element_wise(*keys, "/").drop_null().unique()
 
 
-def _warn_of_unlogged_assets(register: Lookup, sources: Sequence[Source]) -> None:
-    """With no dates in service, a register cannot say how long such assets ran."""
-    logs = (source.rows.records for source in sources)
-    logged = {
-        name.lower()
-        for log in logs
-        if "asset" in log.column_names
-        for name in log["asset"].drop_null().unique().to_pylist()
-    }
-    keys = pc.binary_join_element_wise(*(register.table.columns[index].text() for index in register.key), "/")
-    if absent := [name for name in keys.drop_null().unique().to_pylist() if name.lower() not in logged]:
-        sources[0].rows.warnings.append(
-            f"{register.name} lists {counted(len(absent), 'asset')} with no rows here, such as "
-            f"{quoted(absent[0])}. To count them as survivors, map the register's `installed` or "
-            "`observed_from`, or set fleet_size."
-        )
-
-
-def _warn_of_uneven_columns(sources: Sequence[Source]) -> None:
-    logs = [source for source in sources if not source.is_register]
-    read = {(source.kind, name) for source in logs for name in source.fields}
-    for source in logs:
-        for name, headers in source.options.columns.items():
+def warnings_by_file(sources: Sequence[Source]) -> list[str]:
+    read = {(source.kind, name) for source in sources if not source.is_register for name in source.fields}
+    warnings = []
+    for source in sources:
+        own = list(source.rows.warnings)
+        for name, headers in () if source.is_register else source.options.columns.items():
             is_lacking = headers and name not in source.fields and name not in source.options.constants
             if is_lacking and (source.kind, name) in read:
-                wanted = quoted("/".join(headers))
-                source.rows.warnings.append(f"it has no column {wanted} for `{name}`, as others do.")
+                own.append(f"it has no column {quoted('/'.join(headers))} for `{name}`, as others do.")
+        warnings += [f"{source.name}: {text}" for text in own]
+    return list(dict.fromkeys(warnings))  # the versions of a file say much the same

@@ -1,5 +1,6 @@
 """What kinds of record each cohort has, which decides the settings that can apply to it."""
 
+import json
 from typing import NamedTuple
 
 import duckdb
@@ -14,11 +15,6 @@ class Traits(NamedTuple):
 
 def cohort_traits(connection: duckdb.DuckDBPyConnection) -> dict[str, Traits]:
     rows = connection.execute(
-        """
-        SELECT cohort, bool_and(is_life), bool_or(is_life),
-            bool_or(event = 'shock' OR wear IS NOT NULL),
-            coalesce(list(DISTINCT mode ORDER BY mode) FILTER (mode IS NOT NULL), [])
-        FROM store.events WHERE until_run IS NULL GROUP BY cohort ORDER BY cohort
-        """
+        "SELECT cohort, lives = events, lives > 0, has_damage, modes FROM store.cohorts WHERE events > 0 ORDER BY 1"
     ).fetchall()
-    return {cohort: Traits(*traits) for cohort, *traits in rows}
+    return {row[0]: Traits(row[1], row[2], row[3], json.loads(row[4]) if row[4] else []) for row in rows}

@@ -12,11 +12,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from .notes import HINGES, STALE, Note
 from .pool import Pool, positions
 from .reading.dates import DAY
-from .text import counted
+from .sources import Source
 
 TURNS = ("install", "start", "shock", "failure", "preventive", "reading", "end")  # at one instant
+AGELESS = "the asset has no `installed` date, so its age is not known"
 _OPENERS = ("install", "start")
 _BOUNDS = (*_OPENERS, "end")
 
@@ -49,6 +51,7 @@ class _Verdicts:
     rejected: dict[int, str] = field(default_factory=dict)
     redundant: dict[int, str] = field(default_factory=dict)  # set aside, but no record is lost
     failed_at_once: list[int] = field(default_factory=list)
+    hinging: list[int] = field(default_factory=list)  # ends that stand unless their source is stale
     superseded: list[int] = field(default_factory=list)
     moved: dict[int, _Row] = field(default_factory=dict)
 
@@ -59,9 +62,12 @@ class _Verdicts:
             self.redundant[bound.row] = reason
 
 
-def settle_windows(pool: Pool) -> None:
-    stale = pool.ask("stale_sources")["source"].to_pylist() if len(pool.sources) > 1 else []
-    verdicts = _Verdicts(set(stale))
+def settle_windows(pool: Pool, elsewhere: Sequence[Note]) -> None:
+    """`elsewhere` are the notes on the cohorts that are not in the pool."""
+    for found in pool.ask("stale_sources").to_pylist() if len(pool.sources) > 1 else ():
+        pool.notes.append(Note(STALE, found["cohort"], source=pool.sources[found["source"]].number))
+    stale = {note.source for note in (*elsewhere, *pool.notes) if note.kind == STALE}
+    verdicts = _Verdicts({at for at, source in enumerate(pool.sources) if source.number in stale})
     for _, rows in groupby(_rows(pool.ask("irregular_assets")), attrgetter("number")):
         history = _after_opening(_without_covered_starts(list(rows), verdicts), verdicts)
         for window in _windows(_in_turn(history, verdicts), verdicts):
@@ -73,13 +79,15 @@ def settle_windows(pool: Pool) -> None:
     if at_once := verdicts.failed_at_once:
         message = "It failed as it entered service, so it counts in the costs but is not fitted."
         pool.doubt(np.array(at_once), "failed_at_once", [message] * len(at_once))
-        pool.warn(
-            f"{counted(len(at_once), 'failure')} came as the asset entered service. They count in the "
-            "costs, but are not fitted."
-        )
+        pool.note("failed_at_once", at_once)
+    pool.note(HINGES, verdicts.hinging)
     pool.reject(list(verdicts.rejected), list(verdicts.rejected.values()))
     pool.reject(list(verdicts.redundant), list(verdicts.redundant.values()), counts=False)
     pool.drop([*verdicts.rejected, *verdicts.redundant, *verdicts.superseded])
+
+
+def ages_are_stated(sources: Sequence[Source]) -> bool:
+    return any("installed" in each.fields and each.options.clock == "time" for each in sources)
 
 
 def set_aside_ageless(pool: Pool) -> None:
@@ -87,19 +95,10 @@ def set_aside_ageless(pool: Pool) -> None:
 
     A single such asset can make an old fleet seem to wear out, so its rows are set aside.
     """
-    if not any("installed" in each.fields and each.options.clock == "time" for each in pool.sources):
-        return
-    if not len(rows := positions(pool.ask("ageless_rows"))):
-        return
-    before = [len(source.rows.rejections) for source in pool.sources]
-    pool.reject(rows.tolist(), ["the asset has no `installed` date, so its age is not known"] * len(rows))
-    for source, count in zip(pool.sources, before, strict=True):
-        source.rows.excused += len(source.rows.rejections) - count  # no sign of a wrong setting
-    pool.warn(
-        f"Hozen set aside {counted(len(rows), 'row')} of assets with no `installed` date, since the ages of "
-        "the rest are known. Give each a date, even a rough one, to have them count."
-    )
-    pool.drop(rows)
+    if ages_are_stated(pool.sources) and len(rows := positions(pool.ask("ageless_rows"))):
+        pool.reject(rows.tolist(), [AGELESS] * len(rows))
+        pool.note("ageless", rows)
+        pool.drop(rows)
 
 
 def set_turns(pool: Pool) -> None:
@@ -227,8 +226,9 @@ def _close(window: list[_Row], verdicts: _Verdicts) -> None:
 
     # The latest export has the last word, even to shorten the window, unless it is known to be out of date.
     last = max(standing, key=lambda end: (end.is_register, end.last_source, end.t))
-    if last.last_source in verdicts.stale_sources and not last.is_register:
-        last = standing[-1]
+    if last is not standing[-1] and not last.is_register:
+        verdicts.hinging.append(last.row)
+        last = standing[-1] if last.last_source in verdicts.stale_sources else last
     for end in ends:
         if end is not last:
             verdicts.give_way(end, last, "the asset has a later end, with no start between them")

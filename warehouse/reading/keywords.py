@@ -16,6 +16,7 @@ from ..options import Keywords
 from .joins import Joined
 from .table import Integers, Mask, is_in, map_where, mask, matches
 
+ASSIGNED = ("event", "component", "mode")
 _UNSPACED = r"\p{Han}\p{Hiragana}\p{Katakana}\p{Hangul}\p{Thai}ー"
 _BY_ITSELF = rf"([{_UNSPACED}]\pM*|[^\pL\pN\pM\s])"
 
@@ -70,9 +71,11 @@ def assign(joined: Joined, rules: Sequence[Keywords]) -> dict[str, Assigned]:
     return assigned
 
 
-def tabulate(name: str, assigned: Assigned, rows: pa.Table, wanted: Mask, accepted: Mask) -> pa.Table:
-    """The rows that the rules were asked about, for the view `keyword_matches`. Only failures have a mode."""
+def tabulate(name: str, assigned: Assigned, rows: pa.Table, wanted: Mask, numbers: Integers) -> pa.Table:
+    """For the view `keyword_matches`: each row's rule and text, if it was asked about. Only failures have a mode.
+
+    `numbers` gives each rule its number in the whole settings file, and lastly 0, for none.
+    """
     wanted = wanted & is_in(rows["event"], "failure") if name == "mode" else wanted
-    columns = {key: rows[key] for key in ("line", "asset", "t", "cost") if key in rows.column_names}
-    columns |= {"rule": assigned.rule, "text": assigned.text, "is_accepted": accepted}
-    return pa.table(columns | {"assigns": pa.repeat(name, len(rows))}).filter(wanted)
+    rules = pa.array(numbers[assigned.rule], mask=~wanted)
+    return pa.table({"rule": rules, "text": pc.if_else(wanted, assigned.text, None)})

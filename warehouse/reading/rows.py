@@ -1,6 +1,8 @@
 """Gives a table's rows their meaning, one file at a time. Faults that span rows are found later."""
 
+import json
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..errors import InputError
-from ..options import ReadOptions, seconds_per_unit
+from ..options import Keywords, ReadOptions, seconds_per_unit
 from ..text import quoted, word_key
 from .event_words import read_event_words
 from .fields import Doubt, Fields, Values
@@ -21,6 +23,7 @@ from .numbers import NOT_GIVEN
 from .set_aside import COUNT_OF_ZERO, Rejection, dead_on_arrival, list_rejections, reject_totals
 from .table import TOO_FEW_FIELDS, Floats, Mask, is_in, map_distinct, mask, matches
 
+NAMES = ("cohort", "asset", "action", "operator")
 _OCCURRENCES = ("failure", "preventive", "shock")
 _AMOUNTS = (
     *("cost", "count", "parts", "damage", "wear", "delay", "downtime", "queue"),
@@ -32,16 +35,22 @@ _AMOUNTS = (
 class Rows:
     """What one table says. `t` is a meter reading, a life, or (if `dated`) microseconds since 1970."""
 
-    records: pa.Table
+    records: pa.Table  # None while they are not at hand
     rejections: list[Rejection]
     ignored: int
     warnings: list[str]
-    unknown_words: Counter[str] = field(default_factory=Counter)
-    numeric_covariates: dict[str, bool] = field(default_factory=dict)
-    doubts: list[Doubt] = field(default_factory=list)
-    excused: float = 0.0  # how many of the rejections do not count towards the share that stops a run
-    keyword_matches: list[pa.Table] = field(default_factory=list)
-    labels: list[str] = field(default_factory=list)
+    unknown_words: Counter[str]
+    numeric_covariates: dict[str, bool]
+    excused: float  # how many of the rejections do not count towards the share that stops a run
+    labels: list[str]
+    has_keywords: bool
+    # Of the records, for the rules that span sources:
+    filled: list[str]  # the columns with any value
+    events: list[str]
+    cases: dict[str, list[bool]]  # whether each of `NAMES` has capitals, and whether small letters
+    lacks_cohorts: bool
+    orders: int  # how many have an id
+    unused: list[pa.Table] = field(default_factory=list)  # what the keywords made of the other rows
 
 
 def column_for(role: str, header: str) -> str:
@@ -49,7 +58,9 @@ def column_for(role: str, header: str) -> str:
     return f"{role}_{header.encode().hex()}"
 
 
-def read_rows(joined: Joined, layout: Layout, options: ReadOptions, *, is_register: bool = False) -> Rows:
+def read_rows(
+    joined: Joined, layout: Layout, options: ReadOptions, all_rules: Sequence[Keywords], is_register: bool
+) -> Rows:
     """Of a register, only the dates in service are read."""
     table, has_events = joined.table, layout.kind != JOB_LOG and not is_register
     rules = options.keywords if has_events else []
@@ -99,33 +110,61 @@ def read_rows(joined: Joined, layout: Layout, options: ReadOptions, *, is_regist
             for name, column in values.items()
         }
     )
+    numbers, unused = np.array([*(all_rules.index(rule) + 1 for rule in rules), 0]), []
+    for name, each in assigned.items():
+        asked = tabulate(name, each, every, wanted & ~quiet & ~totals, numbers)
+        every = every.append_column(f"rule_{name}", asked["rule"]).append_column(
+            f"text_{name}", asked["text"]
+        )
+        asked = asked.append_column("assigns", pa.repeat(name, len(asked)))
+        for key in {"asset", "t", "cost"} & set(values):
+            asked = asked.append_column(key, every[key])
+        unused.append(asked.filter(~fields.good & mask(pc.is_valid(asked["rule"]))))
     parts = [] if is_register else [every if fields.good.all() else every.filter(fields.good)]
+    records = pa.concat_tables([*parts, *milestones], promote_options="default")
+    filled = [name for name in records.column_names if records[name].null_count < len(records)]
+    lacks_cohorts = "cohort" not in filled or records["cohort"].null_count > 0
     if "id" in values and layout.kind == EVENT_LOG and not is_register:
         # A work order that is now cancelled or ignored must still replace its earlier form.
-        cancelled = every.select([name for name in ("line", "id", "component") if name in values]).filter(
-            left_out & mask(pc.is_valid(values["id"]))
-        )
+        cancelled = every.select([name for name in ("line", "id", "cohort", "component") if name in values])
+        cancelled = cancelled.filter(left_out & mask(pc.is_valid(values["id"])))
         parts.append(cancelled.append_column("event", pa.repeat("ignore", len(cancelled))))
-    records = pa.concat_tables([*parts, *milestones], promote_options="default")
+        records = pa.concat_tables([*parts, *milestones], promote_options="default")
     rejections = list_rejections(fields, totals, every)
     if layout.kind == LIFETIME_TABLE:
         rejections += dead_on_arrival(records)
-    caught = [
-        tabulate(name, each, every, wanted & ~quiet & ~totals, fields.good) for name, each in assigned.items()
-    ]
-    warnings = [*table.warnings, *fields.warnings]
     return Rows(
-        records,
-        rejections,
-        int(left_out.sum()),
-        warnings,
-        unknown,
-        numeric,
-        fields.doubts,
-        excused,
-        caught,
-        list(labels),
+        records=_with_doubts(records, fields.doubts),
+        rejections=rejections,
+        ignored=int(left_out.sum()),
+        warnings=[*table.warnings, *fields.warnings],
+        unknown_words=unknown,
+        numeric_covariates=numeric,
+        excused=excused,
+        labels=list(labels),
+        has_keywords=bool(assigned),
+        filled=filled,
+        events=records["event"].unique().to_pylist() if "event" in records.column_names else [],
+        cases={name: _cases(records[name]) for name in NAMES if name in filled},
+        lacks_cohorts=lacks_cohorts,
+        orders=pc.count(records["id"]).as_py() if "id" in records.column_names else 0,
+        unused=unused,
     )
+
+
+def _cases(text: pa.ChunkedArray) -> list[bool]:
+    return [not change(text).equals(text) for change in (pc.utf8_lower, pc.utf8_upper)]
+
+
+def _with_doubts(records: pa.Table, doubts: Sequence[Doubt]) -> pa.Table:
+    """Give each record the kinds and messages of its line's doubts, as JSON."""
+    by_line: dict[int, list[tuple[str, str]]] = {}
+    for doubt in doubts:
+        by_line.setdefault(doubt.line, []).append((doubt.kind, doubt.message))
+    if not by_line:
+        return records
+    texts = pa.array(map(json.dumps, by_line.values()))
+    return records.append_column("doubts", texts.take(pc.index_in(records["line"], pa.array(by_line.keys()))))
 
 
 def _check_encoding(joined: Joined, used: set[int]) -> None:

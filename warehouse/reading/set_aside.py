@@ -1,7 +1,7 @@
 """The rows of one table that are set aside, and which of them were never records."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from .table import Integers, Mask, Table, is_in, map_distinct, mask, matches
 COUNT_OF_ZERO = "count is 0, so the row stands for nothing"
 DEAD_ON_ARRIVAL = "a life of zero length that failed: it is not fitted, but counts as dead on arrival"
 
+_RAW_CHARACTERS = 2_000
 _TOTAL = (
     r"(?i)^[\s[:punct:]]*(?:(?:grand |sub-? ?|report )?totals?(?: general| général)?|sum|overall result"
     r"|(?:gesamt|zwischen)?summe|gesamt|gesamtergebnis|totale|totaal|somme|suma"
@@ -39,6 +40,11 @@ class Rejection:
     t: float | None = None
     dated: bool | None = None
     is_damaged: bool = False  # its cells may be in the wrong columns
+    raw: str = ""
+
+
+def with_raw(rejection: Rejection, written: str) -> Rejection:
+    return replace(rejection, raw=written[:_RAW_CHARACTERS].encode(errors="replace").decode())
 
 
 def legible(records: pa.Table, positions: Sequence[int] | Integers) -> list[dict[str, Any]]:

@@ -8,7 +8,8 @@ SELECT
     settings,  -- The settings in force, as JSON.
     rows_read,  -- Rows in all the loads in force, counting those that overlap.
     rows_rejected,  -- Rows set aside; see rejected_rows.
-    rows_added  -- Records that this run added or corrected.
+    rows_added,  -- Rows that gave this run a new or corrected record.
+    run_id IN (SELECT pruned_run FROM store.pruned_runs) AS pruned  -- Whether its results were dropped by pruning. Its records stay.
 FROM store.runs
 ORDER BY run_id;
 

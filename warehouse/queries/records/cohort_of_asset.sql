@@ -1,12 +1,5 @@
--- Rows with no cohort whose asset has just one elsewhere. Lives take it only from their own table.
-WITH known AS (
-    SELECT asset, CASE WHEN kind = 'life' THEN source ELSE -1 END AS realm, min(cohort) AS cohort
-    FROM pool
-    WHERE cohort IS NOT NULL
-    GROUP BY ALL
-    HAVING min(cohort) = max(cohort)
-)
-SELECT p.row, k.cohort
+SELECT p.row, h.cohort
 FROM pool AS p
-JOIN known AS k ON k.asset = p.asset AND k.realm = CASE WHEN p.kind = 'life' THEN p.source ELSE -1 END
+JOIN sources AS s USING (source)
+JOIN homes AS h ON h.asset = p.asset AND h.realm = s.realm
 WHERE p.cohort IS NULL

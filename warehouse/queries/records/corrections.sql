@@ -5,7 +5,7 @@ WITH several AS (
 ),
 orders AS (
     SELECT
-        p.row, p.source, p.kind, p.id, p.asset, p.t,
+        p.row, p.source, p.row + (p.first_source::BIGINT << 32) AS arrival, p.kind, p.id, p.asset, p.t,
         hash(s.scope, s.constant_event, CASE WHEN several.id IS NOT NULL THEN p.component END) AS scope,
         hash({everything}) AS content,
         CASE
@@ -30,7 +30,7 @@ SELECT
     o.content <> l.content AS is_corrected,
     coalesce(o.asset <> l.asset AND o.t <> l.t, false) AS is_stranger,
     coalesce(o.source = l.source AND o.t <> l.t, false) AS is_moved,
-    NOT is_corrected AND o.row = min(o.row) OVER (PARTITION BY kind, id, scope, part, o.content) AS is_kept
+    NOT is_corrected AND o.arrival = min(o.arrival) OVER (PARTITION BY kind, id, scope, part, o.content) AS is_kept
 FROM orders AS o
 JOIN latest AS l USING (kind, id, scope, part)
 ORDER BY o.row

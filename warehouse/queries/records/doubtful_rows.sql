@@ -1,5 +1,2 @@
-SELECT min(p.row) AS row, d.kind, d.message
-FROM pool AS p
-JOIN doubts AS d USING (source, line)
-GROUP BY p.cohort, source, line, d.kind, d.message
-ORDER BY ALL
+-- A line that gave several records is in doubt once in each cohort.
+SELECT min(row) AS row, doubts FROM pool WHERE doubts IS NOT NULL GROUP BY cohort, source, line, doubts ORDER BY row

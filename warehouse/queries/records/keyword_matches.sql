@@ -1,24 +1,17 @@
--- Rows that were accepted count if they are still in the pool. Those ignored or set aside never reached it, and
--- count as often as the one export that has them most often.
+-- Rows that were ignored or set aside count as often as the one export that has them most often.
+INSERT INTO store.keyword_matches BY NAME
 WITH counted AS (
-    SELECT assigns, number, text, cost FROM asked SEMI JOIN pool USING (source, line) WHERE is_accepted
+    SELECT assigns, rule, text, rows, cost FROM store.parsed_keywords
     UNION ALL
-    SELECT assigns, number, text, cost
-    FROM (
-        SELECT DISTINCT
-            assigns, number, text, cost, asset, t, scope,
-            row_number() OVER (PARTITION BY source, assigns, text, cost, asset, t)
-        FROM asked
-        JOIN sources USING (source)
-        WHERE NOT is_accepted
-    )
+    SELECT assigns, rule, text, 1, cost
+    FROM (SELECT DISTINCT u.* EXCLUDE (number), scope FROM store.parsed_unused AS u JOIN sources USING (number))
 ),
 texts AS (
     SELECT
-        assigns, number AS rule, left(min(text), 200) AS text, count(*) AS rows, sum(cost) AS cost,
-        row_number() OVER (PARTITION BY assigns, number ORDER BY count(*) DESC, min(text)) AS place
+        assigns, rule, left(min(text), 200) AS text, sum(rows) AS rows, sum(cost) AS cost,
+        row_number() OVER (PARTITION BY assigns, rule ORDER BY sum(rows) DESC, min(text)) AS place
     FROM counted
-    GROUP BY assigns, number, lower(text)
+    GROUP BY assigns, rule, lower(text)
 ),
 totals AS (
     SELECT
@@ -28,6 +21,8 @@ totals AS (
     FROM texts
     GROUP BY assigns, rule
 )
-SELECT assigns, nullif(rule, 0) AS rule, value, text_column, words, coalesce(rows, 0)::BIGINT AS rows, cost, commonest
+SELECT
+    assigns, nullif(rule, 0) AS rule, value, text_column, words, coalesce(rows, 0)::BIGINT AS rows, cost, commonest,
+    ? AS from_run
 FROM (FROM rules UNION ALL BY NAME SELECT DISTINCT assigns, 0 AS rule FROM rules)
 LEFT JOIN totals USING (assigns, rule)

@@ -2,10 +2,9 @@
 WITH marked AS (
     SELECT
         row, first_source, last_source, hash(scope, p.kind, cohort, asset, component, t, event) AS key,
-        d.line IS NOT NULL AS is_doubtful
+        doubts IS NOT NULL AS is_doubtful
     FROM pool AS p
     JOIN sources USING (source)
-    LEFT JOIN (SELECT DISTINCT source, line FROM doubts) AS d USING (source, line)
     WHERE id IS NULL
 ),
 pairs AS (

@@ -4,7 +4,7 @@ WITH origins AS (
 SELECT
     p.cohort_number,
     p.cohort,
-    coalesce(p.asset, s.label || ':' || p.line) AS asset,
+    coalesce(p.asset, l.file || s.sheet_label || l.version || ':' || coalesce(p.origin_line, p.line)) AS asset,
     p.kind = 'life' AS is_life,
     CASE WHEN p.dated THEN (p.t - o.origin) / {unit}::DOUBLE ELSE p.t END AS time,
     CASE WHEN p.dated THEN make_timestamp(p.t::BIGINT) END AS occurred_at,
@@ -16,8 +16,9 @@ SELECT
     make_timestamp(p.read_at::BIGINT) AS read_at,
     {covariates}::VARCHAR AS covariates,
     {labels}::VARCHAR AS labels,
-    s.load_id, s.sheet, p.line
+    l.load_id, s.sheet, coalesce(p.origin_line, p.line) AS line
 FROM pool AS p
 JOIN sources AS s USING (source)
+JOIN labels AS l ON l.load_id = coalesce(p.origin >> {load_bits}, s.load_id)
 LEFT JOIN origins AS o ON o.cohort = p.cohort AND o.asset = p.asset
 WHERE p.kind <> 'job'

@@ -2,7 +2,7 @@
 -- It is kept from the earliest export, unless a later one has more columns.
 WITH numbered AS (
     SELECT
-        row, source, scope, width, has_ids, t, print,
+        row, source, first_source, scope, width, has_ids, t, print,
         row_number() OVER (PARTITION BY source, t, print ORDER BY row) AS nth
     FROM pool
     JOIN sources USING (source)
@@ -16,8 +16,8 @@ orders AS (
     GROUP BY ALL
 )
 SELECT
-    arg_min(row, row - width * (1::BIGINT << 40)) AS row,
-    min(source) AS first_source,
+    arg_min(row, row + (first_source::BIGINT << 32) - (width::BIGINT << 56)) AS row,
+    min(numbered.first_source) AS first_source,
     max(source) AS last_source,
     max(row) AS place
 FROM numbered

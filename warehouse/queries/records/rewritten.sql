@@ -4,7 +4,6 @@ WITH numbered AS (
         row, source, line, kind, cohort, asset, event, dated, t, print, id,
         row_number() OVER (PARTITION BY source, t, print ORDER BY row) AS nth
     FROM pool
-    WHERE source IN ({versions}, {new})
 ),
 compared AS MATERIALIZED (
     SELECT
@@ -43,3 +42,4 @@ LEFT JOIN covered AS c ON c.cohort = n.cohort AND c.asset IS NOT DISTINCT FROM C
 LEFT JOIN retyped AS r ON r.t = n.t AND r.print = n.print AND r.nth = n.nth
 LEFT JOIN ids ON ids.id = n.id
 WHERE n.source <> {new}
+ORDER BY n.row

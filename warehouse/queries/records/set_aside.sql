@@ -1,16 +1,19 @@
 -- The lost records in `lost`, each under the cohort and asset that the accepted ones know it by. One that names
 -- no known component is listed under every part of its cohort, since it could be of any.
 INSERT INTO store.set_aside
-WITH assets AS (
-    SELECT
-        coalesce(whole_cohort, cohort) AS whole_cohort, cohort, asset, min(t) FILTER (WHERE dated) AS origin
-    FROM pool
+WITH cohorts AS (
+    SELECT coalesce(left(cohort, -length(' / ' || component)), cohort) AS whole_cohort, cohort, component FROM store.cohorts
+),
+assets AS (
+    SELECT whole_cohort, cohort, asset, epoch_us(min(occurred_at)) AS origin
+    FROM (
+        SELECT cohort, asset, occurred_at FROM store.events WHERE until_run IS NULL
+        UNION ALL
+        SELECT cohort, asset, arrived_at FROM store.jobs WHERE until_run IS NULL
+    )
+    JOIN cohorts USING (cohort)
     WHERE {key}(asset) IN (SELECT {key}(asset) FROM lost)
     GROUP BY ALL
-),
-cohorts AS (
-    SELECT DISTINCT coalesce(whole_cohort, cohort) AS whole_cohort, cohort, CASE WHEN whole_cohort IS NOT NULL THEN component END AS component
-    FROM pool
 ),
 homes AS (
     SELECT {key}(asset) AS asset, min(whole_cohort) AS whole_cohort FROM assets GROUP BY 1 HAVING count(DISTINCT whole_cohort) = 1

@@ -5,7 +5,7 @@ WITH latest AS (
     WHERE kind = 'event'
     GROUP BY ALL
 )
-SELECT DISTINCT ended.last_source AS source
+SELECT DISTINCT cohort, ended.last_source AS source
 FROM latest AS ended
 JOIN latest AS seen USING (cohort, asset)
 WHERE ended.is_end AND NOT seen.is_end AND seen.t > ended.t
