@@ -7,7 +7,7 @@ The table `store.parsed_rows` has whatever columns the sources have, and these:
 - `cohort_number`: of the cohort as written, or 0. Rows are stored together by it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -25,11 +25,18 @@ _ALWAYS = {
     "cohort_number": "int32",
     **dict.fromkeys(("sheet", "cohort", "asset", "event", "id"), "string"),
 }
+_ROW_GROUP = 122_880
 _NO_RECORDS = pa.schema({"line": pa.int64(), "t": pa.float64()}).empty_table()
 _RECORD = (
     "* EXCLUDE (number, position, sheet, cohort_number{more}) "
     "REPLACE (coalesce(origin, number) AS origin, coalesce(origin_line, line) AS origin_line)"
 )
+
+
+def in_row_groups(table: pa.Table) -> Iterator[pa.RecordBatch]:
+    """DuckDB scans one batch on one thread, and writes twice a batch that is not the size of its row groups."""
+    for start in range(0, len(table), _ROW_GROUP):
+        yield from table[start : start + _ROW_GROUP].combine_chunks().to_batches()
 
 
 def stacked(sources: Sequence[Source]) -> pa.Table:
@@ -95,7 +102,7 @@ class Parsed:
         numbers = pc.fill_null(number_cohorts(self.connection, table["cohort"]), 0)
         table = table.append_column("cohort_number", numbers)
         # As a stream, since a transaction keeps alive every table that it has seen.
-        batches = pa.RecordBatchReader.from_batches(table.schema, iter(table.to_batches(122_880)))
+        batches = pa.RecordBatchReader.from_batches(table.schema, in_row_groups(table))
         self.connection.register("new_rows", batches)
         order = "ORDER BY cohort_number" * bool((np.diff(numbers.to_numpy()) < 0).any())
         self.connection.execute(f"INSERT INTO store.parsed_rows BY NAME FROM new_rows {order}")

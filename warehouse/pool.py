@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from .notes import Note
 from .options import ReadOptions, seconds_per_unit
-from .parsed import realm
+from .parsed import in_row_groups, realm
 from .per_file import all_covariates
 from .reading.layout import EVENT_LOG, JOB_LOG, LIFETIME_TABLE
 from .reading.rows import column_for
@@ -186,8 +186,7 @@ class Pool:
         """Make the views `pool` and `sources` show the rows as they are now."""
         connection.register("sources", self.facts)
         table = self.table.append_column("row", pa.array(np.arange(len(self))))
-        # DuckDB scans one batch on one thread.
-        connection.register("pool_rows", pa.Table.from_batches(table.to_batches(122_880), table.schema))
+        connection.register("pool_rows", pa.Table.from_batches(list(in_row_groups(table)), table.schema))
         pa.default_memory_pool().release_unused()  # for DuckDB, which has its own allocator
         absent = {name: f"NULL::{kind}" for name, kind in self._types.items()}  # DuckDB knows Arrow's names
         absent |= {"first_source": "source", "last_source": "source"}

@@ -10,6 +10,7 @@ from .ledger import Load
 from .options import ReadOptions
 from .per_file import file_name, options_for
 from .pool import Pool
+from .reading.layout import MILESTONES
 from .schema import Connection, literal, statement
 from .scope import UNNAMED, Scope, number_cohorts
 from .sources import LOAD_BITS
@@ -44,8 +45,9 @@ def store_records(
     for view in ("new_events", "new_jobs", "new_doubts"):
         connection.execute(f"CREATE OR REPLACE TEMPORARY VIEW {view} AS {statement(view).format(**parts)}")
     by_number, by_name = scope.conditions()
-    added = _renew(connection, run_id, "events", by_number, "NOT (is_life AND time = 0)")
-    added += _renew(connection, run_id, "jobs", by_name, "true")
+    shares_lines = pool.has("whole_cohort") or any(set(one.fields) & set(MILESTONES) for one in pool.sources)
+    added = _renew(connection, run_id, "events", by_number, shares_lines)
+    added += _renew(connection, run_id, "jobs", by_name, shares_lines=False)
     _synchronise(connection, run_id, "doubtful_values", "new_doubts", by_name)
     connection.execute(f"DELETE FROM store.cohorts WHERE {by_name}")
     bits = (
@@ -98,30 +100,34 @@ def _file_labels(connection: Connection, loads: Sequence[Load], options: ReadOpt
     )
 
 
-def _renew(connection: Connection, run_id: int, table: str, wanted: str, is_record: str) -> int:
+def _renew(connection: Connection, run_id: int, table: str, wanted: str, shares_lines: bool) -> int:
     """Synchronise events or jobs, and count the lines that gave a new one."""
-    if not _synchronise(connection, run_id, table, f"new_{table}", wanted):
+    closed, added = _synchronise(connection, run_id, table, f"new_{table}", wanted)
+    if not added:
         return 0
-    content = ", ".join(
-        name for name in connection.sql(f"FROM new_{table}").columns if name not in _NO_CONTENT
-    )
-    query = statement("added").format(
-        table=table, run_id=run_id, wanted=wanted, is_record=is_record, content=content
-    )
-    [(added,)] = connection.execute(query).fetchall()
+    rows = f"FROM store.{table} WHERE {wanted}"
+    tests = [f"from_run = {run_id}"]
+    if table == "events":  # lives that were dead on arrival are counted among the rows set aside
+        tests.append("NOT (is_life AND time = 0)")
+    if closed:  # a record that only has another place or label is not new
+        columns = [name for name in connection.sql(f"FROM new_{table}").columns if name not in _NO_CONTENT]
+        content = f"hash({', '.join(columns)})"
+        tests.append(f"{content} NOT IN (SELECT {content} {rows} AND until_run = {run_id})")
+    lines = "DISTINCT (load_id, sheet, line)" if shares_lines else "*"
+    [(added,)] = connection.execute(f"SELECT count({lines}) {rows} AND {' AND '.join(tests)}").fetchall()
     return int(added)
 
 
-def _synchronise(connection: Connection, run_id: int, table: str, new: str, wanted: str) -> int:
-    """Close the wanted rows that the view `new` lacks and add those that it brings. The rest are not copied."""
-    current = f"FROM store.{table} WHERE until_run IS NULL AND {wanted}"
+def _synchronise(connection: Connection, run_id: int, table: str, new: str, wanted: str) -> tuple[int, int]:
+    """Close the wanted rows that the view `new` lacks, add those that it brings, and count both."""
+    current, closed = f"FROM store.{table} WHERE until_run IS NULL AND {wanted}", 0
     if connection.execute(f"SELECT 1 {current} LIMIT 1").fetchall():
         content = f"hash({', '.join(connection.sql(f'FROM {new}').columns)})"
-        connection.execute(
+        [(closed,)] = connection.execute(
             f"UPDATE store.{table} SET until_run = {run_id} WHERE {wanted} AND rowid IN ("
             f"SELECT rowid FROM (SELECT rowid, line, {content} AS content {current}) "
             f"ANTI JOIN (SELECT line, {content} AS content FROM {new}) USING (line, content))"
-        )
+        ).fetchall()
         new = (
             f"{new} ANTI JOIN (SELECT line AS old_line, {content} AS content {current}) "
             f"ON old_line = line AND content = {content}"
@@ -129,4 +135,4 @@ def _synchronise(connection: Connection, run_id: int, table: str, new: str, want
     [(added,)] = connection.execute(
         f"INSERT INTO store.{table} BY NAME SELECT *, {run_id} AS from_run FROM {new}"
     ).fetchall()
-    return int(added)
+    return closed, added

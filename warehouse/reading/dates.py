@@ -107,7 +107,8 @@ def looks_like_dates(column: Column, date_format: str | None) -> bool:
     if date_format and "%" in date_format:
         text = map_distinct(text, lambda cell: _by_pattern(cell, date_format))
     numeric = matches(text, r"^[+-]?[\d, ]*\.?\d*(?:[eE][+-]?\d+)?$|^\d{1,3}(?:\.\d{3})+(?:,\d*)?$")
-    stamps = matches(map_distinct(text, _respell), _STAMP)
+    is_short = numeric & ~matches(text, r"\d{8}|\..*\.")  # no respelling makes a date of these
+    stamps = matches(map_where(text, ~is_short, _respell), _STAMP)
     if (stamps & ~numeric).sum() >= max(1, (numeric & ~stamps).sum()):
         return True
     # Digits run together, as in 20230807, are dates if nearly all of them are valid ones.

@@ -20,8 +20,9 @@ import pyarrow.csv as arrow_csv
 from ..errors import InputError
 from ..options import Limits, ReadOptions
 from .decoding import Decoded
-from .layout import HEADER_WITHIN, HeaderScore, filled, find_header, skipped_rows_warning
+from .layout import COMPLETE, HEADER_WITHIN, HeaderScore, filled, find_header, skipped_rows_warning
 from .table import TOO_FEW_FIELDS, Column, Integers, Table, check_width, matches, tidy, whole
+from .typed import check_size
 
 SEPARATORS = ",;\t|"
 _SCAN_BYTES = 2**24
@@ -146,6 +147,7 @@ def read_delimited(decoded: Decoded, options: ReadOptions, score: HeaderScore) -
 
     first = header.first + header.lines
     regular = np.diff(lines.starts) > 1
+    check_size(4 * width * int(regular.sum()), options.limits)  # short rows are padded to the header's width
     regular[:first] = False
     irregular = []
     if dialect.separator == " " or b'"' in lines.text:
@@ -197,7 +199,12 @@ def _find_layout(
     if options.header and not declared:
         separators = dict.fromkeys([*separators, " "])
     layouts: list[tuple[tuple[float, bool, int, int], _Dialect, list[_Record], int]] = []
+    start = lines.text[: lines.starts[min(lines.count, HEADER_WITHIN + 1)]]
     for separator in separators:
+        if separator.encode() not in start and any(
+            merit[0] == COMPLETE and merit[3] > 1 for merit, *_ in layouts
+        ):
+            continue
         dialect = _Dialect(lines, separator)
         head = []
         for record in islice(dialect.records(1 if declared else 0), HEADER_WITHIN):

@@ -13,6 +13,7 @@ from ..text import header_key, printable, quoted
 from .formats import read_tables
 from .layout import Headers
 from .table import Integers, Mask, Table, mask
+from .typed import check_size
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,9 @@ def join_all(table: Table, lookups: Sequence[Lookup], options: ReadOptions) -> J
         keys = pc.if_else(np.isin(lookup.table.lines, list(lookup.table.faults)), None, keys)
         positions = _positions(_keys(table, on, options), keys)
         added = [column for index, column in enumerate(lookup.table.columns) if index not in lookup.key]
+        sizes = sum(pc.binary_length(column.cells).to_numpy().astype(np.int64) + 4 for column in added)
+        if added:  # a long cell is repeated for every row that it matches
+            check_size(int(np.asarray(sizes)[positions[positions >= 0]].sum()), options.limits)
         first = _positions(keys, keys)
         first = np.where(first >= 0, first, np.arange(len(first)))  # a row with no key differs from none
         texts = (pc.fill_null(column.text(), "") for column in added)

@@ -38,7 +38,7 @@ OPTIONAL = {
     JOB_LOG: ("asset", "cohort", "id"),
 }
 PSEUDO = SHEET, FILE = "(sheet)", "(file)"  # columns that hold the sheet's name and the file's stem
-_COMPLETE = 1000.0
+COMPLETE = 1000.0  # the score of a header that has all that its kind needs
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
 
 
@@ -169,7 +169,7 @@ def header_score(options: ReadOptions) -> HeaderScore:
     def score(cells: Sequence[str]) -> float:
         keys = {header_key(form) for cell in cells if len(cell) < 200 for form in (cell, bare_header(cell))}
         hits = len(keys & wanted)
-        return _COMPLETE if hits and kind_of(Headers(renamed(cells, options) + pseudo), options) else hits
+        return COMPLETE if hits and kind_of(Headers(renamed(cells, options) + pseudo), options) else hits
 
     return score
 
@@ -249,7 +249,11 @@ def find_header(rows: Sequence[Sequence[str]], score: HeaderScore) -> tuple[int,
 
     Where no row has two wanted names, it is the first that is as wide as most rows are.
     """
-    scores = [score(row) for row in rows]
+    scores = []
+    for position, row in enumerate(rows):
+        scores.append(score(row))
+        if scores[-1] == COMPLETE:
+            return position, COMPLETE
     if max(scores, default=0) >= 2:
         return scores.index(max(scores)), max(scores)
     widths = [filled(row) for row in rows]
