@@ -40,6 +40,8 @@ def read_file(path: Path, limits: Limits) -> bytes:
     if path.is_dir():
         pattern = quoted(path / "*.csv", 200)
         raise InputError(f"{printable(path)} is a folder. Name its files, as in {pattern}.")
+    if path.suffix == ".duckdb":  # reading one that this process has open would drop its lock
+        raise InputError(f"{printable(path)} is a database, not an export. Name the exports, or narrow the pattern.")
     try:
         check_size(path.stat().st_size, limits)
         with path.open("rb") as file:
@@ -74,7 +76,9 @@ class Intake:
             if by_pattern and same and not in_force:
                 self.warn(f"{printable(name)} was withdrawn, and is skipped. Name it to load it again.")
             elif not in_force or self._is_reverted(location, in_force):
-                self.loads.append(ledger.add(self.connection, self.run_id, name, location, "export", data))
+                self.loads.append(
+                    ledger.add(self.connection, self.run_id, name, location, "export", data, sha256)
+                )
         exports = [load for load in self.loads if load.role == "export" and not load.withdrawn]
         if exports:
             tables = [(str(join.file), None) for join in all_joins(self.options)]
@@ -116,7 +120,7 @@ class Intake:
                 name, data = _storable(join.file), self._read(join.file)
                 sha256 = digest(data)
                 load = next((load for load in (*earlier, *tables) if load.sha256 == sha256), None)
-                load = load or ledger.add(self.connection, self.run_id, name, location, "join", data)
+                load = load or ledger.add(self.connection, self.run_id, name, location, "join", data, sha256)
             tables.append(load)
         for load in set(earlier) - set(tables):
             ledger.close(self.connection, self.run_id, load)
