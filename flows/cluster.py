@@ -21,7 +21,7 @@ from typing import Any, Generic, cast
 from ..warehouse.errors import InputError
 from ..warehouse.text import printable
 from .executors import Item, LocalExecutor, Result, in_order
-from .prefect_environment import switch_analytics_off
+from .prefect_environment import prepare_for_prefect
 from .prefect_server import debugging
 from .workload import code_digest
 
@@ -124,7 +124,7 @@ class ClusterExecutor(LocalExecutor):
 
 def check_cluster_request(address: str) -> None:
     """Raise `InputError` for what trying again would not cure."""
-    switch_analytics_off()
+    prepare_for_prefect()
     try:
         import prefect_dask  # noqa: F401
         from distributed import Security

@@ -4,9 +4,9 @@ Prefect is told names, states and times. Records and tables go round it, in clos
 setting can store them.
 """
 
-from .prefect_environment import api_is_configured, switch_analytics_off
+from .prefect_environment import api_is_configured, prepare_for_prefect
 
-switch_analytics_off()
+prepare_for_prefect()
 
 # ruff: noqa: E402
 import time

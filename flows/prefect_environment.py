@@ -1,9 +1,13 @@
 """What can be known about Prefect, or must be settled, without importing it."""
 
+import atexit
 import os
+import shutil
 import sys
+import tempfile
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +18,28 @@ _NO_ANALYTICS = {  # Prefect's are on by default, and a fleet's owner has not ag
 }
 
 
-def switch_analytics_off() -> None:
-    """For this process and those that it starts. Prefect reports home on import, so call this first."""
+def prepare_for_prefect() -> None:
+    """For this process and those that it starts. Call it first: on import, Prefect reports to its makers."""
     for name, value in _NO_ANALYTICS.items():
         os.environ.setdefault(name, value)
+    if not _has_home():
+        os.environ["PREFECT_HOME"] = home = tempfile.mkdtemp(prefix="hozen-prefect-")
+        atexit.register(shutil.rmtree, home, ignore_errors=True)
+        if not api_is_configured():
+            print(
+                "Warning: With no home folder to write in, Prefect's history is lost when Hozen ends. "
+                "Set PREFECT_HOME to a folder that you can write.",
+                file=sys.stderr,
+            )
+
+
+def _has_home() -> bool:
+    if _setting("PREFECT_HOME", "home"):
+        return True
+    with suppress(OSError, RuntimeError):  # the second is for a user whom the system does not know
+        home = Path.home()
+        return (home / ".prefect").is_dir() or (home.is_dir() and os.access(home, os.W_OK))
+    return False
 
 
 def _from_toml(path: Path, *keys: str) -> Any:

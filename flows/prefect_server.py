@@ -19,7 +19,7 @@ from contextlib import ExitStack, contextmanager, nullcontext
 from urllib.request import getproxies
 
 from . import prefect_outage
-from .prefect_environment import api_url, switch_analytics_off
+from .prefect_environment import api_url, prepare_for_prefect
 
 HOST = "127.0.0.1"  # the server asks for no password, so other machines must not reach it
 _START_SECONDS = 300.0  # only ends a hang: a start may wait for another server, then migrate its database
@@ -29,7 +29,7 @@ _STOP_SECONDS = 10.0  # time for the server to close its database, before it is 
 @contextmanager
 def own_server(*, scheduling: bool, port: int = 0) -> Iterator[str]:
     """Yield the URL of a new server's API. Only one that is `scheduling` has a scheduler and a UI."""
-    switch_analytics_off()
+    prepare_for_prefect()
     command = [sys.executable, "-P", "-m", __name__, str(port), "scheduling" if scheduling else "plain"]
     with (
         tempfile.TemporaryFile() as log,
@@ -66,7 +66,7 @@ def without_password(url: str) -> str:
 @contextmanager
 def quiet() -> Iterator[None]:
     """Keep Prefect's log off the terminal, unless debugging. Its API still gets every line."""
-    switch_analytics_off()
+    prepare_for_prefect()
     from prefect.logging.configuration import ensure_logging_setup
 
     ensure_logging_setup()  # which would otherwise undo this at the first flow
@@ -107,7 +107,7 @@ def _check(url: str) -> None:
 @contextmanager
 def session(*, scheduling: bool = False, port: int = 0) -> Iterator[str]:
     """Point Prefect at the configured API, or else at a server of our own, and yield the URL."""
-    switch_analytics_off()
+    prepare_for_prefect()
     from prefect.settings import temporary_settings
 
     with ExitStack() as stack:

@@ -21,7 +21,7 @@ from zoneinfo import ZoneInfo
 from ..warehouse.errors import InputError
 from ..warehouse.overview import overview
 from ..warehouse.text import printable, quoted
-from .prefect_environment import api_is_configured, switch_analytics_off
+from .prefect_environment import api_is_configured, prepare_for_prefect
 from .prefect_outage import Patience, quiet_queues, send_what_is_queued
 from .prefect_server import debugging, session, without_password
 from .summary import all_warnings, opening
@@ -58,7 +58,7 @@ class Timetable:
 
     def next_run(self) -> datetime:
         """As the server's scheduler reckons it."""
-        switch_analytics_off()
+        prepare_for_prefect()
         from prefect.server.schemas.schedules import CronSchedule
 
         schedule = CronSchedule(cron=self.cron, timezone=self.zone.key)

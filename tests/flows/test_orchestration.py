@@ -42,14 +42,14 @@ VIEWS = [
     *("cost_comparison", "asset_costs", "next_actions", "forecasts"),
 ]
 RUN = ["run", "lives.csv", "--no-report"]
-SCHEDULE = "from hozen.flows import cli, scheduling; scheduling._POLL_SECONDS = 0.5; cli.main()"
+SCHEDULE = "from hozen.flows import cli, scheduling; scheduling._POLL_SECONDS = 1; cli.main()"
 
 
 def until(condition, seconds=180):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.1)
+        time.sleep(0.25)
     return found
 
 
@@ -107,7 +107,10 @@ def listening_on(process):
 @pytest.fixture(scope="module")
 def no_api(tmp_path_factory):
     """An environment with no API. Its servers share one database, since making one is slow."""
+    site = tmp_path_factory.mktemp("site")  # a quarter of each process's time would go on collecting garbage
+    (site / "sitecustomize.py").write_text("import atexit, gc; gc.disable(); atexit.register(gc.freeze)")
     return {name: value for name, value in os.environ.items() if not name.startswith("PREFECT")} | {
+        "PYTHONPATH": os.pathsep.join(filter(None, [str(site), os.environ.get("PYTHONPATH")])),
         "PREFECT_HOME": str(tmp_path_factory.mktemp("prefect")),
         "PREFECT_SERVER_UI_ENABLED": "false",
         "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "0.2",
@@ -184,12 +187,11 @@ def in_state(name):
 
 
 def read(url, kind, **filters):
-    return httpx.post(f"{url}/{kind}/filter", json=filters, timeout=60, trust_env=False).json()
+    return httpx.post(f"{url}/{kind}/filter", json=filters, timeout=60, trust_env=False, verify=False).json()
 
 
 def test_a_temporary_server_keeps_the_history_and_no_records(folder, no_api, direct):
     script = f"""
-import gc; gc.disable()
 import pandas, psutil, hozen.flows.workload
 hozen.flows.workload._BATCHED = {SLOW}
 frame = pandas.read_csv("lives.csv", float_precision="round_trip")
@@ -299,7 +301,6 @@ def test_an_api_that_fails_later_costs_only_its_record(
 
 def test_a_process_whose_api_falls_silent_ends(folder, api):
     script = """
-import gc; gc.disable()
 from hozen.flows import cli, orchestration, prefect_outage
 def leave_summary(result, usual=orchestration._leave_summary):
     prefect_outage.ANSWER_SECONDS = 0.5
@@ -447,7 +448,7 @@ def test_a_worker_with_another_version_is_refused(folder, api, cluster, hozen, p
     record = folder / "old" / f"{package}-0.0.1.dist-info"
     record.mkdir(parents=True)
     (record / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {package}\nVersion: 0.0.1\n")
-    path = os.pathsep.join(filter(None, [str(record.parent), os.environ.get("PYTHONPATH")]))
+    path = f"{record.parent}{os.pathsep}{api['PYTHONPATH']}"
     with cluster.worker(package, PYTHONPATH=path) as old:
         until(lambda: "Registered to" in old.err())
         done = hozen(*RUN, "--dask", cluster.address, cwd=folder, env=api)
