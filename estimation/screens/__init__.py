@@ -1,0 +1,1 @@
+"""Quick estimates, for all cohorts at once, of how well the richer models of an event log would fit."""
