@@ -9,23 +9,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..estimation.groups import ratio, total
 from ..estimation.likelihood import NoEstimateError
 from ..estimation.nhpp.unfailing import NO_FAILURES
-from ..models.arrays import Array, floats
+from ..estimation.selection import CLEAR_EVIDENCE
+from ..models.arrays import Array
+from .candidacy import wanted_models
 from .cohorts import Cohorts
-from .economic_models import can_cost, only_grow_dear
+from .economic_models import only_grow_dear
 from .fit import Fit
 from .informed import PooledCohorts, is_informed
 from .phrases import sentences
-from .pooling_settings import WEIBULL_MODELS
 from .registry import MODELS
+from .screens import best_hopes
 from .tables import each, each_text
 
 logger = logging.getLogger("hozen")
-_RULED_OUT_BY_RENEWALS = {"nhpp": 0.5, "kijima": 0.5, "branching": 0.5, "imperfect_repair": 0.9}
-"""The share of failures known to renew above which a model is not tried. The first three cannot take the
-log's word; the last can, but a few blanks among renewals are no second kind of repair."""
 
 
 @dataclass(eq=False)
@@ -88,43 +86,6 @@ def unexpected(error: Exception) -> str:
     return f"Hozen failed on this cohort ({type(error).__name__}: {error}). --debug shows where."
 
 
-def wanted_models(cohorts: Cohorts) -> dict[str, Array]:
-    """For each model, the cohorts to fit it to."""
-    if isinstance(cohorts, PooledCohorts):
-        return {cohorts.model: np.full(cohorts.size, True)}
-    if cohorts.settings.model != "auto":
-        return {cohorts.settings.model: np.full(cohorts.size, True)}
-    from_log = ~cohorts.histories.has_lives
-    if not from_log.any():
-        return {"lifetime": ~from_log}
-    wanted, undecided = {}, np.full(cohorts.size, True)
-    for name, model in sorted(MODELS.items(), key=lambda entry: not entry[1].fit.decisive):
-        if is_informed(cohorts) and name not in WEIBULL_MODELS:
-            continue
-        kind = model.fit
-        wanted[name] = (
-            np.asarray(kind.suits(cohorts), bool) & undecided & (from_log | (not kind.needs_event_log))
-        )
-        wanted[name] &= can_cost(name, cohorts)
-        undecided = undecided & ~(wanted[name] & kind.decisive)
-    renewing = _share_renewed(cohorts)
-    for name in wanted.keys() & _RULED_OUT_BY_RENEWALS.keys():
-        wanted[name] &= renewing <= _RULED_OUT_BY_RENEWALS[name]
-    return wanted
-
-
-def _share_renewed(cohorts: Cohorts) -> Array:
-    """Of each cohort's failures, by the log's own word; zero if it says of any that it did not renew."""
-    failures = cohorts.histories.failures
-    if "renewed" not in failures:
-        return np.zeros(cohorts.size)
-    cohort, flag = failures["cohort"].to_numpy(), floats(failures["renewed"])
-    renewed, patched, every = (
-        total(cohort, marks, cohorts.size) for marks in (flag == 1, flag == 0, cohort >= 0)
-    )
-    return floats(ratio(renewed, every, 0.0) * (patched == 0))
-
-
 def _attempt(model: str, family: str, cohorts: Cohorts, positions: Array) -> Attempt:
     attempt, kind, size = Attempt(model, family, positions), MODELS[model].fit, cohorts.size
     try:
@@ -154,44 +115,76 @@ def _attempt(model: str, family: str, cohorts: Cohorts, positions: Array) -> Att
     return attempt
 
 
-def attempts_on(cohorts: Cohorts) -> list[Attempt]:
-    """Each model with the family asked for, or else Weibull; then the variants that those fits call for."""
-    single, asked = cache(lambda position: cohorts.take(np.array([position]))), cohorts.settings.family
-    asked = "weibull" if is_informed(cohorts) else asked
-    attempts: list[Attempt] = []
-    leading = np.full(cohorts.size, -np.inf)
+class _Trials:
+    """The attempts made so far on some cohorts, and the best scores that they have reached."""
 
-    def attempt_all(model: str, family: str, positions: Array) -> list[Attempt]:
+    def __init__(self, cohorts: Cohorts) -> None:
+        self.cohorts, self.single = cohorts, cache(lambda position: cohorts.take(np.array([position])))
+        self.attempts: list[Attempt] = []
+        self.leading, self.plain, self.richer = np.full((3, cohorts.size), -np.inf)
+
+    def add(self, model: str, family: str, positions: Array) -> list[Attempt]:
         made = []
-        if len(positions) > 1 and MODELS[model].fit.can_batch(cohorts):
-            made = [_attempt(model, family, cohorts.take(positions), positions)]
+        if len(positions) > 1 and MODELS[model].fit.can_batch(self.cohorts):
+            made = [_attempt(model, family, self.cohorts.take(positions), positions)]
         if not made or made[0].rows[0].status == "error":
-            made = [_attempt(model, family, single(at), np.array([at])) for at in positions]
+            made = [_attempt(model, family, self.single(at), np.array([at])) for at in positions]
         for one in made:
-            if one.fit is not None and one.fit.amounts_to is None:
-                leading[one.positions] = np.fmax(leading[one.positions], one.scores)
-        attempts.extend(made)
+            if one.fit is None or one.fit.amounts_to is not None:
+                continue
+            at, scores = one.positions, one.scores
+            self.leading[at] = np.fmax(self.leading[at], scores)
+            if one.fit.plain_penalty is None:
+                self.richer[at] = np.fmax(self.richer[at], scores)
+                continue
+            # Further parameters are paid for in the choice, and a rival with no more need only come close.
+            if (added := one.fit.parameter_count - 2) > 0:
+                scores = scores - added * (1 + one.fit.plain_penalty) - CLEAR_EVIDENCE
+            self.plain[at] = np.fmax(self.plain[at], scores)
+        self.attempts += made
         return made
 
+    def add_variants(self, firsts: list[Attempt]) -> None:
+        for first in firsts:
+            for variant, positions in _promising(first, self.leading):
+                self.add(first.model, variant, positions)
+
+
+def attempts_on(cohorts: Cohorts) -> tuple[list[Attempt], dict[str, Array]]:
+    """Each model with the family asked for, or else Weibull; then the variants that those fits call for.
+
+    A model that can be screened waits for the best of the plain ones, and is fitted only where it might
+    match that. Also gives, for each such model, the cohorts in which it was not.
+    """
+    trials, asked = _Trials(cohorts), "weibull" if is_informed(cohorts) else cohorts.settings.family
     firsts, unfailing = [], only_grow_dear(cohorts) & (not isinstance(cohorts, PooledCohorts))
-    attempt_all("nhpp", NO_FAILURES, np.flatnonzero(unfailing))
-    for model, marks in wanted_models(cohorts).items():
-        families = MODELS[model].fit.families() if asked == "auto" else [asked or "weibull"]
-        firsts += attempt_all(model, families[0], np.flatnonzero(marks & ~unfailing))
-        for family in families[1:]:
-            attempt_all(model, family, np.flatnonzero(marks & ~unfailing))
+    trials.add("nhpp", NO_FAILURES, np.flatnonzero(unfailing))
+    wanted = {model: marks & ~unfailing for model, marks in wanted_models(cohorts).items()}
+    hopes = best_hopes(cohorts, wanted)
+    waiting = {model: wanted[model] & (hope < np.inf) for model, hope in hopes.items()}
+    for model, marks in wanted.items():
+        if len(positions := np.flatnonzero(marks & np.logical_not(waiting.get(model, False)))):
+            families = MODELS[model].fit.families() if asked == "auto" else [asked or "weibull"]
+            firsts += trials.add(model, families[0], positions)
+            for family in families[1:]:
+                trials.add(model, family, positions)
     if is_informed(cohorts):
-        return attempts
-    if len({first.model for first in firsts if len(first.positions)}) == 1:
+        return trials.attempts, {}
+    if sum(marks.any() for marks in wanted.values()) == 1:
         # With no model to choose, a law that will give way to one for each mode need not be bettered.
         for first in firsts:
             if first.fit is not None and first.fit.curve == "survival":
-                leading[first.positions[[bool(family) for family in first.fit.by_mode()]]] = np.inf
-    # The plain models go first, since the others must beat the best that those can do.
-    for first in sorted(firsts, key=lambda attempt: attempt.rows[0].plain_penalty is None):
-        for variant, positions in _promising(first, leading):
-            attempt_all(first.model, variant, positions)
-    return attempts
+                trials.leading[first.positions[[bool(family) for family in first.fit.by_mode()]]] = np.inf
+    richer = [first for first in firsts if first.rows[0].plain_penalty is None]
+    trials.add_variants([first for first in firsts if first not in richer])
+    for again in (False, True):  # where one richer model may be chosen, the others are its nearest rivals
+        ahead = again & (trials.richer > trials.plain) & (trials.richer < np.inf)
+        for model, marks in waiting.items():
+            due = marks & (ahead | (hopes[model] > trials.plain))
+            richer += trials.add(model, "weibull", np.flatnonzero(due))
+            marks &= ~due
+    trials.add_variants(richer)
+    return trials.attempts, waiting
 
 
 def _promising(first: Attempt, leading: Array) -> Iterator[tuple[str, Array]]:

@@ -65,11 +65,6 @@ class Fit(ABC, Generic[ModelT]):
     """What `fitted_curve` gives."""
 
     @classmethod
-    @abstractmethod
-    def suits(cls, cohorts: Cohorts) -> Array:
-        """For each of many cohorts, whether `model = "auto"` should try this model. It must be quick."""
-
-    @classmethod
     def families(cls) -> Sequence[str]:
         """The families that it can be given, the preferred one first."""
         return [name for name, law in LIFETIME_FAMILIES.items() if law.is_textbook()]

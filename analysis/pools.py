@@ -18,8 +18,9 @@ from ..estimation.lifetime.prior import Prior, fit_with_prior, with_exact_ages
 from ..estimation.lifetime.weibull import WeibullFit
 from ..estimation.selection import CLEAR_EVIDENCE
 from ..models.arrays import Array, floats
-from .attempts import Attempt, Candidate, wanted_models
+from .attempts import Attempt, Candidate
 from .by_age.fit import FittedByAge
+from .candidacy import wanted_models
 from .cohorts import Cohorts
 from .fit import is_poor
 from .informed import ALIKE, PRICES, PooledCohorts, is_informed, stated_prior

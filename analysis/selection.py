@@ -17,6 +17,10 @@ _MODES_UNUSED = (
     "This fit does not tell the modes of failure apart: every failure is costed at their mean price, "
     "whatever the age. Only the models lifetime and nhpp fit each mode."
 )
+_SKIPPED = (
+    "Not fitted, since a quick test shows no sign of a better fit: {}. Set model to fit one, or "
+    'family = "auto" to fit all.'
+)
 
 
 def fit_and_choose(cohorts: Cohorts) -> Chosen:
@@ -25,11 +29,22 @@ def fit_and_choose(cohorts: Cohorts) -> Chosen:
     The richer models know nothing of modes, so all are first compared on the failure ages alone. Where a
     plain model wins, the plain models are fitted mode by mode, and compared again on ages and modes.
     """
-    attempts, asked_for_all = attempts_on(cohorts), cohorts.settings.family == "auto"
+    (attempts, skipped), asked_for_all = attempts_on(cohorts), cohorts.settings.family == "auto"
     candidates = _by_cohort(attempts, cohorts.size)
     finalists = [_choose(rivals, asked_for_all) for rivals in candidates]
-    if "mode" not in cohorts.histories.events or is_informed(cohorts):
-        return attempts, candidates
+    if "mode" in cohorts.histories.events and not is_informed(cohorts):
+        attempts += _fit_by_mode(cohorts, candidates, finalists)
+    for position in np.flatnonzero(np.any(list(skipped.values()), axis=0)):
+        names = ", ".join(model for model, marks in skipped.items() if marks[position])
+        for best in (fit for fit in candidates[position] if fit.chosen):
+            best.note = sentences(best.note, _SKIPPED.format(names))
+    return attempts, candidates
+
+
+def _fit_by_mode(
+    cohorts: Cohorts, candidates: list[list[Candidate]], finalists: list[list[Candidate]]
+) -> list[Attempt]:
+    """The further attempts. Their rows join `candidates`."""
     several = np.bincount(cohorts.modes.table["cohort"], minlength=cohorts.size) > 1
     plain = []
     for rivals in itertools.compress(finalists, several):
@@ -41,7 +56,7 @@ def fit_and_choose(cohorts: Cohorts) -> Chosen:
     refits = attempts_by_mode(plain)
     for rivals, split, before in zip(candidates, _by_cohort(refits, cohorts.size), finalists, strict=True):
         _prefer_by_mode(rivals, split, before)
-    return attempts + refits, candidates
+    return refits
 
 
 def narrowed(chosen: Chosen, positions: Array) -> Chosen:

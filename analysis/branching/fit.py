@@ -8,28 +8,16 @@ import numpy as np
 from ...estimation.branching.fit import BranchingFit, fit_branching
 from ...estimation.branching.search import gain_needed
 from ...estimation.exposure import Exposure
-from ...estimation.groups import firsts, total
 from ...estimation.likelihood import Estimate
-from ...models.arrays import Array, floats
+from ...models.arrays import Array
 from ...models.branching.process import BranchingProcess
-from ..cohorts import Cohorts, charged_as
+from ..cohorts import Cohorts
 from ..fit import FALSE_PICKS, Fit
-
-_LEAST_REPEATS = 5  # fewer cannot support the three parameters that follow-ups add
 
 
 @dataclass(frozen=True, eq=False)
 class FittedBranching(Fit[BranchingProcess]):
     estimate: BranchingFit
-
-    @classmethod
-    def suits(cls, cohorts: Cohorts) -> Array:
-        """Logs that mark follow-ups, or in which assets fail again before they are renewed."""
-        histories, failures = cohorts.histories, cohorts.histories.failures
-        again = floats(failures["count"]) - firsts(failures["spell"].to_numpy())
-        repeats = total(failures["cohort"].to_numpy(), again, cohorts.size)
-        marked = histories.any_event(charged_as(histories.events, "followup"))
-        return np.asarray((marked | (repeats >= _LEAST_REPEATS)) & ~histories.has_lives)
 
     @classmethod
     def families(cls) -> list[str]:

@@ -36,10 +36,6 @@ class FittedLives(FittedByAge):
     )
 
     @classmethod
-    def suits(cls, cohorts: Cohorts) -> Array:
-        return np.full(cohorts.size, True)
-
-    @classmethod
     def families(cls) -> list[str]:
         return list(LIFETIME_FAMILIES)
 

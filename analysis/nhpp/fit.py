@@ -28,11 +28,6 @@ class FittedNhpp(FittedByAge):
     plain_penalty = 0.0
 
     @classmethod
-    def suits(cls, cohorts: Cohorts) -> Array:
-        """Only a log in which assets run on after a failure can show what a repair does."""
-        return np.asarray((cohorts.histories.repairs_followed > 0) & ~cohorts.histories.has_lives)
-
-    @classmethod
     def families(cls) -> list[str]:
         return ["weibull", "loglinear", "competing", "delayed", "step"]
 

@@ -14,24 +14,16 @@ from ...estimation.repair.log import RepairLog
 from ...estimation.repair.practice import Practice
 from ...models.arrays import Array
 from ...models.repair import BrownProschan, Kijima, RepairRule
-from ..cohorts import Cohorts
 from ..fit import FALSE_PICKS, Fit
 
 ModelT = TypeVar("ModelT", BrownProschan, Kijima)
 VAGUE = 0.8  # the width of an interval that says next to nothing of a share
-_FEWEST_FOLLOWED = 8  # with fewer, the test against the plain models has next to no power
 
 
 @dataclass(frozen=True, eq=False)
 class FittedRepairs(Fit[ModelT]):
     log: RepairLog
     law_parameters: int
-
-    @classmethod
-    def suits(cls, cohorts: Cohorts) -> Array:
-        """Whether enough assets were watched after a failure to show what a repair does."""
-        histories = cohorts.histories
-        return np.asarray((histories.repairs_followed >= _FEWEST_FOLLOWED) & ~histories.has_lives)
 
     @classmethod
     def families(cls) -> list[str]:

@@ -27,10 +27,6 @@ class FittedServer(Fit[Server | None]):
     curve = "survival"
 
     @classmethod
-    def suits(cls, cohorts: Cohorts) -> Array:
-        return cohorts.serving
-
-    @classmethod
     def of(cls, cohorts: Cohorts, family: str) -> Self:
         require_law_of_lives(family)
         settings = cohorts.settings

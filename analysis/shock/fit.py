@@ -34,13 +34,6 @@ class FittedShocks(Fit[ShockModel]):
     curve = "survival"
 
     @classmethod
-    def suits(cls, cohorts: Cohorts) -> Array:
-        histories = cohorts.histories
-        return np.asarray(
-            histories.any_event((histories.events["event"] == "shock").to_numpy()) | histories.has("wear")
-        )
-
-    @classmethod
     def families(cls) -> list[str]:
         return ["weibull"]  # the families of gaps and damages are chosen within the fit
 

@@ -1,41 +1,29 @@
-"""The search for the branching likelihood's maximum, and its test against the plain Poisson process.
-
-Without follow-ups the probability of one is on its boundary, and the gap and the repeat probability drop
-out. So twice the gain in log-likelihood, x, is the peak of a random field and not chi-squared. By Davies's
-bound on the number of its upcrossings,
-
-    p = P(chi-squared with 1 degree > x) / 2 + length / (2 pi) * exp(-x / 2) * (1 + c sqrt(x)),
-
-where the length of the search is half the log ratio of the longest gap to the shortest that the log can
-show. The term in c allows for the repeat probability, and is checked by simulation in `benchmarks/`.
-"""
+"""The search for the branching likelihood's maximum."""
 
 import numpy as np
-from scipy import optimize, special
 
 from ...models.arrays import Array, floats
 from ..likelihood import Maximum, NoEstimateError, maximise
 from .likelihood import FollowupLikelihood
 from .log import FollowupLog
+from .significance import chance_at, gain_at
 
-_ALLOWANCE = 0.45  # the c in the formula above
 _MOST_STATES, _MOST_WORK = 512, 3e7
 """The tables are rebuilt at each of hundreds of evaluations, so larger ones would stall a run."""
 
 
 def chance_of_gain(log: FollowupLog, gain: float) -> float:
     """The chance that follow-ups add this much to the log-likelihood of a plain Poisson process."""
-    if gain <= 0:
-        return 1.0
-    shortest = max(log.step / 3, log.spacing / log.labels.sum())
-    length = max(np.log(np.max(log.closes - log.opens) / shortest), 1.0) / 2
-    peaks = length / (2 * np.pi) * np.exp(-gain) * (1 + _ALLOWANCE * np.sqrt(2 * gain))
-    return min(float(special.chdtrc(1, 2 * gain) / 2 + peaks), 1.0)
+    return min(float(chance_at(_span(log), gain)), 1.0) if gain > 0 else 1.0
 
 
 def gain_needed(log: FollowupLog, p_value: float) -> float:
     """The gain in log-likelihood that has this p-value."""
-    return float(optimize.brentq(lambda gain: chance_of_gain(log, gain) - p_value, 0.0, 100.0))
+    return float(gain_at(_span(log), p_value))
+
+
+def _span(log: FollowupLog) -> float:
+    return float(np.max(log.closes - log.opens) / max(log.step / 3, log.spacing / log.labels.sum()))
 
 
 def dies_out(likelihood: FollowupLikelihood, maximum: Maximum) -> bool:

@@ -12,6 +12,7 @@ from .gaps import Gaps, PlainModel, carried
 _FACTORS = 6  # age factors of each type, whose odds are then about a factor of five apart
 _MOST_STEPS = 12  # two or three are usual; each can double the shape
 _DELAYS = 10  # mean gaps before a follow-up, about a factor of three apart in a log of 1,000 failures
+_BRIEF = 0.05  # of the oldest age: a rise so brief cannot pass for a trend, or for assets that differ
 _MEMORY = 0.7  # the weight of each gap against the next, so that the last three or so count
 
 
@@ -83,24 +84,27 @@ class _Profile:
         return value
 
 
-def clustering_gain(gaps: Gaps, resolution: Array) -> Array:
-    """What the power law gains if each failure raises the rate for a while, as in Hawkes's process.
+def clustering_gain(gaps: Gaps, resolution: Array) -> tuple[Array, Array]:
+    """What the power law gains if each failure raises the rate for a while, and whether that is brief.
 
-    That is close to the branching process, and its likelihood needs no hidden states.
+    This is Hawkes's process, which is close to the branching one and has no hidden states.
     """
     model, cohort, failed, count = gaps.minimal, gaps.cohort, gaps.failed, gaps.failures
     log_hazard = model.logs(model.entry)[1] * failed
     wait = failed * gaps.end / model.fit.shape[cohort] * np.exp(-log_hazard)
     trend = log_hazard - failed * (gaps.total(log_hazard) / count)[cohort]
-    longest = gaps.cycles.oldest
-    closest = -largest(cohort, np.where(failed & gaps.repaired, -gaps.length, -longest[cohort]), len(count), -np.inf)
-    best = np.zeros(len(count))
-    for delay in np.geomspace(np.maximum(closest, np.maximum(resolution / 3, 1e-12 * longest)), longest, _DELAYS):
+    oldest, between = gaps.cycles.oldest, failed & gaps.repaired
+    closest = -largest(cohort[between], -gaps.length[between], len(count), -np.inf)
+    shortest = np.clip(np.maximum(closest, resolution / 3), 1e-12 * oldest, oldest)
+    delays, gains = np.geomspace(shortest, oldest, _DELAYS), []
+    for delay in delays:
         fading = np.exp(-np.minimum(gaps.length / delay[cohort], 100.0)) * gaps.repaired
         pending = carried(fading, fading)
         in_time = 1 - gaps.total(pending * ~failed) / count
-        best = np.maximum(best, gaps.mixture_gain(pending * wait / delay[cohort] - failed * in_time[cohort], [trend]))
-    return best
+        excess = pending * wait / delay[cohort] - failed * in_time[cohort]
+        gains.append(gaps.mixture_gain(excess, [trend * (delay > _BRIEF * oldest)[cohort]]))
+    best = delays[np.argmax(gains, axis=0), np.arange(len(count))]
+    return np.maximum(np.max(gains, axis=0), 0.0), best <= _BRIEF * oldest
 
 
 def brown_proschan_gains(gaps: Gaps) -> tuple[Array, Array]:

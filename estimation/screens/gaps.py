@@ -12,7 +12,8 @@ from ..exposure import Exposure
 from ..groups import firsts, ratio
 from ..lifetime.weibull import WeibullFit, fit_weibull
 
-_NEWTON_STEPS = 8  # each at least doubles a share that one rare event speaks for
+_NEWTON_STEPS = 6  # each can double the share, which starts at half that of the outlying ratios
+_MOST_SHARE = 0.9  # beyond it the plain model is no longer near
 _OUTLYING = 10.0  # a likelihood ratio beyond this says nothing more of the plain model's parameters
 
 
@@ -21,6 +22,7 @@ class Gaps:
     """In order of cohort and time. Each renewal cycle ends with a gap that is cut short."""
 
     cycles: Exposure
+    cycle: Array
     cohort: Array
     begin: Array
     end: Array
@@ -35,7 +37,7 @@ class Gaps:
         cycle, end = np.cumsum(~failed) - ~failed, np.empty(len(failed))
         end[failed], end[~failed] = cycles.failure_age, cycles.stop
         begin = np.where(firsts(cycle), cycles.start[cycle], np.roll(end, 1))
-        return cls(cycles, cycles.cohort[cycle], begin, end, failed)
+        return cls(cycles, cycle, cycles.cohort[cycle], begin, end, failed)
 
     @cached_property
     def repaired(self) -> Array:
@@ -85,12 +87,13 @@ class Gaps:
         for score in scores:
             axes.append(score - sum(part(score, axis) for axis in axes))
             excess = excess - part(np.minimum(excess, _OUTLYING), axes[-1])
-        share, factor = np.zeros(self.cycles.size), np.ones(len(excess))
+        share = self.total(excess > _OUTLYING) / self.total(np.ones(len(excess))) / 2
         for _ in range(_NEWTON_STEPS):
-            slope = excess / factor
-            share = np.clip(share + ratio(self.total(slope), self.total(slope**2), 0.0), 0.0, 1.0)
-            factor = np.maximum(1 + share[self.cohort] * excess, 1 / _OUTLYING)
-        return self.total(np.log(factor))
+            slope = excess / np.maximum(1 + share[self.cohort] * excess, 1 / _OUTLYING)
+            share = np.clip(
+                share + ratio(self.total(slope), self.total(slope**2), 0.0), share / 4, _MOST_SHARE
+            )
+        return self.total(np.log(np.maximum(1 + share[self.cohort] * excess, 1 / _OUTLYING)))
 
 
 @dataclass(frozen=True)

@@ -112,10 +112,6 @@ class FittedBrownProschan(FittedRepairs[BrownProschan]):
     offer: Offer
 
     @classmethod
-    def suits(cls, cohorts: Cohorts) -> Array:
-        return np.asarray(super().suits(cohorts) | cohorts.histories.has("renewed"))
-
-    @classmethod
     def of(cls, cohorts: Cohorts, family: str) -> Self:
         require_law_of_lives(family)
         events, repairs = cohorts.histories.failures, cohorts.settings.repairs

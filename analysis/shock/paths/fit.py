@@ -25,10 +25,6 @@ class FittedPaths(Fit[WearPaths]):
     curve = "survival"
 
     @classmethod
-    def suits(cls, cohorts: Cohorts) -> Array:
-        return cohorts.histories.has("wear")
-
-    @classmethod
     def families(cls) -> list[str]:
         return ["paths"]
 
