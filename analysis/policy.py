@@ -177,6 +177,9 @@ class Policy(ABC, Generic[FitT, ModelT, RuleT]):
     def solve(self, model: ModelT, prices: Prices) -> Solution[RuleT]:
         """The rule that minimises `cost_rate` at the policy's discount rate."""
 
+    def solve_each(self, models: Sequence[ModelT], prices: Prices) -> list[Solution[RuleT]]:
+        return [self.solve(model, prices) for model in models]
+
     @abstractmethod
     def cost_rate(
         self, model: ModelT, prices: Prices, rule: RuleT | None, discount_rate: float = 0.0
