@@ -1,7 +1,8 @@
 """From a chosen model to its recommendation, and every table that follows from it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,23 +12,27 @@ from ..estimation.likelihood import Z95
 from ..models.arrays import Array, floats
 from . import comparison, forecasts
 from .avoidable import expectation
-from .cohorts import REPAIR, Cohorts, Price
+from .cautions import Caution, Cautions, Concern
+from .cohorts import Cohorts
+from .cost_cautions import cost_cautions, missing_prices
 from .diagnostics import add_curves, check_fit
-from .economic_life import add_economic_life, cost_cautions
+from .economic_life import add_economic_life
 from .evidence import Evidence
+from .informed import is_informed
 from .metrics import add_metrics
-from .phrases import figure, first_sentence, sentences
 from .planning.tables import add_no_spares, add_planned_actions, add_spares
 from .policy import AnyPolicy, CannotAdviseError, Recorded
 from .registry import MODELS
 from .sensitivity import add_sensitivity
-from .tables import Tables, each, each_text
+from .tables import Tables, each
 from .uncertainty import Region, Rival, near_best, uncertainty_of
 from .verdict import THIN_EVIDENCE, Finding, findings
-from .verdict_wording import worded
+from .verdict_wording import extrapolations, leeways, unadvised, worded
 
-_UNLIKE = 1.5  # the factor between a set and a logged price beyond which it is no rounding of the other
-_SETTING = {"main_failure": "failure_cost", REPAIR + "failure": "failure_cost"}
+_DUST = 1e-9  # of a total cost: a smaller difference between two of them is the error of arithmetic
+_COVARIATES_UNUSED = Caution(
+    Concern.ASSUMPTION, "This model does not use the covariates.", "Make cohorts of them, if they matter."
+)
 
 
 class MixedBatchError(Exception):
@@ -41,7 +46,7 @@ class MixedBatchError(Exception):
 class Choice:
     """What the choice of model left open, for each cohort."""
 
-    cautions: Sequence[str]
+    cautions: Sequence[Cautions]
     ambiguous: Array
     """Whether another model is not ruled out."""
     rivals: Sequence[Rival]
@@ -57,12 +62,13 @@ def add_unadvised(
     status: Sequence[str],
     reason: Sequence[str],
     region: Region | None = None,
+    cautions: Sequence[Cautions] | None = None,
 ) -> None:
     """The reason why there is no advice, and all that can be said without it."""
     names, bill = cohorts.histories.cohorts, comparison.paid(cohorts)
     columns = {"model": model, "policy": [MODELS[name].policy for name in model], "status": status}
-    texts = {"headline": [first_sentence(text) for text in reason], "advice": reason}
-    tables.add("recommendations", names, columns | texts | {"time_unit": cohorts.time_unit})
+    texts = unadvised(reason, cautions or [[]] * cohorts.size)
+    tables.add("recommendations", names, columns | texts | _units(cohorts))
     costs = comparison.add_costs(tables, cohorts, bill, None)
     tables.add("cost_comparison", names, costs | {"supported_saving": 0.0})
     add_curves(tables, cohorts.histories, region, bill)
@@ -71,35 +77,8 @@ def add_unadvised(
         add_no_spares(tables, cohorts)
 
 
-def _missing_prices(prices: Mapping[str, Price], size: int) -> list[str]:
-    missing: list[list[str]] = [[] for _ in range(size)]
-    for key, price in prices.items():
-        setting = _SETTING.get(key) or (
-            f'cost under [defaults.repairs."{key.removeprefix(REPAIR)}"]'
-            if key.startswith(REPAIR)
-            else f"{key}_cost"
-        )
-        for cohort in np.flatnonzero(~(price.value >= 0 if key == "followup" else price.value > 0)):
-            missing[cohort].append(setting)
-    return [
-        f"No advice without costs: set {' and '.join(names)}, or log costs whose mean is above zero."
-        * bool(names)
-        for names in missing
-    ]
-
-
-def _unlike_prices(prices: Mapping[str, Price], size: int) -> list[str]:
-    """Settings may rightly count more than the invoices do, but then paid and expected do not compare."""
-    cautions = [""] * size
-    for key, price in prices.items():
-        logged = each(price.logged_mean, size)
-        for cohort in np.flatnonzero((logged > 0) & (np.abs(np.log(logged / price.value)) > np.log(_UNLIKE))):
-            cautions[cohort] = sentences(
-                cautions[cohort],
-                f"The cost of {key!r} is {figure(price.value[cohort])} in the settings but averages "
-                f"{figure(logged[cohort])} in the log, so paid and expected costs are not on one footing.",
-            )
-    return cautions
+def _units(cohorts: Cohorts) -> dict[str, str | None]:
+    return {"time_unit": cohorts.time_unit, "currency": cohorts.currency or None}
 
 
 def _all_or_none(marks: Array) -> bool:
@@ -113,12 +92,12 @@ def _require(reasons: list[str]) -> bool:
     return _all_or_none(np.array([not reason for reason in reasons]))
 
 
-def add_advice(tables: Tables, model: str, policy: AnyPolicy, choice: Choice) -> list[str]:
+def add_advice(tables: Tables, model: str, policy: AnyPolicy, choice: Choice) -> list[Cautions]:
     """Add every table for the policy's cohorts, and give what is wrong with each one's fit."""
     cohorts, prices = policy.cohorts, policy.unit_costs
     size, names = cohorts.size, cohorts.histories.cohorts
     _all_or_none(policy.costlier_cohorts)
-    status, reasons = "no_costs", _missing_prices(prices, size)
+    status, reasons = "no_costs", missing_prices(prices, size)
     if _require(reasons):
         try:
             best = policy.best
@@ -142,13 +121,11 @@ def add_advice(tables: Tables, model: str, policy: AnyPolicy, choice: Choice) ->
         }
         tables.add("unit_costs", names, {"item": key, **columns})
     if advisable:
-        cautions = zip(
-            faults, _own_cautions(model, policy), _unlike_prices(prices, size), choice.cautions, strict=True
-        )
-        _add_best(tables, model, policy, choice, [sentences(*parts) for parts in cautions])
+        parts = zip(faults, _own_cautions(model, policy), cost_cautions(policy), choice.cautions, strict=True)
+        _add_best(tables, model, policy, choice, [list(chain(*own)) for own in parts])
         return faults
-    texts = [sentences(*parts) for parts in zip(reasons, faults, strict=True)]
-    add_unadvised(tables, cohorts, [model] * size, [status] * size, texts, region := Region(policy))
+    region, cautions = Region(policy), [fit + left for fit, left in zip(faults, choice.cautions, strict=True)]
+    add_unadvised(tables, cohorts, [model] * size, [status] * size, reasons, region, cautions)
     try:
         tables.add("forecasts", names, forecasts.forecasts(region, None))
         add_spares(tables, region, None, np.full(size, True))
@@ -157,22 +134,34 @@ def add_advice(tables: Tables, model: str, policy: AnyPolicy, choice: Choice) ->
     return faults
 
 
-def _own_cautions(model: str, policy: AnyPolicy) -> list[str]:
-    fit, own = policy.fit, each_text(MODELS[model].wording.cautions(policy), policy.cohorts.size)
-    unused = fit.histories.assets.columns.str.startswith("covariate:").any() and not fit.uses_covariates
+def _own_cautions(model: str, policy: AnyPolicy) -> list[Cautions]:
+    fit, cautions = policy.fit, MODELS[model].wording.cautions(policy)
     counts = np.where(fit.evidence < THIN_EVIDENCE, fit.histories.failure_counts, 0).tolist()
-    return [
-        sentences(
-            f"Thin evidence: only {count:.0f} failure{'s' * (count != 1)}." * (count > 0),
-            caution,
-            "This model does not use the covariates." * bool(unused),
-            of_costs,
-        )
-        for count, caution, of_costs in zip(counts, own, cost_cautions(policy), strict=True)
-    ]
+    remedy = "Run again as failures come" + ", or set pool or shape" * (
+        fit.batched and not is_informed(fit.cohorts)
+    )
+    thin = {
+        count: [
+            Caution(
+                Concern.THIN, f"Thin evidence: only {count:.0f} failure{'s' * (count != 1)}.", remedy + "."
+            )
+        ]
+        for count in set(counts) - {0}
+    }
+    unused = fit.histories.assets.columns.str.startswith("covariate:").any() and not fit.uses_covariates
+    shared = [_COVARIATES_UNUSED] * bool(unused)
+    return [thin.get(count, []) + own + shared for count, own in zip(counts, cautions, strict=True)]
 
 
-def _add_best(tables: Tables, model: str, policy: AnyPolicy, choice: Choice, cautions: list[str]) -> None:
+def _without_dust(totals: dict[str, Any]) -> dict[str, Any]:
+    least = _DUST * np.abs(totals["expected_current"])
+    dusty = (key for key in totals if key.startswith("avoidable"))
+    return totals | {key: np.where(np.abs(totals[key]) < least, 0.0, totals[key]) for key in dusty}
+
+
+def _add_best(
+    tables: Tables, model: str, policy: AnyPolicy, choice: Choice, cautions: list[Cautions]
+) -> None:
     region, best, cohorts, size = Region(policy), policy.best, policy.cohorts, policy.cohorts.size
     names, spread = policy.histories.cohorts, uncertainty_of(region, choice.rivals)
 
@@ -183,7 +172,7 @@ def _add_best(tables: Tables, model: str, policy: AnyPolicy, choice: Choice, cau
         comparison.paid(cohorts, policy.event_prices(), policy.event_resale()),
         expectation(region, spread.rules, choice.rivals),
     )
-    totals = comparison.add_costs(tables, cohorts, bill, expected, policy.asset_thresholds())
+    totals = _without_dust(comparison.add_costs(tables, cohorts, bill, expected, policy.asset_thresholds()))
     rates, details = {"cost_rate": rate(best.rule), "current_cost_rate": rate(None)}, dict(best.details)
     least, present = rates.values()
     if discount_rate := policy.discount_rate:
@@ -207,7 +196,7 @@ def _add_best(tables: Tables, model: str, policy: AnyPolicy, choice: Choice, cau
         [Finding.IN_DOUBT] * size if choice.in_doubt else findings(evidence),
     )
     verdicts = np.array([finding.verdict for finding in found], dtype=object)
-    supported = np.where(verdicts == "act", np.maximum(expected.adjusted, 0.0), 0.0)
+    supported = np.where(verdicts == "act", np.maximum(totals["avoidable_adjusted"], 0.0), 0.0)
     tables.add(
         "cost_comparison",
         names,
@@ -216,9 +205,9 @@ def _add_best(tables: Tables, model: str, policy: AnyPolicy, choice: Choice, cau
     tables.add("cost_curves", names, _curve_rows(thresholds, curve, recorded))
 
     near = near_best(thresholds, curve, least, threshold) if curve.size else (np.full(size, np.nan),) * 2
-    beyond = (np.isfinite(threshold) & (threshold > evidence.reach)).tolist()
-    far = f"The threshold lies beyond the {policy.threshold_scale} observed, so it is an extrapolation."
-    cautions = [sentences(far * is_far, caution) for is_far, caution in zip(beyond, cautions, strict=True)]
+    cautions = [far + own for far, own in zip(extrapolations(evidence), cautions, strict=True)]
+    ranges = {} if choice.only_verdict else add_sensitivity(tables, policy, rates)
+    instructions = MODELS[model].wording.advice(policy, leeways(evidence, near))
     columns = {
         "model": model,
         "policy": MODELS[model].policy,
@@ -231,11 +220,10 @@ def _add_best(tables: Tables, model: str, policy: AnyPolicy, choice: Choice, cau
         "near_best_upper": near[1],
         "current_threshold": evidence.present_threshold,
         "chance_better": spread.chance_better,
-        "time_unit": cohorts.time_unit,
-        **worded(evidence, found, each_text(MODELS[model].wording.advice(policy), size), cautions),
+        **_units(cohorts),
+        **ranges,
+        **worded(evidence, found, instructions, cautions, ranges),
     }
-    if not choice.only_verdict:
-        columns |= add_sensitivity(tables, policy, rates)
     tables.add("recommendations", names, columns | rates | details)
     if choice.only_verdict:
         return

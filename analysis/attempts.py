@@ -13,6 +13,7 @@ from ..estimation.groups import ratio, total
 from ..estimation.likelihood import NoEstimateError
 from ..estimation.nhpp.unfailing import NO_FAILURES
 from ..models.arrays import Array, floats
+from .cautions import Cautions
 from .cohorts import Cohorts
 from .economic_models import can_cost, only_grow_dear
 from .fit import Fit
@@ -61,7 +62,7 @@ class Candidate:
     other_evidence: float = 0.0
     overdispersion: float = 1.0
     chosen: bool = False
-    caution: str = ""
+    cautions: Cautions = field(default_factory=list)
     ambiguous: bool = False
     """Whether a model with another idea of what a repair does fits about as well."""
     shown: bool = True

@@ -11,7 +11,7 @@ from .by_age.fit import FittedByAge
 from .informed import is_informed
 from .informed_wording import shape_words
 from .lives import B10, shortest_laws
-from .phrases import figure, sentences
+from .phrases import AT_LEAST, rough, sentences
 from .registry import MODELS
 from .tables import Tables
 
@@ -56,10 +56,10 @@ def _add(tables: Tables, model: str, fit: FittedByAge) -> list[str]:
     texts = [
         sentences(
             f"Nothing has failed, and at a shape of {shape_words(cohorts.settings.shapes)} the scale "
-            f"(characteristic life) is at least {figure(least)} {unit}, with 95% confidence.",
-            f"The B10 life is at least {figure(tenth)} {unit}.",
+            f"(characteristic life) is at least {rough(least, AT_LEAST)} {unit}, with 95% confidence.",
+            f"The B10 life is at least {rough(tenth, AT_LEAST)} {unit}.",
             "Planned replacement is not shown to pay at any age." * (age == np.inf),
-            f"The best age is at least {figure(age)} {unit}, so do not replace sooner."
+            f"The best age is at least {rough(age, AT_LEAST)} {unit}, so do not replace sooner."
             if age < np.inf
             else "",
         )

@@ -26,6 +26,7 @@ class Chunk:
     """What could be read of the rows that were lost, as in `Records`."""
     files: Mapping[int, str] = field(default_factory=dict)
     """The name of each load, for saying where a row is."""
+    currency: str = ""
     in_doubt: bool = False
     """Whether the advice is known to turn on a doubt about these records, and so is not to be followed."""
     only_verdict: bool = False

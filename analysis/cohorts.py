@@ -72,6 +72,7 @@ class Cohorts:
     year: float = np.nan
     """The length of a year, if the unit is one of time."""
     counts_downtime: bool = True
+    currency: str = ""
 
     @property
     def size(self) -> int:

@@ -12,16 +12,18 @@ from ..estimation.groups import evenly_spaced, firsts
 from ..estimation.histories import Histories
 from ..estimation.product_limit import kaplan_meier, mean_cumulative, turnbull
 from ..models.arrays import Array, floats
+from .cautions import Caution, Cautions, Concern
 from .comparison import Paid
 from .fit import POOR_FIT, Fit
 from .lives import axis_models, bounds_from_axes
-from .phrases import p_value, percent, sentences
+from .phrases import p_value, percent
 from .splits import splits
 from .tables import Tables
 from .uncertainty import Region
 
 _CURVE_POINTS = 60  # enough for a smooth line in a plot
 _FINE_STEP, _COARSE_STEP = 1e-6, 0.05  # shares of an age, for the slope of a formula and of a simulated curve
+_POOR_FIT_REMEDY = "Look for unlike assets or causes of failure, and give each its own cohort."
 
 
 def _thinned(curve: pd.DataFrame, region: Region | None = None) -> pd.DataFrame:
@@ -95,33 +97,36 @@ def add_curves(tables: Tables, histories: Histories, region: Region | None, bill
         )
 
 
-def check_fit(tables: Tables, fit: Fit[Any]) -> list[str]:
+def check_fit(tables: Tables, fit: Fit[Any]) -> list[Cautions]:
     """Add the residual and log-rank tests, and say for each cohort what is wrong with its fit."""
-    size = fit.cohorts.size
-    faults, forced = [""] * size, fit.cohorts.settings.family not in (None, "auto")
+    size, forced = fit.cohorts.size, fit.cohorts.settings.family not in (None, "auto")
+    faults: list[Cautions] = [[] for _ in range(size)]
+    doubt = "Poor fit: the records do not follow this model, so its figures may be wrong."
+    remedy = "Leave family unset to let the records choose one." if forced else _POOR_FIT_REMEDY
     for name, (test, poor) in fit.checks.items():
         finding = np.select(
             [poor, test.p_value < POOR_FIT], ["poor fit", "slight misfit"], "no sign of misfit"
         )
         _add_test(tables, fit.histories.cohorts, f"residuals: {name}", test, finding)
         for cohort in np.flatnonzero(poor):
-            shown = p_value(test.p_value[cohort])
-            faults[cohort] = faults[cohort] or (
-                f"Poor fit: the residuals ({name}) reject this model ({shown}), so the figures and their "
-                "intervals may be wrong." + " Leave family unset to let the records choose one." * forced
+            full = (
+                f"Poor fit: the residuals ({name}) reject this model ({p_value(test.p_value[cohort])}), "
+                f"so the figures and their intervals may be wrong. {remedy}"
             )
+            faults[cohort] = faults[cohort] or [Caution(Concern.POOR_FIT, doubt, remedy, full)]
     tests, found = splits(fit, np.array([bool(fault) for fault in faults]))
     for name, (test, clear) in tests.items():
         finding = np.where(clear, "it splits the cohort", "no clear difference")
         _add_test(tables, fit.histories.cohorts, f"log-rank: {name}", test, finding)
-    faults = [sentences(*parts) for parts in zip(faults, found, strict=True)]
+    for at, split in found.items():
+        faults[at].append(split)
     if fit.curve != "survival" or fit.decisive:
         return faults
     failed = 1 - floats(fit.fitted_curve(floats(fit.reach), np.arange(size)))
     for cohort in np.flatnonzero(failed < 0.1):
-        faults[cohort] = sentences(
-            faults[cohort],
+        doubt = (
             f"The typical life lies far beyond the ages observed, by which only {percent(failed[cohort])} "
-            "fail; it is an extrapolation.",
+            "fail; it is an extrapolation."
         )
+        faults[cohort].append(Caution(Concern.UNSEEN_LIFE, doubt, "Run again as the assets age."))
     return faults

@@ -8,7 +8,8 @@ import numpy as np
 from ..estimation.groups import ratio, total
 from ..estimation.histories import Histories
 from ..models.arrays import Array, floats
-from .phrases import figure, sentences
+from .cautions import Caution, Cautions, Concern
+from .phrases import figure
 
 _KINDS = {"failure": "failures", "preventive": "planned replacements", "reading": "services"}
 
@@ -41,20 +42,28 @@ class Downtime:
         mean = ratio(total(kind[known], logged[known], size), total(kind[known], count[known], size), 0.0)
         return cls(logged, np.where(known, logged, np.append(mean, 0.0)[kind] * count), kind, price)
 
-    def cautions(self) -> list[str]:
+    def cautions(self) -> list[Cautions]:
         """For each cohort, what had to be assumed."""
         size, charged = 3 * len(self.price), self.kind >= 0
         every, blank, cost = (
             total(self.kind[charged], values[charged], size).reshape(-1, 3).tolist()
             for values in (charged, np.isnan(self.logged), self.cost)
         )
-        texts = [
-            "No downtime is logged, so downtime_cost adds nothing. Map a column of an event log to downtime."
-            if counts[0] == counts[1]
-            else sentences(*map(_assumed, _KINDS.values(), *counts))
-            for counts in zip(every, blank, cost, strict=True)
+        return [
+            _cautions(counts) * bool(price)
+            for *counts, price in zip(every, blank, cost, self.price, strict=True)
         ]
-        return [text * bool(price) for text, price in zip(texts, self.price, strict=True)]
+
+
+def _cautions(counts: list[list[float]]) -> Cautions:
+    if counts[0] == counts[1]:
+        doubt = "No downtime is logged, so downtime_cost adds nothing."
+        return [Caution(Concern.COSTS, doubt, "Map a column of an event log to downtime.")]
+    doubts = filter(None, map(_assumed, _KINDS.values(), *counts))
+    return [
+        Caution(Concern.COSTS, doubt, "Log their downtime, or count it in their cost.", doubt)
+        for doubt in doubts
+    ]
 
 
 def _assumed(kind: str, rows: float, blank: float, cost: float) -> str:

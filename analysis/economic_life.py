@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from ..estimation.groups import lasts, ratio, total
+from ..estimation.groups import ratio
 from ..models.arrays import Array, Numbers, floats
 from ..policy.practice import TRUSTED
 from .by_age.owned import OwnedPolicy
 from .by_age.policy import OWNED
 from .cohorts import Cohorts
-from .phrases import figure, percent, sentences
+from .phrases import money, percent, rough
 from .policy import AnyPolicy, Prices
 from .tables import Tables
 
@@ -121,8 +121,8 @@ def add_economic_life(tables: Tables, policy: AnyPolicy, actions: Mapping[str, A
 
 def rate_words(cohorts: Cohorts, rate: Numbers) -> str:
     if np.isfinite(cohorts.year):
-        return f"{figure(float(rate) * cohorts.year)} a year"
-    return f"{figure(float(rate))} per {cohorts.time_unit.removesuffix('s')}"
+        return f"{money(rough(float(rate) * cohorts.year), cohorts.currency)} a year"
+    return f"{money(rough(float(rate)), cohorts.currency)} per {cohorts.time_unit.removesuffix('s')}"
 
 
 def economic_words(policy: OwnedPolicy) -> list[str]:
@@ -141,58 +141,11 @@ def economic_words(policy: OwnedPolicy) -> list[str]:
             f"{percent(part / whole)} {name}" for part, name in names if part > _NOTABLE * whole
         )
         value = float(policy.resale(life))
-        sold = f", and is sold for {figure(value)}" * bool(value > _NOTABLE * policy.resale(0.0))
+        sold = f", and is sold for {money(rough(value), cohorts.currency)}" * bool(
+            value > _NOTABLE * policy.resale(0.0)
+        )
         texts.append(
             f"Over that economic life an asset costs {rate_words(cohorts, whole)} ({shares}){sold}."
             * bool(life <= TRUSTED * reach)
         )
     return texts
-
-
-def cost_cautions(policy: AnyPolicy) -> list[str]:
-    """What the policy had to assume of downtime and resale, and any costs that it leaves out."""
-    cohorts, size = policy.cohorts, policy.cohorts.size
-    if not policy.price_keys:
-        unread = "downtime_cost is not used, since this model costs outages in lost jobs."
-        return [sentences(unread * bool(policy.settings.downtime_cost), *_of_resale(policy))] * size
-    downtime = cohorts.downtime.cautions() if cohorts.downtime else [""] * size
-    return [
-        sentences(*parts) for parts in zip(downtime, _of_resale(policy), _of_running(policy), strict=True)
-    ]
-
-
-def _of_resale(policy: AnyPolicy) -> list[str]:
-    histories, size, value = policy.histories, policy.cohorts.size, policy.settings.resale_value
-    if not value or not policy.owns:
-        return ["resale_value is not used: only the models nhpp and lifetime count it." * bool(value)] * size
-    if policy.fit.curve == "survival":
-        cheap = "A failure costs less than resale_value, though in this model it must buy a new asset."
-        return [cheap * bool(price < value) for price in policy.prices["failure"]]
-    cycles = histories.spells
-    left = lasts(cycles["asset"].to_numpy()) & ~cycles["in_service"] & (cycles["stop"] > 0)
-    return [
-        f"{count:,.0f} assets left service with no preventive row, so present practice is costed as if "
-        "they were kept. If they were sold and replaced, log each sale as preventive." * (count > 0)
-        for count in total(cycles["cohort"].to_numpy(), left.to_numpy(), size).tolist()
-    ]
-
-
-def _of_running(policy: AnyPolicy) -> list[str]:
-    running, histories = policy.cohorts.running_costs, policy.histories
-    if not running.rate.any():
-        return [""] * histories.size
-    repairs = (
-        policy.cohorts.price("failure").value * histories.failure_counts / histories.exposure.time_at_risk
-    )
-    shares = ratio(running.rate, running.rate + np.nan_to_num(repairs), 0.0) * (not policy.owns)
-    heeded = policy.running.fits if isinstance(policy, OwnedPolicy) else {}
-    remedy = ' Only model = "nhpp" does.' * (policy.fit.curve == "survival" or not policy.owns)
-    return [
-        sentences(
-            f"The cost of readings, {percent(share)} of upkeep, is paid but in no expected cost."
-            * (share > _NOTABLE),
-            f"Running costs move with age, and the threshold does not allow for that.{remedy}"
-            * (moves and at not in heeded),
-        )
-        for at, (share, moves) in enumerate(zip(shares.tolist(), running.moving.tolist(), strict=True))
-    ]

@@ -1,5 +1,7 @@
 """What is said of a shape that the settings give, and of what a cohort borrows from its pool."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,7 @@ from ..estimation.lifetime.prior import PriorFit
 from ..estimation.marks import COVARIATE
 from .attempts import Attempt
 from .by_age.fit import FittedByAge
+from .cautions import Caution, Cautions, Concern, in_full
 from .cohorts import Cohorts
 from .informed import ALIKE, PRICES, is_informed
 from .phrases import figure, p_value, sentences
@@ -21,12 +24,29 @@ APART = {
     "unsettled": "It takes nothing from its pool, whose fit did not converge.",
 }
 """Why a member is fitted alone."""
-_AMBIGUOUS = (
-    "Over the pool, the lifetime model fits about as well and may advise otherwise; set model if you know "
-    "what a repair does."
+_AMBIGUOUS = Caution(
+    Concern.RIVAL,
+    "Over the pool, the lifetime model fits about as well and may advise otherwise.",
+    "Set model if you know what a repair does.",
 )
-_MISFIT = (
-    "Poor fit: the pool's residuals reject a Weibull law, so the figures and their intervals may be wrong."
+_MISFIT = Caution(
+    Concern.POOR_FIT,
+    "Poor fit: the pool's residuals reject a Weibull law, so the figures and their intervals may be wrong.",
+    "Pool only assets that fail in the same way.",
+)
+_NO_COVARIATES = Caution(
+    Concern.ASSUMPTION,
+    "The covariates are not used, since a pool or a shape gives one law to the whole cohort.",
+    "Make cohorts of them, if they matter.",
+)
+_SPREAD = Caution(
+    Concern.REMARK,
+    "Failures known only within an interval are spread over it, so the 95% intervals are too narrow.",
+)
+_ONE_LAW = Caution(
+    Concern.ASSUMPTION,
+    "One law serves all its modes, at their mean price.",
+    "Leave pool and shape unset to fit each mode.",
 )
 
 
@@ -59,33 +79,39 @@ def shape_words(shapes: tuple[float, float]) -> str:
     return low if low == high else f"{low} to {high}"
 
 
-def _of_settings(fit: FittedByAge) -> list[str]:
+def _of_pool(member: dict[Any, Any]) -> Cautions:
+    if not (member["pooled"] and member["borrowed"]):
+        own = Caution(Concern.REMARK, member["note"])
+    else:
+        rests = "this rests mostly on" if member["failures"] else "nothing has failed here, so this rests on"
+        doubt = f'Borrowed: {rests} the pool "{member["pool"]}".'
+        own = Caution(Concern.BORROWED, doubt, "Check that its assets are like these.", member["note"])
+    shared = ((_AMBIGUOUS, "ambiguous"), (_MISFIT, "misfit"))
+    return [own] * bool(member["note"]) + [one for one, key in shared if member["pooled"] and member[key]]
+
+
+def _of_settings(fit: FittedByAge) -> list[Cautions]:
     """What the fit takes on trust, and what it leaves out."""
     histories, shapes = fit.histories, fit.cohorts.settings.shapes
-    same = sentences(
-        "The covariates are not used, since a pool or a shape gives one law to the whole cohort."
-        * bool(histories.assets.columns.str.startswith(COVARIATE).any()),
-        "Failures known only within an interval are spread over it, so the 95% intervals are too narrow."
-        * (fit.exposure.failed_after is not None),
-    )
+    same = [_NO_COVARIATES] * bool(histories.assets.columns.str.startswith(COVARIATE).any())
+    same += [_SPREAD] * (fit.exposure.failed_after is not None)
     modes = np.zeros(histories.size, dtype=int)
     if "mode" in histories.events:
         modes = np.bincount(fit.cohorts.modes.table["cohort"], minlength=histories.size)
-    texts = [
-        sentences(same, "One law serves all its modes, at their mean price." * bool(n > 1)) for n in modes
-    ]
+    cautions = [same + [_ONE_LAW] * (count > 1) for count in modes.tolist()]
     if shapes is None:
-        return texts
-    return [
-        sentences(
-            f"The records contradict the shape of {shape_words(shapes)} in the settings: alone they give "
-            f"{figure(own, 2)} ({p_value(chance)})."
-            if contradicted
-            else f"This takes the shape of {shape_words(shapes)} from the settings.",
-            text,
-        )
-        for text, own, chance, contradicted in zip(texts, *fit.shape_test, fit.contradicted, strict=True)
-    ]
+        return cautions
+    taken = f"This takes the shape of {shape_words(shapes)} from the settings."
+    trusted = Caution(Concern.ASSUMPTION, taken, "Check that it holds for these assets.", taken)
+    for own, shape, chance, contradicted in zip(cautions, *fit.shape_test, fit.contradicted, strict=True):
+        own.insert(0, _contradicted(shapes, shape, chance) if contradicted else trusted)
+    return cautions
+
+
+def _contradicted(shapes: tuple[float, float], own: float, chance: float) -> Caution:
+    doubt = f"The records contradict the shape of {shape_words(shapes)} in the settings: alone they give "
+    doubt += figure(own, 2)
+    return Caution(Concern.SETTINGS, doubt + ".", "Correct or remove shape.", f"{doubt} ({p_value(chance)}).")
 
 
 def add_remarks(cohorts: Cohorts, attempts: list[Attempt], members: pd.DataFrame | None) -> None:
@@ -94,17 +120,11 @@ def add_remarks(cohorts: Cohorts, attempts: list[Attempt], members: pd.DataFrame
         return
     pooled = [] if members is None else members.to_dict("records")
     for attempt in attempts:
-        texts = [""] * len(attempt.rows)
+        found: list[Cautions] = [[]] * len(attempt.rows)
         if isinstance(attempt.fit, FittedByAge) and isinstance(attempt.fit.laws, PriorFit):
-            texts = _of_settings(attempt.fit)
-        for row, position, text in zip(attempt.rows, attempt.positions, texts, strict=True):
-            if not row.chosen:
-                continue
-            if pooled:
-                member = pooled[position]
-                ambiguous, misfit = (
-                    bool(member["pooled"] and member[key]) for key in ("ambiguous", "misfit")
-                )
-                text = sentences(member["note"], text, _AMBIGUOUS * ambiguous, _MISFIT * misfit)
-                row.ambiguous |= ambiguous
-            row.note, row.caution = sentences(row.note, text), sentences(text, row.caution)
+            found = _of_settings(attempt.fit)
+        for row, position, own in zip(attempt.rows, attempt.positions, found, strict=True):
+            if row.chosen:
+                own = _of_pool(pooled[position]) + own if pooled else own
+                row.ambiguous |= _AMBIGUOUS in own
+                row.note, row.cautions = sentences(row.note, in_full(own)), own + row.cautions

@@ -114,7 +114,9 @@ def _estimates(policy: AnyPolicy, models: list[Any]) -> tuple[Array, Array]:
     ages = np.linspace(0, 2 * oldest[0] * _AGES[max(lasting - 1, 0)], _POINTS)
     centre = _of_curve(ages, fit.fitted_curve(ages, np.zeros(_POINTS, int)), oldest)
     # Rough curves share their random numbers, so they show the shifts.
-    rough, *others = (_of_curve(ages, policy.rough_survival(own, ages), oldest) for own in (fit.model, *models))
+    rough, *others = (
+        _of_curve(ages, policy.rough_survival(own, ages), oldest) for own in (fit.model, *models)
+    )
     return centre, floats(others) * centre / rough
 
 

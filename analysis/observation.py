@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..estimation.groups import largest, ranks, total
 from ..models.arrays import Array, floats
+from .cautions import Caution, Concern
 from .chunk import Chunk, SettingsMismatchError
 from .log import DAY, Log, stacked
 
@@ -16,8 +17,8 @@ _NEARLY_ALL = 0.9  # of the failures, that are an asset's last where units are n
 _TOO_MANY = (
     "has {:,.0f} assets in its log, more than fleet_size = {}. Raise fleet_size, which counts them all."
 )
-Warnings = list[tuple[str, str, str]]
-"""Cohort, kind and message."""
+Warnings = list[tuple[str, str, Caution]]
+"""Cohort, kind and what was assumed."""
 
 
 def _retired(log: Log, extended: Array) -> Array:
@@ -55,7 +56,8 @@ def observed(chunk: Chunk) -> tuple[pd.DataFrame, Warnings]:
     early = total(log.cohort[log.asset], cut & log.is_event("failure"), len(log.names))
     message = "{:,.0f} failures are earlier than observed_from, and are left out of fits and costs."
     return begun, warnings + [
-        (log.names[at], "before_observed_from", message.format(early[at])) for at in np.flatnonzero(early)
+        (log.names[at], "before_observed_from", Caution(Concern.REMARK, message.format(early[at])))
+        for at in np.flatnonzero(early)
     ]
 
 
@@ -93,22 +95,28 @@ def _closed(chunk: Chunk) -> tuple[pd.DataFrame, Warnings]:
     findings = {
         "no_end": (
             log.count(open_ended & np.isnan(until) & ~ends_read),
+            Concern.RECORDS,
             "{} assets have no end row, so each is observed only until its last event, which overstates "
-            "the failure rate. Add end rows, or set observed_until.",
+            "the failure rate.",
+            "Add end rows, or set observed_until.",
         ),
         "no_install": (
             log.count(ageless),
+            Concern.ASSUMPTION,
             "{} assets have dates but no install row, so age counts from each one's first row, which is "
-            "not itself fitted. Add install rows if they were older.",
+            "not itself fitted.",
+            "Add install rows if they were older.",
         ),
         "after_observed_until": (
             total(log.cohort[log.asset], cut, len(own)),
+            Concern.REMARK,
             "{} rows are later than observed_until, and are left out of fits and costs.",
+            "",
         ),
     }
     return rows, [
-        (log.names[position], kind, message.format(f"{counts[position]:,.0f}"))
-        for kind, (counts, message) in findings.items()
+        (log.names[position], kind, Caution(concern, doubt.format(f"{counts[position]:,.0f}"), remedy))
+        for kind, (counts, concern, doubt, remedy) in findings.items()
         for position in np.flatnonzero(counts)
     ]
 

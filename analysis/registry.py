@@ -32,10 +32,9 @@ class Model:
 
     @property
     def wording(self) -> Any:
-        """A module with `note(fit)` for `fits.note`, `advice(policy)` and `cautions(policy)`.
+        """A module with `note(fit)` for `fits.note`, `advice(policy, leeways)` and `cautions(policy)`.
 
-        The advice opens with one plain sentence; intervals and savings are added to it. Cautions are asked
-        for even where there is no advice.
+        The last two give a list, with an `Instruction` and with `Cautions` for each cohort.
         """
         return self._load("wording:")
 

@@ -8,14 +8,17 @@ from ..estimation.likelihood import Z95
 from ..estimation.selection import CLEAR_EVIDENCE, family_penalty, preferred
 from ..models.arrays import Array
 from .attempts import Attempt, Candidate, attempts_by_mode, attempts_on
+from .cautions import Caution, Cautions, Concern
 from .cohorts import Cohorts
 from .informed import is_informed
 from .phrases import sentences
 
 Chosen = tuple[list[Attempt], list[list[Candidate]]]
-_MODES_UNUSED = (
+_MODES_UNUSED = Caution(
+    Concern.ASSUMPTION,
     "This fit does not tell the modes of failure apart: every failure is costed at their mean price, "
-    "whatever the age. Only the models lifetime and nhpp fit each mode."
+    "whatever the age.",
+    "Only the models lifetime and nhpp fit each mode.",
 )
 
 
@@ -37,7 +40,7 @@ def fit_and_choose(cohorts: Cohorts) -> Chosen:
             if best.uses_modes:
                 plain += [fit for fit in rivals if fit.uses_modes]
             else:
-                best.caution = sentences(best.caution, _MODES_UNUSED)
+                best.cautions.append(_MODES_UNUSED)
     refits = attempts_by_mode(plain)
     for rivals, split, before in zip(candidates, _by_cohort(refits, cohorts.size), finalists, strict=True):
         _prefer_by_mode(rivals, split, before)
@@ -75,7 +78,7 @@ def _prefer_by_mode(candidates: list[Candidate], split: list[Candidate], finalis
         for fit in split:
             fit.shown = fit.status != "ok"
         for best in (fit for fit in finalists if fit.chosen and split):
-            best.caution = sentences(best.caution, _MODES_UNUSED)
+            best.cautions.append(_MODES_UNUSED)
     candidates += split
 
 
@@ -107,13 +110,13 @@ def _best_family(fits: list[Candidate], asked_for_all: bool) -> Candidate:
     return best
 
 
-def crashes(candidates: list[Candidate]) -> str:
+def crashes(candidates: list[Candidate]) -> Cautions:
     """A caution, if the choice was made without a model that might have won."""
     names = dict.fromkeys(fit.attempt.model for fit in candidates if fit.status == "error")
-    return (
-        f"Hozen failed while fitting {' and '.join(names)}, which might have fitted better and advised "
-        "otherwise. The view fits has the error, and the next run tries again."
-    ) * bool(names)
+    if not (failed := " and ".join(names)):
+        return []
+    doubt = f"Hozen failed while fitting {failed}, which might have fitted better and advised otherwise."
+    return [Caution(Concern.CRASH, doubt, "The view fits has the error, and the next run tries again.")]
 
 
 def _standing(fit: Candidate, other: Candidate) -> str:
@@ -178,7 +181,5 @@ def _explain(best: Candidate, finalists: list[Candidate], own: list[Candidate]) 
         lead = max(best.log_likelihood - rival.log_likelihood, best.score - rival.score) + best.other_evidence
         if rival.parameters <= best.parameters and lead < CLEAR_EVIDENCE and not batches:
             best.ambiguous = True
-            best.caution = (
-                f"The {rival.attempt.model} model fits about as well and may advise otherwise; set model if "
-                "you know what a repair does."
-            )
+            doubt = f"The {rival.attempt.model} model fits about as well and may advise otherwise."
+            best.cautions = [Caution(Concern.RIVAL, doubt, "Set model if you know what a repair does.")]

@@ -12,6 +12,7 @@ from ..estimation.log_rank import LogRank, Spans
 from ..estimation.marks import LABEL
 from ..models.arrays import Array, floats
 from .by_age.fit import FittedByAge
+from .cautions import Caution, Concern
 from .fit import MATERIAL_MISFIT, POOR_FIT, Fit
 from .phrases import figure
 
@@ -43,8 +44,8 @@ def _spans(fit: Fit[Any]) -> tuple[Spans, pd.DataFrame]:
     return Spans(exposure, fit.curve == "survival", from_log), fit.spans_of(histories)
 
 
-def splits(fit: Fit[Any], poor: Array) -> tuple[dict[str, tuple[Test, Array]], list[str]]:
-    """Each column's test with the cohorts that it splits, and for each cohort a sentence on the clearest.
+def splits(fit: Fit[Any], poor: Array) -> tuple[dict[str, tuple[Test, Array]], dict[int, Caution]]:
+    """Each column's test with the cohorts that it splits, and for each such cohort a caution on the clearest.
 
     A cohort's p-values are multiplied by the number of columns that could be tried on it.
     The screen and the exact test must agree, since the latter is too ready where levels have few failures.
@@ -53,7 +54,7 @@ def splits(fit: Fit[Any], poor: Array) -> tuple[dict[str, tuple[Test, Array]], l
     names = [name.removeprefix(LABEL) for name in columns[columns.str.startswith(LABEL)]]
     names = [name for name in names if not _names_an_outcome(name)]
     if not names or fit.decisive:
-        return {}, [""] * size
+        return {}, {}
     spans, rows = _spans(fit)
     tests = [LogRank(spans, rows[LABEL + name].cat.codes.to_numpy(int)) for name in names]
     statistic = floats([np.where(test.follows_the_outcome, np.nan, test.deviance) for test in tests])
@@ -70,25 +71,25 @@ def splits(fit: Fit[Any], poor: Array) -> tuple[dict[str, tuple[Test, Array]], l
         if np.isfinite(exact := tests[column].exact(cohort)):
             statistic[column, cohort] = exact
     chance = p_values()
-    clear, texts = material & (chance < level) & (screened < level), [""] * size
+    clear, texts = material & (chance < level) & (screened < level), {}
     for cohort in np.flatnonzero(clear.any(axis=0)):
         column = int(np.lexsort((-statistic[:, cohort], screened[:, cohort], ~clear[:, cohort]))[0])
         seen, expected = (table[cohort] for table in tests[column].counts)
-        texts[cohort] = _sentence(names[column], rows[LABEL + names[column]].cat.categories, seen, expected)
+        texts[int(cohort)] = _caution(
+            names[column], rows[LABEL + names[column]].cat.categories, seen, expected
+        )
     found = zip(names, tests, statistic, chance, clear, strict=True)
     return {
         name: (Test(own, p, test.degrees_of_freedom), marks) for name, test, own, p, marks in found
     }, texts
 
 
-def _sentence(name: str, levels: pd.Index, seen: Array, expected: Array) -> str:
+def _caution(name: str, levels: pd.Index, seen: Array, expected: Array) -> Caution:
     excess = np.nan_to_num((seen - expected) / np.sqrt(seen + expected))
     worst, best = int(np.argmax(excess)), int(np.argmin(excess))
     contrast = f"{levels[worst]} fails most, and {levels[best]} has never failed"
     if seen[best]:
         times = figure(seen[worst] / expected[worst] * expected[best] / seen[best], 2)
         contrast = f"age for age, {levels[worst]} fails about {times} times as often as {levels[best]}"
-    return (
-        f"The column {name} splits this cohort, by a log-rank test: {contrast}. One threshold does not suit "
-        f"them all, so make {name} the cohort or list it in covariates."
-    )
+    remedy = f"One threshold does not suit them all, so make {name} the cohort or list it in covariates."
+    return Caution(Concern.UNLIKE_ASSETS, f"The column {name} splits this cohort: {contrast}.", remedy)

@@ -20,6 +20,7 @@ from ..models.arrays import Array
 from .advice import Choice, MixedBatchError, add_advice, add_unadvised
 from .attempts import Attempt, Candidate, estimate_rows, fit_rows, unexpected
 from .bounds import add_bounds
+from .cautions import Cautions, in_full
 from .chunk import SHARED_JOBS, Chunk
 from .cohorts import Cohorts
 from .doubts.weighing import with_doubts
@@ -27,12 +28,14 @@ from .due_dates import with_due_dates
 from .fit import Fit
 from .log import DAY, Log
 from .observation import observed
+from .per_year import with_fleet_years
 from .phrases import sentences
 from .pools import Fitted, fit_groups
 from .registry import MODELS
 from .selection import crashes
 from .tables import Frames, Tables
 from .uncertainty import Rival
+from .verdict_wording import no_estimate, unadvised
 
 _OWN = {"failure_cost", "preventive_cost", "pool"}
 """The settings in which cohorts that are fitted together may differ."""
@@ -44,7 +47,13 @@ def cohorts_in(rows: pd.DataFrame, chunk: Chunk) -> Iterator[Cohorts]:
         return
     histories = histories_from_sorted(rows)
     own = tuple(chunk.settings[name] for name in histories.cohorts)
-    whole = Cohorts(histories, own, chunk.time_unit, year=365.25 * DAY / (chunk.unit_seconds or np.nan))
+    whole = Cohorts(
+        histories,
+        own,
+        chunk.time_unit,
+        year=365.25 * DAY / (chunk.unit_seconds or np.nan),
+        currency=chunk.currency,
+    )
     month, log = np.full(whole.size, np.nan), None
     if "occurred_at" in rows and rows["occurred_at"].notna().any():
         log = Log.of(rows, chunk.unit_seconds)
@@ -88,11 +97,11 @@ def analyse_as_given(chunk: Chunk) -> Frames:
     """With no doubt about the records."""
     tables, done = Tables(), set[str]()
     rows, warnings = observed(chunk)
-    assumed: dict[str, str] = {}
-    for cohort, _, message in warnings:
-        assumed[cohort] = sentences(assumed.get(cohort, ""), message)
+    assumed: dict[str, Cautions] = {}
+    for cohort, _, caution in warnings:
+        assumed.setdefault(cohort, []).append(caution)
     if warnings:
-        names, kinds, messages = (np.array(column, dtype=object) for column in zip(*warnings, strict=True))
+        names, kinds, messages = np.array([(*key, own.text) for *key, own in warnings], dtype=object).T
         tables.add("warnings", names, {"kind": kinds, "message": messages})
     for fitted in fit_groups(cohorts_in(rows, chunk)):
         _analyse(tables, fitted, assumed, chunk)
@@ -101,32 +110,36 @@ def analyse_as_given(chunk: Chunk) -> Frames:
         reason = (
             "This cohort has no failures, lives or observed time to fit. A job log needs an event log too."
         )
-        names = np.array(empty, dtype=object)
-        tables.add("recommendations", names, {"status": "no_estimate", "headline": reason, "advice": reason})
+        names, texts = np.array(empty, dtype=object), unadvised([reason] * len(empty), [[]] * len(empty))
+        tables.add("recommendations", names, {"status": "no_estimate", **texts})
     frames = tables.frames()
     if "pooling" in frames:
         advice, borrowers = frames["recommendations"], frames["pooling"].query("borrowed")["cohort"]
         advice["borrowed"] = advice["cohort"].isin(borrowers) & (advice["status"] == "ok")
     for name in frames.keys() & {"next_actions", "planned_actions"}:
         frames[name] = with_due_dates(frames[name], rows, chunk.unit_seconds)
+    if "cost_comparison" in frames and not chunk.only_verdict:
+        frames["cost_comparison"] = with_fleet_years(frames["cost_comparison"], rows, chunk.unit_seconds)
     return frames
 
 
-def _analyse(tables: Tables, fitted: Fitted, assumed: dict[str, str], chunk: Chunk) -> None:
+def _analyse(tables: Tables, fitted: Fitted, assumed: dict[str, Cautions], chunk: Chunk) -> None:
     cohorts, attempts, candidates, pooling = fitted
     names = cohorts.histories.cohorts
     if pooling is not None:
         tables.add("pooling", names, pooling)
     crashed = [crashes(rivals) for rivals in candidates]
-    known = [sentences(crash, assumed.get(name, "")) for crash, name in zip(crashed, names, strict=True)]
-    warned = pd.DataFrame({"cohort": range(len(names)), "kind": "model_failed", "message": crashed})
+    known = [crash + assumed.get(name, []) for crash, name in zip(crashed, names, strict=True)]
+    warned = pd.DataFrame(
+        {"cohort": range(len(names)), "kind": "model_failed", "message": list(map(in_full, crashed))}
+    )
     tables.add("warnings", names, warned[warned["message"] != ""])
     for attempt in attempts:
         for rows in estimate_rows(attempt):
             tables.add("estimates", names, rows)
         for row, position in zip(attempt.rows, attempt.positions.tolist(), strict=True):
             row.ambiguous |= bool(crashed[position])
-            row.caution = sentences(row.caution, known[position])
+            row.cautions += known[position]
         if attempt.fit is not None and attempt.chosen.any():
             _advise(tables, attempt.fit, np.flatnonzero(attempt.chosen), attempt.rows, chunk)
     left = np.flatnonzero([not any(rival.chosen for rival in rivals) for rivals in candidates])
@@ -134,9 +147,10 @@ def _analyse(tables: Tables, fitted: Fitted, assumed: dict[str, str], chunk: Chu
         left = left[~add_bounds(tables, [candidates[position][0] for position in left])]
     if len(left):
         fits = [candidates[position][0] for position in left]
-        reasons = [f"No estimate: {fit.note[:1].lower()}{fit.note[1:]}" for fit in fits]
+        unfitted = cohorts.take(left)
+        reasons = no_estimate(unfitted.histories, [fit.note for fit in fits])
         models, statuses = [fit.attempt.model for fit in fits], [fit.status for fit in fits]
-        add_unadvised(tables, cohorts.take(left), models, statuses, reasons)
+        add_unadvised(tables, unfitted, models, statuses, reasons)
     tables.add("fits", names, fit_rows(cohorts, candidates))
 
 
@@ -159,7 +173,7 @@ def _advise(tables: Tables, batch: Fit[Any], positions: Array, rows: list[Candid
     fit, rows, own = batch.take(positions), [rows[position] for position in positions], Tables()
     cohorts, model = fit.cohorts, rows[0].attempt.model
     try:
-        cautions, ambiguous = [row.caution for row in rows], np.array([row.ambiguous for row in rows])
+        cautions, ambiguous = [row.cautions for row in rows], np.array([row.ambiguous for row in rows])
         choice = Choice(cautions, ambiguous, _rivals(fit, rows), chunk.in_doubt, chunk.only_verdict)
         faults = add_advice(own, model, MODELS[model].policy_for(fit), choice)
     except MixedBatchError as mixed:
@@ -172,7 +186,7 @@ def _advise(tables: Tables, batch: Fit[Any], positions: Array, rows: list[Candid
     else:
         tables.extend(own.frames())
         for row, fault in zip(rows, faults, strict=True):
-            row.note = sentences(row.note, fault)
+            row.note = sentences(row.note, in_full(fault))
         return
     for part in parts:
         _advise(tables, fit, part, rows, chunk)

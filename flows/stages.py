@@ -18,7 +18,14 @@ Cutoff = float | datetime.date | Literal["auto"]
 
 def chunk_of(names: Iterable[str], events: pd.DataFrame, jobs: pd.DataFrame, settings: Settings) -> Chunk:
     own = {name: settings.for_cohort(name) for name in names}
-    return Chunk(own, events, jobs, settings.time_unit, seconds_per_unit(settings.time_unit))
+    return Chunk(
+        own,
+        events,
+        jobs,
+        settings.time_unit,
+        seconds_per_unit(settings.time_unit),
+        currency=settings.currency,
+    )
 
 
 @contextmanager

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ...estimation.marks import NO_MODE, folded
-from ..phrases import figure, percent, sentences
+from ..cautions import Caution, Cautions, Concern
+from ..phrases import Leeway, exact, percent, rough, sentences
 from .policy import ByAgePolicy
 
 _NAMED = 4  # modes in one sentence; the views have the rest
@@ -30,9 +31,13 @@ def _modes(policy: ByAgePolicy, order: str) -> list[list[Any]]:
     return modes
 
 
-def _by_level(levels: pd.DataFrame, unit: str) -> str:
+def _by_level(levels: pd.DataFrame, unit: str, leeway: Leeway) -> str:
     ages = [
-        f"{'at least ' * row.is_bound}{figure(row.threshold)} {unit}" if row.threshold < np.inf else "never"
+        "never"
+        if row.threshold == np.inf
+        else f"at least {rough(row.threshold, leeway._replace(up=0.0))} {unit}"
+        if row.is_bound
+        else f"{rough(row.threshold, leeway)} {unit}"
         for row in levels.itertuples()
     ]
     subjects = [levels["covariate"].iloc[0], *["it"] * (len(ages) - 1)]
@@ -46,18 +51,22 @@ def _leads(levels: pd.DataFrame) -> bool:
     return bool(few and np.isfinite(levels[["lives", "threshold"]]).all(axis=None))
 
 
-def threshold_words(policy: ByAgePolicy, threshold: float) -> str:
+def threshold_words(policy: ByAgePolicy, quoted: list[float], leeway: Leeway) -> list[str]:
+    """Only a cohort that is advised alone has levels, so one leeway will do."""
     unit = policy.cohorts.time_unit
-    return _by_level(policy.levels, unit) if _leads(policy.levels) else f"{figure(threshold)} {unit}"
+    if _leads(policy.levels):
+        return [_by_level(policy.levels, unit, leeway)]
+    return [f"{exact(threshold)} {unit}" for threshold in quoted]
 
 
-def findings(policy: ByAgePolicy) -> list[str]:
+def findings(policy: ByAgePolicy, leeway: Leeway) -> list[str]:
     """For each cohort, the threshold of each level, and what planned replacement cannot prevent."""
     levels, unit, text = policy.levels, policy.cohorts.time_unit, ""
     if _leads(levels):
-        text = f"The cohort's threshold, {figure(float(policy.best.rule[0]))}, is that of an average life."
+        average = rough(float(policy.best.rule[0]), leeway)
+        text = f"The cohort's threshold, {average}, is that of an average life."
     elif len(levels) and np.isfinite(levels["threshold"]).any():
-        each = [_by_level(rows, unit) for _, rows in levels.groupby("covariate", sort=False)]
+        each = [_by_level(rows, unit, leeway) for _, rows in levels.groupby("covariate", sort=False)]
         text = (
             f"That is for an average life. Each has its own threshold: {'; '.join(each[:_NAMED])}"
             f"{', each with the other covariates at their average' * (len(each) > 1)}."
@@ -71,50 +80,61 @@ def _names(modes: list[Any]) -> str:
     return _listed(["failures with no mode" if row.mode == NO_MODE else row.mode for row in modes])
 
 
+def _unshown(modes: list[Any]) -> list[Any]:
+    return [row for row in modes if row.preventable is False and len(modes) > 1]
+
+
+def _counted_on(mode: Any) -> bool:
+    return bool(mode.fitted_as and mode.cost_rate < _COUNTED_ON * mode.current_cost_rate)
+
+
 def _unprevented(modes: list[Any]) -> str:
-    unshown, said = [row for row in modes if row.preventable is False and len(modes) > 1], []
-    hoped = [row for row in unshown if row.fitted_as and row.cost_rate < _COUNTED_ON * row.current_cost_rate]
-    if steady := [row for row in unshown if row not in hoped]:
-        share = sum(row.current_share for row in steady)
-        part = f" ({percent(share)} of what failures cost now)" if share > 0 else ""
-        said.append(
-            f"Planned replacement cannot prevent {_names(steady)}{part}, whose risk is not shown to rise "
-            "with age."
-        )
-    if hoped:
-        said.append(
-            f"This counts on preventing {_names(hoped)}, whose risk is not yet shown to rise with age."
-        )
-    return sentences(*said)
+    if not (steady := [row for row in _unshown(modes) if not _counted_on(row)]):
+        return ""
+    share = sum(row.current_share for row in steady)
+    part = f" ({percent(share)} of what failures cost now)" if share > 0 else ""
+    names = _names(steady) + part
+    return f"Planned replacement cannot prevent {names}, whose risk is not shown to rise with age."
 
 
-def cautions(policy: ByAgePolicy) -> list[str]:
+def cautions(policy: ByAgePolicy) -> list[Cautions]:
     priced = [name for name, mode in policy.settings.modes.items() if mode.cost]
-    remarks = sentences(*policy.fit.remarks)
+    remedy = "See the view covariate_levels."
+    remarks = [Caution(Concern.ASSUMPTION, text, remedy, text) for text in policy.fit.remarks if text]
     return [
-        sentences(remarks, _vague(modes), _unmet(priced, modes)) if modes or priced else remarks
+        remarks + _hoped(modes) + _vague(modes) + _unmet(priced, modes) if modes or priced else remarks
         for modes in _modes(policy, "failures")
     ]
 
 
-def _unmet(priced: list[str], modes: list[Any]) -> str:
+def _hoped(modes: list[Any]) -> Cautions:
+    if not (hoped := [row for row in _unshown(modes) if _counted_on(row)]):
+        return []
+    doubt = f"This counts on preventing {_names(hoped)}, whose risk is not yet shown to rise with age."
+    return [Caution(Concern.ASSUMPTION, doubt, "Run again as more such failures come.")]
+
+
+def _unmet(priced: list[str], modes: list[Any]) -> Cautions:
     """An unused price may be meant for other cohorts, but beside a mode with none it may be a slip."""
     logged, given = {folded(row.mode) for row in modes}, set(map(folded, priced))
     unused = [name for name in priced if folded(name) not in logged]
     if not unused or (logged and logged <= given):
-        return ""
-    return f"No failure here has the mode {_listed(unused)}, so the cost set for that is not used."
+        return []
+    doubt = f"No failure here has the mode {_listed(unused)}, so the cost set for that is not used."
+    return [Caution(Concern.COSTS, doubt, "Check its spelling.")]
 
 
-def _vague(modes: list[Any]) -> str:
-    thin = [row.mode for row in modes if row.preventable is None]
-    unnamed = sum(row.failures for row in modes if row.mode == NO_MODE)
-    said = [
-        f"{unnamed:,.0f} of the failures have no mode, and count as a mode of their own, {NO_MODE}; the "
-        "others may be commoner than they look." * (unnamed > 0)
-    ]
-    if len(thin) > 1:
-        said.append(f"The failures of {_listed(thin)} are too few to fix a law for each, so they share one.")
-    elif thin:
-        said.append(f"The failures of {thin[0]} cannot fix a shape, so its risk is taken as constant.")
-    return sentences(*said)
+def _vague(modes: list[Any]) -> Cautions:
+    thin, said = [row.mode for row in modes if row.preventable is None], []
+    if unnamed := sum(row.failures for row in modes if row.mode == NO_MODE):
+        doubt = (
+            f"{unnamed:,.0f} of the failures have no mode, and count as a mode of their own, {NO_MODE}; the "
+            "others may be commoner than they look."
+        )
+        said.append(Caution(Concern.ASSUMPTION, doubt, "Log the mode of each."))
+    if thin:
+        doubt = f"The failures of {_listed(thin)} are too few to fix a law for each, so they share one."
+        if len(thin) == 1:
+            doubt = f"The failures of {thin[0]} cannot fix a shape, so its risk is taken as constant."
+        said.append(Caution(Concern.ASSUMPTION, doubt, "Run again as more such failures come."))
+    return said

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...models.arrays import Array, floats
-from ..phrases import figure
+from ..phrases import exact, money, rough
 from ..tables import Frames
 from ..verdict import MATERIAL
 
@@ -33,6 +33,8 @@ class Answer:
     """Whether present practice is never to act."""
     curve: Array | None = None
     """Thresholds, and what each costs."""
+    quoted: str = ""
+    """The threshold as the advice rounds it, with its unit."""
 
     @property
     def followed(self) -> bool:
@@ -43,8 +45,16 @@ class Answer:
         """To follow a comma."""
         if self.verdict is None:
             return f"there is no advice. {self.headline}"
-        aside = f" (best estimate of the threshold: {figure(self.threshold)})" * (not self.followed)
+        aside = f" (best estimate of the threshold: {self.quoted})" * (not self.followed)
         return f"the verdict is {self.verdict}{aside}. {self.headline}"
+
+    @property
+    def in_brief(self) -> str:
+        if not self.followed:
+            return "keep present practice" if self.verdict == "keep" else "wait"
+        if np.isinf(self.threshold):
+            return "stop planned work"
+        return f"{'act at' if self.verdict == 'act' else 'try'} {self.quoted}"
 
     def excess(self, advice: "Answer") -> float:
         """The cost of following some advice if this answer's model is right, over the least possible."""
@@ -77,6 +87,20 @@ def differ(given: Answer, other: Answer) -> bool:
     )
 
 
+def contrast(given: Answer, other: Answer, currency: str) -> str:
+    """How two answers that `differ` do so, to follow a comma."""
+    if other.verdict is None:
+        return "there would be no advice"
+    if not (given.followed or other.followed):
+        return f"the best threshold would be {other.quoted}, not {given.quoted}"
+    if given.policy != other.policy:
+        return "another kind of rule would be best"
+    if given.in_brief != other.in_brief:
+        return f"the advice would be to {other.in_brief}, not to {given.in_brief}"
+    savings = (money(rough(answer.supported_saving), currency) for answer in (other, given))
+    return "the saving would be {}, not {}".format(*savings)
+
+
 def answers(frames: Frames, cohorts: Collection[str]) -> dict[str, Answer]:
     def rows_of(table: str) -> pd.DataFrame:
         rows = frames.get(table, pd.DataFrame({"cohort": []}))
@@ -92,6 +116,7 @@ def answers(frames: Frames, cohorts: Collection[str]) -> dict[str, Answer]:
             found[name] = Answer(None, row["headline"])
             continue
         rate = "discounted_cost" if pd.notna(row.get("discounted_cost")) else "cost_rate"
+        is_age = row["policy"] != "shock_replacement" and row["threshold"] < np.inf
         found[name] = Answer(
             **{key: row[key] for key in ("verdict", "headline", "policy", "threshold")},
             interval=(row["threshold_lower"], row["threshold_upper"]),
@@ -99,6 +124,7 @@ def answers(frames: Frames, cohorts: Collection[str]) -> dict[str, Answer]:
             present_cost=costs[name]["expected_current"],
             present_excess=float(np.divide(row[f"current_{rate}"], row[rate])),
             runs_to_failure=row.get("current_threshold") == np.inf,
+            quoted=exact(row["rounded_threshold"]) + f" {row['time_unit']}" * is_age,
             curve=points[:, own[name]] if name in own else None,
         )
     return found

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...estimation.groups import largest, total
 from ...models.arrays import Array
-from ..phrases import figure
+from ..phrases import figure, money, rough
 from .doubt import Doubts, Scan
 from .outliers import outlying
 
@@ -53,7 +53,8 @@ def outlying_costs(scan: Scan) -> Iterator[Doubts]:
     found, usual = np.append(found, lone), np.append(usual, second[group[lone]])
     if len(rows := rows[found]):
         messages = [
-            f"a cost of {figure(own)} is {figure(own / next_, 2)} times the next highest of its kind"
+            f"a cost of {money(figure(own), scan.chunk.currency)} is {rough(own / next_)} times the "
+            "next highest of its kind"
             for own, next_ in zip(cost[found], usual, strict=True)
         ]
         named, others = scan.name(rows, messages), unknown_costs(scan, rows)

@@ -9,14 +9,17 @@ from typing import Any
 
 import pandas as pd
 
+from ..cautions import Caution, Concern, brief
 from ..chunk import Chunk, SettingsMismatchError
 from ..phrases import sentences
 from ..tables import Frames, Tables
-from .answers import Answer, answers, differ
+from ..verdict_wording import NAMED
+from .answers import Answer, answers, contrast, differ
 from .detectors import doubts_in
 from .doubt import Doubts, place
 
 Analysis = Callable[[Chunk], Frames]
+_BRIEF, _FULL = ("reason", "doubt", "remedy", "advice"), ("explanation", "cautions")
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,7 @@ def with_doubts(chunk: Chunk, analyse: Analysis) -> Frames:
     """The chunk's results, with `doubts`, `suspect_rows`, and the verdicts and warnings that follow."""
     found, frames = doubts_in(chunk), analyse(chunk)
     if not found:
-        return frames | {"recommendations": _reworded(frames["recommendations"], [])}
+        return frames | {"recommendations": _reworded(frames["recommendations"], [], chunk.currency)}
     given = answers(frames, chunk.with_pools({name for doubts in found for name in doubts.findings}))
     weighed = [each for doubts in found for each in _weigh(doubts, chunk, given, analyse)]
     tables = Tables()
@@ -86,7 +89,7 @@ def with_doubts(chunk: Chunk, analyse: Analysis) -> Frames:
             rows = named.assign(kind=doubts.kind, message=named["message"].map(texts))
             tables.extend({"suspect_rows": rows})
     frames = tables.frames()
-    return frames | {"recommendations": _reworded(frames["recommendations"], weighed)}
+    return frames | {"recommendations": _reworded(frames["recommendations"], weighed, chunk.currency)}
 
 
 def _part(chunk: Chunk, cohorts: Collection[str], rows: pd.DataFrame) -> Chunk:
@@ -132,27 +135,34 @@ def _other_answers(doubts: Doubts, chunk: Chunk, names: list[str], analyse: Anal
         return _other_answers(doubts, chunk, rest, analyse) if 0 < len(rest) < len(names) else {}
 
 
-def _reworded(advice: pd.DataFrame, weighed: list[Weighed]) -> pd.DataFrame:
-    """A doubt that changes the advice takes its place. One that could not be weighed is a caution."""
+def _reworded(advice: pd.DataFrame, weighed: list[Weighed], currency: str) -> pd.DataFrame:
+    """A doubt that changes the advice takes its place. One that could not be weighed is the first caution."""
     own: dict[str, list[Weighed]] = {}
     for each in weighed:
         if each.given.verdict and (each.changes_advice or each.other is None):
             own.setdefault(each.cohort, []).append(each)
-    if not own:
-        return advice.assign(explanation=advice["advice"])
-    marks, keys = advice["cohort"].isin(list(own)), ["verdict", "headline", "reason", "advice", "cautions"]
-    rows = advice.loc[marks, ["cohort", *keys]].to_dict("records")
-    for row in rows:
-        if changing := [each for each in own[row["cohort"]] if each.changes_advice]:
-            row |= _withheld(changing, row["cautions"])
-        cautions = [each.message for each in own[row["cohort"]] if not each.changes_advice]
-        row |= {key: sentences(row[key], *cautions) for key in ("advice", "cautions")}
-    advice = advice.copy()
-    advice.loc[marks, keys] = pd.DataFrame(rows)[keys].to_numpy()
-    return advice.assign(explanation=advice["advice"])
+    if own:
+        marks, keys = advice["cohort"].isin(list(own)), ["verdict", "headline", *_BRIEF, *_FULL]
+        rows = advice.loc[marks, ["cohort", NAMED, *keys]].to_dict("records")
+        for row in rows:
+            changing = [each for each in own[row["cohort"]] if each.changes_advice]
+            unweighed = [each for each in own[row["cohort"]] if not each.changes_advice]
+            row |= _withheld(changing, row["cautions"], currency) if changing else _doubted(row, unweighed[0])
+            row |= {key: sentences(row[key], *(each.message for each in unweighed)) for key in _FULL}
+        advice = advice.copy()
+        advice.loc[marks, keys] = pd.DataFrame(rows)[keys].to_numpy()
+    return advice.drop(columns=NAMED)
 
 
-def _withheld(changing: list[Weighed], cautions: str) -> dict[str, str]:
+def _doubted(row: dict[Any, Any], first: Weighed) -> dict[str, str]:
+    if row["verdict"] == "check_records":  # it has named a graver doubt already
+        return {}
+    settle, named = "" if row["doubt"] else row["remedy"], filter(None, row[NAMED].split(","))
+    caution = Caution(Concern.RECORDS, first.finding, first.doubts.remedy)
+    return dict(zip(_BRIEF, brief(row["headline"], row["reason"], settle, caution, named), strict=True))
+
+
+def _withheld(changing: list[Weighed], cautions: str, currency: str) -> dict[str, str]:
     first = changing[0]
     headline = f"Check the records: {first.doubts.kind.replace('_', ' ')}"
     headline += f" at {first.place}." if first.place else "."
@@ -161,5 +171,9 @@ def _withheld(changing: list[Weighed], cautions: str) -> dict[str, str]:
         assert each.other is not None
         parts += [each.finding, f"As the records stand, {first.given.words}" * (each is first)]
         parts += [f"{each.doubts.supposing}, {each.other.words}", each.doubts.remedy]
-    advice = sentences(*parts, cautions)
-    return {"verdict": "check_records", "headline": headline, "reason": first.finding, "advice": advice}
+    assert first.other is not None
+    doubt = f"{first.doubts.supposing}, {contrast(first.given, first.other, currency)}."
+    others = [each.doubts.kind.replace("_", " ") for each in changing[1:]]
+    short = brief(headline, first.finding, "", Caution(Concern.RECORDS, doubt, first.doubts.remedy), others)
+    texts = {"verdict": "check_records", "headline": headline, "explanation": sentences(*parts, cautions)}
+    return texts | dict(zip(_BRIEF, short, strict=True))

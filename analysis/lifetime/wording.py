@@ -6,7 +6,7 @@ from ...models.arrays import floats
 from ..by_age.mode_costs import BY_MODE
 from ..by_age.wording import cautions, findings, threshold_words
 from ..economic_life import economic_words
-from ..phrases import figure, percent, sentences
+from ..phrases import Instruction, Leeway, percent, rough, rounded, sentences
 from .fit import FittedLives
 from .policy import AgePolicy
 
@@ -36,39 +36,42 @@ def note(fit: FittedLives) -> list[str]:
             f"{starts:,.0f} lives were first seen in mid-life, and are taken not to have failed unseen."
             * (starts > 0),
         )
+        if ties or starts
+        else ""
         for ties, starts in zip(tied.tolist(), late.tolist(), strict=True)
     ]
 
 
-def advice(policy: AgePolicy) -> list[str]:
+def advice(policy: AgePolicy, leeways: list[Leeway]) -> list[Instruction]:
     dearest = policy.prices["failure"] * np.max(policy.prices.get(BY_MODE, 1.0), axis=0)
     dearer = (dearest > policy.prices["preventive"] - policy.resale(0.0)).tolist()
+    ages = list(map(rounded, floats(policy.best.threshold).tolist(), leeways))
     rules = [
-        f"Replace at an age of {threshold_words(policy, age)}, or on failure if that comes first."
+        f"Replace at an age of {words}, or on failure if that comes first."
         if age < np.inf
         else "Run to failure: the risk does not rise enough with age for planned replacement to pay."
         if failure_is_dearer
         else "Run to failure: a failure costs no more than a planned replacement."
-        for age, failure_is_dearer in zip(floats(policy.best.threshold).tolist(), dearer, strict=True)
+        for age, words, failure_is_dearer in zip(
+            ages, threshold_words(policy, ages, leeways[0]), dearer, strict=True
+        )
     ]
     duds = [
         f"{dead:,.0f} of {dead + sound:,.0f} new parts were dead on arrival. Every renewal runs that risk."
-        * bool(dead)
+        if dead
+        else ""
         for dead, sound in zip(*(counts.tolist() for counts in policy.fit.dead_on_arrival), strict=True)
     ]
-    causes = [_cause(policy, at) for at in range(len(rules))]
-    return [
-        sentences(*parts)
-        for parts in zip(rules, economic_words(policy), findings(policy), causes, duds, strict=True)
-    ]
+    composed = policy.fit.family in _CAUSES and len(policy.fit.parts) == 1
+    causes = [_cause(policy, at) if composed else "" for at in range(len(rules))]
+    details = map(sentences, economic_words(policy), findings(policy, leeways[0]), causes, duds)
+    return list(map(Instruction, rules, details, ages))
 
 
 def _cause(policy: AgePolicy, at: int) -> str:
     """What a law made of parts says of the fleet."""
-    if policy.fit.family not in _CAUSES or len(policy.fit.parts) > 1:
-        return ""
     figures = {
-        name: percent(float(value)) if name in policy.model.shares else figure(float(value), 2)
+        name: percent(float(value)) if name in policy.model.shares else rough(float(value))
         for name, value in policy.model.take(at).parameters.items()
     }
     return _CAUSES[policy.fit.family].format(unit=policy.cohorts.time_unit, **figures)

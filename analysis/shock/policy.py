@@ -162,6 +162,10 @@ class ShockPolicy(Policy[FittedShocks, ShockModel, ShockRule]):
     def practice_varies(self) -> bool:
         return self.fit.habit.varies
 
+    def rough_survival(self, model: ShockModel, ages: Array) -> Array:
+        new = ShockStates.new(model.new_level)
+        return floats(1 - first_failure(self._chain(model), new, ages[None], self.settings.seed, 3e5)[0])
+
     def present_threshold(self) -> float:
         step = self.model.damages.step
         return (

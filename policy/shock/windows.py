@@ -61,9 +61,11 @@ def shock_totals(
     return trust * failed + (1 - trust) * risked, replaced
 
 
-def first_failure(chain: ShockChain, states: ShockStates, lengths: Array, seed: int = 0) -> Array:
+def first_failure(
+    chain: ShockChain, states: ShockStates, lengths: Array, seed: int = 0, shocks: float = 3e6
+) -> Array:
     """The chance that each asset fails within each of its row of `lengths`, if it is left alone."""
-    return np.asarray(np.minimum(_counts(chain, NEVER, states, lengths, 3e6, seed, once=True)[1], 1.0))
+    return np.asarray(np.minimum(_counts(chain, NEVER, states, lengths, shocks, seed, once=True)[1], 1.0))
 
 
 def _counts(

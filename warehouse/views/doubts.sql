@@ -42,4 +42,4 @@ FROM (
     WHERE run_id NOT IN (SELECT pruned_run FROM store.pruned_runs)
 ) AS t
 LEFT JOIN store.loads AS l ON l.load_id = t.load_id
-ORDER BY cohort, source_file, source_sheet, source_line, kind;
+ORDER BY cohort, source_file, source_sheet, source_line, t.kind;

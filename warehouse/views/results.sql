@@ -147,7 +147,7 @@ SELECT
     t.actual_cost,  -- What was paid: logged costs, or events times unit costs where none are logged.
     t.expected_current,  -- The model's expected cost under the practice seen in the log, undiscounted.
     t.expected_optimal,  -- The same at the best threshold, whatever the verdict.
-    t.expected_current - t.expected_optimal AS avoidable_cost,  -- expected_current less expected_optimal. It is a saving only where the cohort's verdict is act.
+    CASE WHEN abs(t.expected_current - t.expected_optimal) < 1e-9 * abs(t.expected_current) THEN 0 ELSE t.expected_current - t.expected_optimal END AS avoidable_cost,  -- expected_current less expected_optimal. It is a saving only where the cohort's verdict is act.
     t.exposure,  -- Time observed.
     t.threshold  -- The threshold of the asset's present life, which differs from its cohort's only through covariates; NULL for never.
 FROM store.asset_costs AS t

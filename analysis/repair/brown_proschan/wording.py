@@ -9,7 +9,8 @@ from ....estimation.repair.brown_proschan import BrownProschanFit
 from ....estimation.repair.kinds import FEWEST_REPAIRS, POOLED
 from ....estimation.repair.log import UNNAMED
 from ....models.repair import BrownProschan, RepairRule
-from ...phrases import figure, percent, sentences
+from ...cautions import Caution, Cautions, Concern, in_full
+from ...phrases import Instruction, Leeway, percent, rough, rounded, sentences
 from ..fit import VAGUE
 from .fit import FittedBrownProschan
 from .policy import ChoicePolicy
@@ -17,6 +18,25 @@ from .rules import clock_name, repairs_used
 
 Pairs = Sequence[tuple[int, int]]
 _MOST_NAMED = 5  # in one sentence
+_UNPRICED = Caution(
+    Concern.COSTS,
+    "Planned replacements have no price, so they are left out of the advice and of both expected costs.",
+    "Set preventive_cost.",
+)
+_OTHER_FORM = Caution(
+    Concern.REMARK, "The hazard does not rise at every age, so a rule of another form might cost less."
+)
+_UNDISCOUNTED = Caution(
+    Concern.COSTS,
+    "discount_rate is not applied to the choice of repair: this rule has the least long-run cost per unit of "
+    "time.",
+    "Allow for that if the dear repair is a large outlay.",
+)
+_ANY_REPAIR = Caution(
+    Concern.ASSUMPTION,
+    "This assumes that any of these repairs could mend any failure.",
+    "Confirm that with the crews.",
+)
 
 
 def _listed(names: Iterable[str]) -> str:
@@ -30,14 +50,15 @@ def _repair(name: str) -> str:
     return "the usual repair" if name in (UNNAMED, POOLED) else f'"{name}"'
 
 
-def _unclear(fit: BrownProschanFit, alike: Pairs) -> str:
+def _unclear(fit: BrownProschanFit, alike: Pairs) -> Cautions:
     """What the log cannot tell about the repairs."""
     names, main = fit.kinds.names, fit.estimates[fit.surface.coordinates.size]
-    remedy = "Log renewed, or set renewal_probability where you know it."
+    doubt = "The log cannot tell how often a repair renews."
     if alike:
         pairs = ", or of ".join(_listed(names[kind] for kind in pair) for pair in alike)
-        return f"The log cannot tell apart the renewal probabilities of {pairs}. {remedy}"
-    return f"The log cannot tell how often a repair renews. {remedy}" * (main.upper - main.lower > VAGUE)
+        doubt = f"The log cannot tell apart the renewal probabilities of {pairs}."
+    caution = Caution(Concern.RIVAL, doubt, "Log renewed, or set renewal_probability where you know it.")
+    return [caution] * bool(alike or main.upper - main.lower > VAGUE)
 
 
 def _too_rare(fit: BrownProschanFit) -> str:
@@ -57,7 +78,7 @@ def note(fitted: FittedBrownProschan) -> str:
     added = [name for name, count in zip(kinds.names, kinds.counts, strict=True) if not count]
     return sentences(
         f"Brown-Proschan model, with outcomes {outcomes}.",
-        _unclear(fit, alike),
+        in_full(_unclear(fit, alike)),
         "The choice of repair follows the effective age, so it was fitted too: crews seem to see outcomes."
         * fit.crews_see_outcomes,
         _too_rare(fit),
@@ -71,30 +92,33 @@ def note(fitted: FittedBrownProschan) -> str:
     )
 
 
-def cautions(policy: ChoicePolicy) -> str:
+def cautions(policy: ChoicePolicy) -> list[Cautions]:
     fit, offer, settings, alike = policy.fit.estimate, policy.fit.offer, policy.settings, policy.fit.alike
     names, counts = fit.kinds.names, fit.kinds.counts
     left_out = [kind for kind in range(len(names)) if kind not in offer.keys]
     guessed = [names[kind] for kind in left_out if np.isnan(offer.other_costs[kind])]
     several = np.sum(counts > 0) > 1
     borrowed = [names[kind] for kind, key in offer.keys.items() if key == "failure" and several]
-    return sentences(
-        _unclear(fit, alike),
-        _too_rare(fit),
-        f"With no cost of its own, {_listed(borrowed)} is priced as any failure." * bool(borrowed),
-        f"With no cost known, {_listed(guessed)} is priced as the average repair." * bool(guessed),
-        "Planned replacements have no price, so they are left out of the advice and of both expected costs; "
-        "set preventive_cost." * bool(fit.log.replaced.any() and not offer.replacement),
-        "The hazard does not rise at every age, so a rule of another form might cost less."
-        * (not fit.model.lifetime.hazard_rises),
-        "discount_rate is not applied to the choice of repair: this rule has the least long-run cost per "
-        "unit of time." * bool(settings.discount_rate),
-    )
+    rare, price = _too_rare(fit), "Set its cost under repairs."
+    found = {
+        Caution(Concern.ASSUMPTION, rare, "Set renewal_probability to have it considered."): rare,
+        Caution(
+            Concern.COSTS, f"With no cost of its own, {_listed(borrowed)} is priced as any failure.", price
+        ): borrowed,
+        Caution(
+            Concern.COSTS, f"With no cost known, {_listed(guessed)} is priced as the average repair.", price
+        ): guessed,
+        _UNPRICED: fit.log.replaced.any() and not offer.replacement,
+        _OTHER_FORM: not fit.model.lifetime.hazard_rises,
+        _UNDISCOUNTED: settings.discount_rate,
+        _ANY_REPAIR: len(offer.keys) > 1,
+    }
+    return [_unclear(fit, alike) + [caution for caution, holds in found.items() if holds]]
 
 
-def _instruction(model: BrownProschan, rule: RepairRule, unit: str) -> str:
+def _instruction(model: BrownProschan, rule: RepairRule, unit: str, leeway: Leeway) -> str:
     first, *later = (_repair(name) for name in repairs_used(model, rule))
-    ages = [f"{figure(age)} {unit}" for age in (*rule.switch_ages, rule.replace_age)]
+    ages = [f"{rough(float(age), leeway)} {unit}" for age in (*rule.switch_ages, rule.replace_age)]
     clock = clock_name(model, rule)
     if not later:
         replacing = f", and replace at {ages[0]} {clock}" if rule.replaces else ", at any age"
@@ -104,26 +128,27 @@ def _instruction(model: BrownProschan, rule: RepairRule, unit: str) -> str:
     return ", then ".join(turns) + f", and replace at {ages[-1]}" * rule.replaces
 
 
-def advice(policy: ChoicePolicy) -> str:
+def advice(policy: ChoicePolicy, leeways: list[Leeway]) -> list[Instruction]:
     fit, offer, rule, unit = policy.fit.estimate, policy.fit.offer, policy.best.rule, policy.cohorts.time_unit
     model, used = fit.model, repairs_used(fit.model, rule)
     rate, known = policy.cost_rate(model, policy.prices, rule), policy.known_best(model, policy.prices)
-    text = _instruction(model, rule, unit)
+    text = _instruction(model, rule, unit, leeways[0])
     unused = [model.repairs[kind] for kind in offer.keys if model.repairs[kind] not in used]
     knowing = ""
     if not fit.outcomes_known and known.cost_rate < 0.999 * rate:
         knowing = (
             f"This needs nothing but the log. Knowing which repairs renew would cost at best "
-            f"{percent(1 - known.cost_rate / rate)} less: {_instruction(model, known.rule, unit)}."
+            f"{percent(1 - known.cost_rate / rate)} less: "
+            f"{_instruction(model, known.rule, unit, leeways[0])}."
         )
         if fit.crews_see_outcomes:
             knowing += " Crews seem to know already; if so, follow that rule instead, and log renewed."
-    return sentences(
-        f"{text[0].upper()}{text[1:]}.",
+    detail = sentences(
         f"Not worth the price: {_listed(unused)}." * bool(unused),
         "Planned replacement does not pay." * (offer.replacement and not rule.replaces),
         knowing,
         "The fitted hazard fades with age, so the long-run rate is zero; budget from the forecasts."
         * bool(rate == 0),
-        "This assumes that any of these repairs could mend any failure." * (len(offer.keys) > 1),
     )
+    threshold = rounded(float(policy.best.threshold), leeways[0])
+    return [Instruction(f"{text[0].upper()}{text[1:]}.", detail, threshold)]

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ....estimation.selection import CLEAR_EVIDENCE
+from ...cautions import Caution, Cautions, Concern
 from ...nhpp.wording import periodic_advice
-from ...phrases import sentences
+from ...phrases import Instruction, Leeway, rounded, sentences
 from ..fit import VAGUE
 from .fit import TYPES, FittedKijima
 from .policy import KijimaPolicy
@@ -33,16 +34,23 @@ def note(fit: FittedKijima) -> str:
     )
 
 
-def cautions(policy: KijimaPolicy) -> str:
+def cautions(policy: KijimaPolicy) -> list[Cautions]:
     partial = 0 < policy.model.age_factor < 1  # at either end the two types are the same
     rivals = [name for name, lead in _leads(policy.fit).items() if lead > -CLEAR_EVIDENCE and partial]
-    return sentences(
-        _vague(policy.fit),
-        *(f"{name} fits about as well and may advise otherwise; kijima_type chooses." for name in rivals),
-    )
+    found = [
+        Caution(
+            Concern.RIVAL,
+            f"{name} fits about as well and may advise otherwise.",
+            "Set kijima_type to choose.",
+        )
+        for name in rivals
+    ]
+    if vague := _vague(policy.fit):
+        found.insert(0, Caution(Concern.RIVAL, vague, "Set model if you know what a repair does."))
+    return [found]
 
 
-def advice(policy: KijimaPolicy) -> str:
+def advice(policy: KijimaPolicy, leeways: list[Leeway]) -> list[Instruction]:
     interval = float(policy.best.threshold)
     fades = interval == np.inf and policy.cost_rate(policy.model, policy.prices, policy.best.rule) == 0
-    return periodic_advice(interval, policy.cohorts.time_unit, fades)
+    return [periodic_advice(rounded(interval, leeways[0]), policy.cohorts.time_unit, fades)]

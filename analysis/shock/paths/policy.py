@@ -104,6 +104,11 @@ class PathPolicy(Policy[FittedPaths, WearPaths, float]):
         places = np.unique(np.rint(places).clip(0, len(rates) - 1)).astype(int)
         return costs.levels[places], rates[places]
 
+    def rough_survival(self, model: WearPaths, ages: Array) -> Array:
+        lives = self._level_costs(model, self.discount_rate).lives
+        failures = np.sort(lives.length[lives.failed])
+        return floats(1 - np.searchsorted(failures, ages, "right") / len(lives.length))
+
     def present_threshold(self) -> float:
         return self.fit.estimate.habit.threshold
 

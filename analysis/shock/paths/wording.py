@@ -6,7 +6,8 @@ from scipy import special
 from ....estimation.likelihood import Z95
 from ....estimation.shock.paths.replay import replay
 from ....policy.shock.paths.replacement import best_age
-from ...phrases import figure, percent, sentences
+from ...cautions import Caution, Cautions, Concern
+from ...phrases import exact, figure, percent, rough, sentences
 from ..practice import practice_note
 from ..prices import cost_pair
 from .fit import FittedPaths
@@ -65,32 +66,36 @@ def note(fit: FittedPaths) -> str:
     )
 
 
-def advice(policy: PathPolicy) -> str:
-    if policy.best.rule < np.inf:
-        level = figure(policy.best.rule, 10)
-        return sentences(f"Replace as soon as a reading shows wear of {level} or more.", findings(policy.fit))
+def advice(policy: PathPolicy, level: float) -> tuple[str, str]:
+    if level < np.inf:
+        return f"Replace as soon as a reading shows wear of {exact(level)} or more.", findings(policy.fit)
     if policy.prices["failure"] <= policy.prices["preventive"]:
-        return "Run to failure: a failure costs no more than a planned replacement."
-    return "Run to failure: the readings do not foretell failure well enough for replacing by them to pay."
-
-
-def cautions(policy: PathPolicy) -> str:
-    fit, costs = policy.fit.estimate, cost_pair(policy.prices)
-    lives = int(np.sum(np.diff(fit.paths.offsets) > 2))
-    return sentences(
-        # Starting levels that differ are part of this model.
-        *(caution for caution in fit.records.cautions if not caution.startswith("First readings")),
-        f"Thin evidence: only {lives} {'life was' if lives == 1 else 'lives were'} read, too few to show how "
-        "much assets differ." * (lives < _FEW_LIVES),
-        *(
-            (_against_replay(policy), _against_age(policy))
-            if min(costs) > 0 and np.isfinite(sum(costs))
-            else ()
-        ),
+        return "Run to failure: a failure costs no more than a planned replacement.", ""
+    return (
+        "Run to failure: the readings do not foretell failure well enough for replacing by them to pay.",
+        "",
     )
 
 
-def _against_replay(policy: PathPolicy) -> str:
+def of_readings(text: str) -> Caution:
+    """What the fit says of the readings. It is one sentence or two, and holds its own remedy."""
+    doubt, _, remedy = text.partition(". ")
+    return Caution(Concern.ASSUMPTION, doubt.removesuffix(".") + ".", remedy)
+
+
+def cautions(policy: PathPolicy) -> Cautions:
+    fit, costs = policy.fit.estimate, cost_pair(policy.prices)
+    # Starting levels that differ are part of this model.
+    found = [of_readings(text) for text in fit.records.cautions if not text.startswith("First readings")]
+    if (lives := int(np.sum(np.diff(fit.paths.offsets) > 2))) < _FEW_LIVES:
+        read = f"{lives} {'life was' if lives == 1 else 'lives were'} read"
+        doubt = f"Thin evidence: only {read}, too few to show how much assets differ."
+        found.append(Caution(Concern.THIN, doubt, "Take readings on more of them."))
+    priced = min(costs) > 0 and np.isfinite(sum(costs))
+    return found + _against_replay(policy) + _against_age(policy) if priced else found
+
+
+def _against_replay(policy: PathPolicy) -> Cautions:
     size, rng = len(policy.histories.assets), np.random.default_rng(policy.settings.seed)
     weights = np.vstack([np.ones(size), rng.exponential(size=(_RESAMPLES, size))])
     rule, paths, costs = policy.best.rule, policy.fit.estimate.paths, policy.fit.costs
@@ -100,17 +105,19 @@ def _against_replay(policy: PathPolicy) -> str:
         if abs(shares[0]) > _MISFIT and abs(shares[0]) > errors * np.nanstd(shares):
             change = f"{percent(abs(shares[0]))} {'more' if shares[0] > 0 else 'less'}"
             if subject == "renews" or shares[0] > 0:  # a few lives may well show no failure
-                return (
+                doubt = (
                     f"Poor fit: replayed on the recorded readings, this rule {subject} {change} than the "
-                    "model expects, so the figures and their intervals may be wrong."
+                    "model expects, so the figures may be wrong."
                 )
-    return ""
+                return [Caution(Concern.POOR_FIT, doubt, "Follow it on a few assets first.")]
+    return []
 
 
-def _against_age(policy: PathPolicy) -> str:
+def _against_age(policy: PathPolicy) -> Cautions:
     age, rate = best_age(policy.fit.costs.lives, cost_pair(policy.prices))
     gain = 1 - rate / policy.cost_rate(policy.model, policy.prices, policy.best.rule)
-    return (
-        f"Age is a better guide than these readings: replacing at {figure(age)} {policy.cohorts.time_unit} "
-        f'would cost {percent(gain)} less than this. Set model = "lifetime" for that advice.'
-    ) * (gain > 0.03)
+    doubt = (
+        f"Age is a better guide than these readings: replacing at {rough(age)} {policy.cohorts.time_unit} "
+        f"would cost {percent(gain)} less than this."
+    )
+    return [Caution(Concern.RIVAL, doubt, 'Set model = "lifetime" for that advice.')] * bool(gain > 0.03)
