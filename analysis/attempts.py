@@ -14,6 +14,7 @@ from ..estimation.nhpp.unfailing import NO_FAILURES
 from ..estimation.selection import CLEAR_EVIDENCE
 from ..models.arrays import Array
 from .candidacy import wanted_models
+from .cautions import Cautions
 from .cohorts import Cohorts
 from .economic_models import only_grow_dear
 from .fit import Fit
@@ -59,7 +60,7 @@ class Candidate:
     other_evidence: float = 0.0
     overdispersion: float = 1.0
     chosen: bool = False
-    caution: str = ""
+    cautions: Cautions = field(default_factory=list)
     ambiguous: bool = False
     """Whether a model with another idea of what a repair does fits about as well."""
     shown: bool = True
