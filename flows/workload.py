@@ -47,7 +47,13 @@ def code_digest() -> str:
 def plan_workload(states: pd.DataFrame, settings: Settings, run_id: int, *, reuse: bool = True) -> Workload:
     """Reuses each cohort whose records and settings are unchanged. `states` is from `cohort_states`."""
     shared = (states["cohort"] == SHARED_JOBS) & (states["events"] == 0) & (len(states) > 1)
-    common = [code_digest(), settings.time_unit, settings.currency, settings.covariates, states["digest"][shared].tolist()]
+    common = [
+        code_digest(),
+        settings.time_unit,
+        settings.currency,
+        settings.covariates,
+        states["digest"][shared].tolist(),
+    ]
     states, default = states[~shared], settings.defaults.model_dump_json()
     names, records = states["cohort"].tolist(), list(states.itertuples())
     own = [settings.for_cohort(name) for name in names]

@@ -41,7 +41,9 @@ def read_file(path: Path, limits: Limits) -> bytes:
         pattern = quoted(path / "*.csv", 200)
         raise InputError(f"{printable(path)} is a folder. Name its files, as in {pattern}.")
     if path.suffix == ".duckdb":  # reading one that this process has open would drop its lock
-        raise InputError(f"{printable(path)} is a database, not an export. Name the exports, or narrow the pattern.")
+        raise InputError(
+            f"{printable(path)} is a database, not an export. Name the exports, or narrow the pattern."
+        )
     try:
         check_size(path.stat().st_size, limits)
         with path.open("rb") as file:

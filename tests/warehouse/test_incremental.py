@@ -7,9 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hozen.warehouse import InputError, contents, ingest, ledger, sources
-from hozen.warehouse.intake import Intake
-from hozen.warehouse.options import ReadOptions
+from hozen.warehouse import InputError, ingest, ledger, sources
 
 COHORTS = 40  # each is a trial of its own, and a load of 40 takes no longer than one of 4
 EVENTS = ("failure",) * 5 + ("preventive", "preventive", "end", "end", "start", "install", "ignore", "oops")
