@@ -132,8 +132,8 @@ class _Reading:
         del rows  # so that each column is freed as the pool replaces it
         for source in sources:
             source.rows.records = None
+        names.fill_cohorts(pool, self.connection)  # which knows assets as they are written
         names.respell(pool, self.now.spellings)
-        names.fill_cohorts(pool, self.connection)
         overlap.reconcile(pool)
         notes.check_ids([*elsewhere, *pool.notes], sources)
         names.check_one_clock(pool)

@@ -4,23 +4,22 @@ import os
 import random
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
-from hozen.warehouse import InputError, ingest, ledger, sources
+from hozen.warehouse import contents, ingest, ledger, sources
 
 COHORTS = 40  # each is a trial of its own, and a load of 40 takes no longer than one of 4
 EVENTS = ("failure",) * 5 + ("preventive", "preventive", "end", "end", "start", "install", "ignore", "oops")
+ASSETS = ("A{}", "B{}") * 10 + ("C{}", "a{}", "A{next}")
 CELLS = {
     "cohort": ("P{}",) * 20 + ("p{}", ""),
-    "asset": ("A{}", "B{}") * 10 + ("C{}", "a{}", "A{next}"),
-    "time": tuple(range(1, 9)),
-    "date": tuple(f"2024-01-0{day}" for day in range(1, 9)),
+    "asset": ("{asset}",),
+    "time": ("{day}",),
+    "date": ("2024-01-0{day}",),
     "event": EVENTS,
     "cost": (1, 1, 1, 2, "", "?!"),
-    "id": ("{}-1", "{}-2", "{}-3", "{}-4", "{}-5", "{}-6", "{next}-1") + ("",) * 7,
+    "id": ("{asset}-{day}",) * 12 + ("{asset}-1", "A{next}-1") + ("",) * 7,
     "part": ("belt", "belt", "pump", "Pump", ""),
-    "meter": (10, 20, 30, 40, 50, 60, 70, 90, ""),
+    "meter": ("{day}0",) * 12 + (15, 90, ""),
     "since": ("2024-01-01", "2024-01-01", "2024-01-02", ""),
     "text": ("leak", "worn belt", "wash", "noise"),
     "maker": ("X", "Y"),
@@ -60,7 +59,9 @@ TABLES = {
 
 
 def row(header, cohort, rng):
-    return ",".join(str(rng.choice(CELLS[name])).format(cohort, next=cohort + 1) for name in header.split())
+    asset = rng.choice(ASSETS).format(cohort, next=cohort + 1)
+    known = {"next": cohort + 1, "asset": asset, "day": rng.randint(1, 8)}
+    return ",".join(str(rng.choice(CELLS[name])).format(cohort, **known) for name in header.split())
 
 
 def nights(fleet, rng, count):
@@ -104,6 +105,9 @@ def options_of(fleet, rewritten, bench):
         rows = (f"A{n},P{n},2024-01-02\nB{n},P{n},2024-01-01\nC{n},P{n},\n" for n in range(COHORTS))
         assets = "asset,model,bought\n" + "".join(rows)
         options["joins"] = [{"file": bench.write("assets.csv", assets), "on": "asset"}]
+    if fleet == "meters":  # each cohort needs an asset that shows the rate of use
+        rows = (f"P{n},M{n},2024-01-0{day},reading,{day}0\n" for n in range(COHORTS) for day in (1, 2))
+        bench.load("cohort,asset,date,event,meter\n" + "".join(rows), **options)
     return options
 
 
@@ -132,25 +136,47 @@ def read_afresh(bench, **options):
     return bench.load(**options)
 
 
-@settings(max_examples=int(os.environ.get("HOZEN_EXAMPLES", 8)))
-@given(
-    fleet=st.sampled_from(list(FLEETS)),
-    rewritten=st.sampled_from(["auto", "add", "replace"]),
-    seed=st.integers(0, 2**32),
-)
-def test_any_order_and_grouping_of_loads_is_as_if_read_afresh(new_bench, work, fleet, rewritten, seed):
+@pytest.mark.parametrize("seed", range(int(os.environ.get("HOZEN_EXAMPLES", len(FLEETS)))))
+def test_any_order_and_grouping_of_loads_is_as_if_read_afresh(new_bench, work, seed):
+    fleet, rewritten = list(FLEETS)[seed % len(FLEETS)], ("auto", "replace", "add")[seed % 3]
     bench = new_bench()
     options = options_of(fleet, rewritten, bench)
     for written in nights(fleet, random.Random(seed), 4):
         known, work["loads"] = len(ledger.loads(bench.connection)), []
-        try:
-            bench.load(*(bench.write(name, text) for name, text in written.items()), **options)
-        except InputError:  # such as a meter with no two readings
-            continue
+        bench.load(*(bench.write(name, text) for name, text in written.items()), **options)
         # An earlier load is read only for the text of a row that has now been set aside.
         cited = {load for (load,) in bench.sql("SELECT load_id FROM store.loads WHERE rows_rejected > 0")}
         assert all(load > known or load in cited for load in work["loads"])
-    if bench.ingested:
-        quick = stored(bench)
-        assert stored(read_afresh(bench, **options)) == quick
-        assert bench.ingested.rows_added == 0
+    quick = stored(bench)
+    assert stored(read_afresh(bench, **options)) == quick
+    assert bench.ingested.rows_added == 0
+
+
+def test_new_rows_make_only_their_own_cohort_again(bench, work):
+    header = "cohort,asset,time,event\n"
+    bench.load(header + "".join(f"P{n},A{n},{time},failure\n" for n in range(5) for time in (1, 2)))
+    digests, work["loads"] = set(bench.sql("SELECT cohort, digest FROM store.cohorts")), []
+    bench.load(header + "P3,A3,2,failure\nP3,A3,7,failure\n")
+    assert work == {"loads": [2], "cohorts": ["P3"]} and bench.ingested.rows_added == 1
+    assert [name for name, _ in digests - set(bench.sql("SELECT cohort, digest FROM store.cohorts"))] == ["P3"]
+
+
+def test_a_row_with_no_cohort_finds_its_asset_under_another_spelling(bench):
+    bench.load("cohort,asset,time,event\nP,A,1,failure\nP,A,2,failure\nQ,B,1,failure\n,a,3,failure\n")
+    assert not bench.rejected and ("P", "A", 3) in bench.rows("cohort asset time")
+
+
+@pytest.mark.parametrize("place", ["end", "start", "shuffled"])
+def test_a_full_export_that_has_grown_costs_only_its_new_rows(bench, place):
+    rng = random.Random(1)
+    rows = [f"A{n % 50},{rng.uniform(1, 1e4):.4f},failure\n" for n in range(20_100)]
+    old, new = rows[:-100], rows[-100:]
+    grown = {"end": rows, "start": new + old, "shuffled": rng.sample(rows, len(rows))}[place]
+    sizes = "SELECT (SELECT count(*) FROM store.events), (SELECT sum(bytes) FROM store.contents WHERE part >= 0)"
+    bench.load(bench.write("log.csv", "asset,time,event\n" + "".join(old)), rewritten="replace")
+    [(_, bytes_before)] = bench.sql(sizes)
+    file = bench.write("log.csv", "asset,time,event\n" + "".join(grown))
+    bench.load(file, rewritten="replace")
+    assert (bench.ingested.rows_read, bench.ingested.rows_added) == (20_100, 100)
+    assert bench.sql(sizes) == [(20_100, bytes_before + len("".join(new)))]
+    assert contents.content(bench.connection, ledger.loads(bench.connection)[-1].sha256) == file.read_bytes()
