@@ -13,6 +13,8 @@ from ..warehouse.errors import InputError, WarehouseError
 from ..warehouse.text import printable
 from . import checking, problems, running, schedule, warehouse
 
+_EXPLAINED = InputError, WarehouseError, ArithmeticError, ConnectionError, ChildProcessError
+
 app = typer.Typer(
     help="Turns a fleet's failure and repair logs into maintenance decisions.",
     no_args_is_help=True,
@@ -81,7 +83,7 @@ def main(arguments: list[str] | None = None) -> None:
         message = "\n".join(map(printable, str(error).split("\n")))
         if debug:
             logging.getLogger("hozen").exception("Stopped")
-        elif not isinstance(error, InputError | WarehouseError | ArithmeticError | ConnectionError):
+        elif not isinstance(error, _EXPLAINED):
             message = f"{type(error).__name__}: {message}\nRun again with --debug to see where."
         print(f"Error: {message}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

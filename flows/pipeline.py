@@ -20,7 +20,7 @@ from ..warehouse.query import query
 from ..warehouse.results import store_results
 from ..warehouse.schema import identifier
 from ..warehouse.traits import cohort_traits
-from .executors import Executor
+from .executors import Executor, fresh_bytes
 from .planning import fund_plan
 from .settings import Settings
 from .stages import Cutoff, analyse, backtest, chunk_of
@@ -116,7 +116,8 @@ def pipeline(request: RunRequest, executor: Executor, progress: Progress = silen
     started_at, settings = datetime.datetime.now(datetime.UTC), request.settings
     if request.report is not None and request.report.resolve() == request.warehouse.resolve():
         raise InputError("The report would overwrite the warehouse. Give them different names.")
-    with drafting(request.warehouse, request.wait_seconds) as draft:
+    expected = fresh_bytes(request.sources or settings.inputs, request.warehouse)
+    with executor.expecting(expected), drafting(request.warehouse, request.wait_seconds) as draft:
         progress("Reading", 0, 0)
         ingested = executor.call(ingest, draft, request)
 
@@ -125,11 +126,11 @@ def pipeline(request: RunRequest, executor: Executor, progress: Progress = silen
             progress(name, done, cohorts)
             seconds = work.seconds * (len(work.chunks) > 1)
             results = executor.map(stage, chunks_of(draft, work, settings), seconds)
-            with draft.connect() as connection:
-                for tables, names in zip(results, work.chunks, strict=True):
+            for tables, names in zip(results, work.chunks, strict=True):
+                with draft.connect() as connection:  # within it, a worker's error would be blamed on the disk
                     store_results(connection, draft.run_id, tables)
-                    done += len(names)
-                    progress(name, done, cohorts)
+                done += len(names)
+                progress(name, done, cohorts)
 
         work = executor.call(find_work, draft, settings, reuse=True)
         each_chunk("Fitting", analyse, work)

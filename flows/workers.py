@@ -72,8 +72,9 @@ def _serve(link: socket.socket, parent: int, level: int, modules: Sequence[str])
     logger.addHandler(QueueHandler(log))
     logger.setLevel(level)
     gc.disable()  # imports make many objects and no garbage
-    for module in modules:
-        import_module(module)
+    with suppress(Exception):  # the work will meet it again, and report it
+        for module in modules:
+            import_module(module)
     gc.freeze()
     gc.enable()
     with suppress(ConnectionError):
@@ -83,9 +84,8 @@ def _serve(link: socket.socket, parent: int, level: int, modules: Sequence[str])
 
 class _Worker:
     def __init__(self, modules: Sequence[str]) -> None:
-        from loky.backend import (
-            get_context,
-        )  # unlike multiprocessing, it does not run the user's script again
+        # Unlike multiprocessing, loky does not run the user's script again.
+        from loky.backend import get_context
 
         self.link, theirs = socket.socketpair()
         with theirs:

@@ -10,6 +10,7 @@ second order otherwise. Grids of growing step are joined end to end, so early an
 With discounting, each cost and each moment of T is weighed by its discount factor.
 """
 
+import weakref
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -28,6 +29,7 @@ _MOST_STEPS = 16 * _STEPS  # the work grows as the square
 _GRIDS = 24  # each four times as long as the last, so 14 decades of age in all
 _FORGOTTEN = 40  # a discount rate times an age past which no digit changes; each further grid is dear
 _GRID_ERROR = 1e-2  # costs from two grids that differ by a greater share have not converged
+_STEPPED: dict[int, dict[tuple[float, int], "FailureCurve"]] = {}  # by the model's id
 
 
 @dataclass(frozen=True)
@@ -184,12 +186,23 @@ def _curves(model: Kijima) -> Iterator[FailureCurve]:
         horizon *= 4
 
 
-@np.errstate(invalid="ignore", over="ignore")
 def _stepped_curve(model: Kijima, step: float, steps: int) -> FailureCurve:
+    """A model is costed under many rules and prices, so its curves are kept for as long as it is."""
+    if id(model) not in _STEPPED:
+        _STEPPED[id(model)] = {}
+        weakref.finalize(model, _STEPPED.pop, id(model))
+    if (step, steps) not in (known := _STEPPED[id(model)]):
+        known[step, steps] = _step(model, step, steps)
+    return known[step, steps]
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def _step(model: Kijima, step: float, steps: int) -> FailureCurve:
     law, ages = model.lifetime, step * np.arange(steps + 3)
     shares = step_shares(np.diff(law.cumulative_hazard(ages)), float(law.restricted_mean(step)) / step)
     first_type = model.kijima_type == 1 and model.age_factor > 0
-    failures = _step_failures(np.vstack(shares), float(model.age_factor), first_type, steps)
+    uppers, nodes = np.modf(model.age_factor * np.arange(steps + 4))
+    failures = _step_failures(np.vstack(shares), nodes.astype(np.int64), uppers, first_type, steps)
     late_rate = long_run_mean(failures[steps // 2 :]) / step
     limiting_rate = late_rate if levels_off(model) else float(law.limiting_hazard)
     if model.age_factor == 0:
@@ -198,14 +211,17 @@ def _stepped_curve(model: Kijima, step: float, steps: int) -> FailureCurve:
 
 
 @compiled(error_model="numpy")
-def _step_failures(shares: Array, age_factor: float, first_type: bool, steps: int) -> Array:
-    """The expected failures in each step, from the chance of each virtual age on the grid."""
+def _step_failures(shares: Array, nodes: Array, uppers: Array, first_type: bool, steps: int) -> Array:
+    """The expected failures in each step, from the chance of each virtual age on the grid.
+
+    A repair takes each point's age to between its node and the next, which gets the share in `uppers`.
+    """
     through, at_start, at_end = shares[0], shares[1], shares[2]
     mass, after, failures = np.zeros(steps + 4), np.zeros(steps + 4), np.zeros(steps)
     mass[0], low, high = 1.0, 0, 0
     for step in range(steps):
         if first_type:  # every failure in the step leaves the same virtual age
-            node, upper = int(age_factor * step), (age_factor * step) % 1
+            node, upper = nodes[step], uppers[step]
             again = 0.0
             for cell in range(low, high + 1):
                 again += mass[cell] * at_start[cell]
@@ -218,22 +234,22 @@ def _step_failures(shares: Array, age_factor: float, first_type: bool, steps: in
         while cell >= low:
             here = mass[cell]
             if not first_type:  # a repair never raises the age, so a downward sweep takes in repeat failures
-                node, upper = int(age_factor * cell), (age_factor * cell) % 1
+                node, upper = nodes[cell], uppers[cell]
                 stays = 1.0 if node == cell else upper if node + 1 == cell else 0.0
                 here /= through[cell] + at_end[cell] + (1 - stays) * at_start[cell]
                 mass[node] += here * at_start[cell] * (1 - upper)
                 mass[node + 1] += here * at_start[cell] * upper
                 low = min(low, node) if here > 1e-14 else low
             failures[step] += here * (at_start[cell] + at_end[cell])
-            kept = age_factor * (step + 1 if first_type else cell + 1)
-            node, upper = int(kept), kept % 1
+            reached = step + 1 if first_type else cell + 1
+            node, upper = nodes[reached], uppers[reached]
             after[node] += here * at_end[cell] * (1 - upper)
             after[node + 1] += here * at_end[cell] * upper
             after[cell + 1] += here * through[cell]
             lowest = min(lowest, node)
             cell -= 1
-        top = min(max(high + 2, int(age_factor * (step + 1)) + 1 if first_type else 0), steps + 3)
-        for cell in range(max(min(lowest, int(age_factor * low)), 0), top + 1):
+        top = min(max(high + 2, nodes[step + 1] + 1 if first_type else 0), steps + 3)
+        for cell in range(min(lowest, nodes[low]), top + 1):
             mass[cell], after[cell] = after[cell], 0.0
         low, high = lowest, min(top, steps + 1)
         while low < high and mass[low] < 1e-14:
