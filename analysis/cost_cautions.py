@@ -58,7 +58,8 @@ def _unlike_prices(policy: AnyPolicy) -> Found:
     """Settings may rightly count more than the invoices do, but then paid and expected do not compare."""
     for key, price in policy.unit_costs.items():
         logged = each(price.logged_mean, policy.cohorts.size)
-        for cohort in np.flatnonzero((logged > 0) & (np.abs(np.log(logged / price.value)) > np.log(_UNLIKE))):
+        unlike = (logged > 0) & (np.abs(np.log(logged / price.value)) > np.log(_UNLIKE))
+        for cohort in np.flatnonzero(unlike).tolist():
             given, mean = (
                 money(figure(own[cohort]), policy.cohorts.currency) for own in (price.value, logged)
             )
@@ -80,13 +81,13 @@ def _of_resale(policy: AnyPolicy) -> Found:
         )
     elif policy.fit.curve == "survival":
         doubt = "A failure costs less than resale_value, though in this model it must buy a new asset."
-        for cohort in np.flatnonzero(policy.prices["failure"] < value):
+        for cohort in np.flatnonzero(policy.prices["failure"] < value).tolist():
             yield cohort, Caution(Concern.SETTINGS, doubt, "Count the new asset in failure_cost.")
     else:
         cycles = histories.spells
         left = lasts(cycles["asset"].to_numpy()) & ~cycles["in_service"] & (cycles["stop"] > 0)
         counts = total(cycles["cohort"].to_numpy(), left.to_numpy(), size)
-        for cohort in np.flatnonzero(counts):
+        for cohort in np.flatnonzero(counts).tolist():
             doubt = (
                 f"{counts[cohort]:,.0f} assets left service with no preventive row, so present practice is "
                 "costed as if they were kept."

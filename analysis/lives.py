@@ -84,12 +84,13 @@ def _with_no_failures(cohorts: Cohorts) -> dict[str, Array]:
         histories.exposure.oldest,
     )
     mean, early = np.min([[law.mean, law.age_at(-np.log(B10))] for law in laws], axis=0)
+    blank = np.full(cohorts.size, None)
     return {
-        "life": np.where(sound, np.where(histories.has_lives, "life", "first failure").astype(object), None),
+        "life": np.where(sound, np.where(histories.has_lives, "life", "first failure"), blank),
         "mean_life_lower": np.where(sound, mean, np.nan),
         "b10_life_lower": np.where(sound, early, np.nan),
-        "mean_life_extrapolated": np.where(sound, True, None),
-        "b10_life_extrapolated": np.where(sound, early > oldest, None),
+        "mean_life_extrapolated": np.where(sound, True, blank),
+        "b10_life_extrapolated": np.where(sound, early > oldest, blank),
     }
 
 
@@ -110,7 +111,7 @@ def _estimates(policy: AnyPolicy, models: list[Any]) -> tuple[Array, Array]:
         return centre, floats(others)
     if fit.curve != "survival" or fit.model is None:
         return np.full((3, 1), np.nan), np.zeros(0)
-    lasting = np.count_nonzero(policy.rough_survival(fit.model, oldest * _AGES) > _NEGLIGIBLE)
+    lasting = int(np.count_nonzero(policy.rough_survival(fit.model, oldest * _AGES) > _NEGLIGIBLE))
     ages = np.linspace(0, 2 * oldest[0] * _AGES[max(lasting - 1, 0)], _POINTS)
     centre = _of_curve(ages, fit.fitted_curve(ages, np.zeros(_POINTS, int)), oldest)
     # Rough curves share their random numbers, so they show the shifts.

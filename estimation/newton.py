@@ -140,9 +140,8 @@ def reach(drop: Callable[[Array, Array], Array], target: Array, room: float) -> 
         further = np.minimum(length * target / np.maximum(root, target / 8), room)
         length = np.where(outside[0] < np.inf, inside[0] + share * (outside[0] - inside[0]), further)
         if done.any():
-            rows, target, length, inside, outside = (
-                each[..., ~done] for each in (rows, target, length, inside, outside)
-            )
+            rows, target, length = rows[~done], target[~done], length[~done]
+            inside, outside = inside[:, ~done], outside[:, ~done]
     return found
 
 

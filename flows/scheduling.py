@@ -155,7 +155,7 @@ def _served(own_files: list[str]) -> Any:
     def scheduled(files: list[str] | None = None, *args: Any, **kwargs: Any) -> "RunResult":
         return _run(files or own_files, *args, **kwargs)
 
-    served = flow(scheduled, name=FLOW_NAME, persist_result=False, retries=0)
+    served = flow(name=FLOW_NAME, persist_result=False, retries=0)(scheduled)
     served = served.with_options(on_running=[_on_running], on_completion=[_on_completion])
     return served.with_options(on_failure=[_on_failure], on_crashed=[_on_crashed])
 

@@ -73,4 +73,8 @@ def compiled(seconds: Callable[..., float] | None = None, **options: Any) -> Cal
     `seconds` takes the kernel's arguments, and guesses its time as plain Python. Such a kernel must change
     no argument, and take its functions from `math`, whose results are numba's to the last digit.
     """
-    return lambda function: cast(Function, _Kernel(function, seconds, options))
+
+    def decorate(function: Function) -> Function:
+        return cast(Function, _Kernel(function, seconds, options))
+
+    return decorate

@@ -34,7 +34,7 @@ class Axis:
         plain = np.asarray(values, dtype=float)
         if self.scale == "linear":
             return plain
-        return np.log(plain if self.scale == "log" else -np.log1p(-plain / 100))
+        return np.asarray(np.log(plain if self.scale == "log" else -np.log1p(-plain / 100)))
 
     def place(self, values: ArrayLike) -> NDArray[np.float64]:
         """From 0 at the low end to 1 at the high."""

@@ -1,8 +1,8 @@
 """From a run's files to the accepted records.
 
-The records are a function of the ledger and the options, however the loads were spread over runs. A run parses
-the loads that are new, and makes again the records of the cohorts that they touch. When anything changes how
-earlier loads are read, it starts with no memory of them, and so every load is new and every cohort touched.
+The records are a function of the ledger and the options, however the loads were spread over runs. A run
+parses the loads that are new, and makes again the records of the cohorts that they touch. When anything
+changes how earlier loads are read, it starts with no memory of them, so every load is new.
 """
 
 import json

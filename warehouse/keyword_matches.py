@@ -21,7 +21,8 @@ _TABLES = """
         cohort VARCHAR, assigns VARCHAR, rule BIGINT, text VARCHAR, rows BIGINT, cost DOUBLE
     );
     CREATE OR REPLACE TABLE store.parsed_unused (
-        number BIGINT, assigns VARCHAR, rule BIGINT, text VARCHAR, cost DOUBLE, asset VARCHAR, t DOUBLE, nth BIGINT
+        number BIGINT, assigns VARCHAR, rule BIGINT, text VARCHAR, cost DOUBLE,
+        asset VARCHAR, t DOUBLE, nth BIGINT
     )
 """
 

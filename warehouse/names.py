@@ -33,7 +33,8 @@ def find_spellings(parsed: Parsed, sources: Sequence[Source], known: Spellings, 
             # Gaps have already been summed over all spellings of an asset.
             may_differ = name == "asset" and not any("gap" in source.fields for source in sources)
             connection.register("known", _table(before))
-            wanted = f"lower({name}) IN (SELECT lower({name}) FROM changed UNION SELECT lower(spelling) FROM known)"
+            met = f"SELECT lower({name}) FROM changed UNION SELECT lower(spelling) FROM known"
+            wanted = f"lower({name}) IN ({met})"
             parts = {"name": name, "may_differ": may_differ, "wanted": "true" if scope.everything else wanted}
             found = dict(connection.execute(statement("spellings").format(**parts)).fetchall())
         if not scope.everything and (respelt := dict(before.items() ^ found.items())):
@@ -83,7 +84,7 @@ def warnings(spellings: Spellings) -> Iterator[str]:
 
 
 def find_homes(connection: Connection, sources: Sequence[Source], spellings: Spellings, scope: Scope) -> None:
-    """A row with no cohort takes its asset's, if other rows give just one. Cohorts that gain or lose join the scope."""
+    """A row with no cohort takes its asset's, if it has just one. Cohorts that change join the scope."""
     is_mixed = anywhere(sources, "cohort") and any(source.rows.lacks_cohorts for source in sources)
     if not is_mixed and (
         scope.everything or not connection.sql("FROM store.parsed_homes LIMIT 1").fetchall()

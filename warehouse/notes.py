@@ -1,4 +1,4 @@
-"""What the steps that span rows found, noted cohort by cohort so that a run can keep the notes of the rest."""
+"""What the steps that span rows found, noted by cohort so that a run can keep the notes of the rest."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -19,7 +19,8 @@ _WARNINGS = {
     "possible_correction": (
         "event",
         "{counted} in a later export have the asset and time of an earlier one but other details, such as "
-        "{place}. Both count. If they are corrections, map `id` under [columns], or withdraw the earlier load.",
+        "{place}. Both count. If they are corrections, map `id` under [columns], or withdraw the earlier "
+        "load.",
     ),
     "unnamed_lives": (
         "row",

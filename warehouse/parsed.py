@@ -34,7 +34,7 @@ _RECORD = (
 
 
 def in_row_groups(table: pa.Table) -> Iterator[pa.RecordBatch]:
-    """DuckDB scans one batch on one thread, and writes twice a batch that is not the size of its row groups."""
+    """DuckDB scans one batch on one thread, and writes twice one that is not the size of a row group."""
     for start in range(0, len(table), _ROW_GROUP):
         yield from table[start : start + _ROW_GROUP].combine_chunks().to_batches()
 
@@ -142,8 +142,8 @@ class Parsed:
     def unlogged(self, assets: pa.Array) -> list[str]:
         """Those of these assets that have no record."""
         self.connection.register("listed", pa.table({"asset": assets, "place": np.arange(len(assets))}))
-        query = "FROM listed AS l ANTI JOIN store.parsed_rows AS p ON lower(p.asset) = lower(l.asset) ORDER BY place"
-        return [name for name, _ in self.connection.execute(query).fetchall()]
+        query = "FROM listed AS l ANTI JOIN store.parsed_rows AS p ON lower(p.asset) = lower(l.asset)"
+        return [name for name, _ in self.connection.execute(f"{query} ORDER BY place").fetchall()]
 
     def cohorts(self, wanted: str) -> list[str]:
         """Those with a record that meets a condition."""

@@ -48,7 +48,7 @@ def fill_raw(
 def with_all_rejections(
     connection: Connection, sources: Sequence[Source], notes: Sequence[Note]
 ) -> list[Source]:
-    """The sources with the rows that the pool set aside, and without those that a later row's id has mended."""
+    """The sources with the rows that the pool set aside, less those that a later row's id has mended."""
     latest = {}
     if ids := {row.id for source in sources[:-1] for row in source.rows.rejections if row.id}:
         connection.register("faulty", pa.table({"id": list(ids)}))
@@ -143,8 +143,9 @@ def rejected_rows(connection: Connection, sources: Sequence[Source]) -> pa.Table
     One that keeps its line in a file's next version stays listed under the load that it was.
     """
     listed = connection.execute(
-        "SELECT location, sheet, line, reason, raw, load_id FROM store.rejected_rows AS x JOIN store.loads AS l "
-        "USING (load_id) WHERE x.until_run IS NULL AND l.until_run IS NULL AND location IS NOT NULL"
+        "SELECT location, sheet, line, reason, raw, load_id FROM store.rejected_rows AS x "
+        "JOIN store.loads AS l USING (load_id) "
+        "WHERE x.until_run IS NULL AND l.until_run IS NULL AND location IS NOT NULL"
     ).fetchall()
     loads = {row[:-1]: row[-1] for row in listed}
     rows, seen = [], Counter[tuple[str, str]]()

@@ -121,7 +121,7 @@ class Reader:
         return source.raw(line)
 
     def registers(self, logs: Sequence[Source]) -> list[Source]:
-        """The tables that give these logs' assets their dates in service. Checks that every setting applies."""
+        """The tables that give these assets their dates in service. Checks that each setting applies."""
         options, sources, looked_up = self.options, [], []
         seen = [_seen(log, options) for log in logs]
         for number, (lookup, load) in enumerate(zip(self.lookups, self.tables, strict=True)):

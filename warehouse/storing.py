@@ -31,7 +31,7 @@ def store_records(
     labels: Mapping[str, str],
     loads: Sequence[Load],
 ) -> int:
-    """Returns how many lines gave a new record. `labels` are the headers of the pool's columns to carry along."""
+    """Returns how many lines gave a new record. `labels` head the pool's columns to carry along."""
     doubts = pa.concat_tables(pool.doubts)
     pool.set("cohort_number", number_cohorts(connection, pool.column("cohort")))
     if len(doubts):

@@ -15,6 +15,7 @@ class Traits(NamedTuple):
 
 def cohort_traits(connection: duckdb.DuckDBPyConnection) -> dict[str, Traits]:
     rows = connection.execute(
-        "SELECT cohort, lives = events, lives > 0, has_damage, modes FROM store.cohorts WHERE events > 0 ORDER BY 1"
+        "SELECT cohort, lives = events, lives > 0, has_damage, modes FROM store.cohorts "
+        "WHERE events > 0 ORDER BY 1"
     ).fetchall()
     return {row[0]: Traits(row[1], row[2], row[3], json.loads(row[4]) if row[4] else []) for row in rows}

@@ -83,7 +83,7 @@ class Versions:
             )
 
     def _recall_origins(self, new: Source) -> None:
-        """The versions that it replaced are not read again, so the previous reading says what each brought."""
+        """The versions that it replaced are not read again, so the last reading says what each brought."""
         loads = [load for load in self.ledger if load.location and load.location == new.load.location]
         earlier = [load.load_id for load in loads if not load.withdrawn and load.load_id <= new.load.load_id]
         if len(earlier) > 1 and (before := self.parsed.last_read([one.load_id for one in loads], new.sheet)):
@@ -139,7 +139,7 @@ class Versions:
         return np.asarray(old.get_indexer(new), np.int64)
 
     def _with_their_like(self, before: pa.Table, stays: Mask) -> Mask:
-        """Repeats of a record, and rows with one id, are counted within a source, and so must stay together."""
+        """Repeats of a record, and rows with one id, are counted within a source, so must stay together."""
         if stays.any():
             asset = ["lower(asset)"] * ("asset" in before.column_names)
             events = self._hashes(before, ["t", *asset])
@@ -171,7 +171,7 @@ class Versions:
         return drop
 
     def _compare(self, versions: list[Source], new: Source) -> tuple[Mask, Mask, Mask]:
-        """Of the versions' records: which are the last one's events, which are gone, and which were edited."""
+        """Of the versions' records: which are the last one's events, which are gone, and which edited."""
         sources = [*versions, new]
         pool = Pool(self.scratch, sources, new.options, stacked(sources))
         for name in () if new.options.match_case else filter(pool.has, _NAMES):
@@ -238,12 +238,12 @@ def warnings(sources: Sequence[Source]) -> Iterator[str]:
         name, number = names.get(old, source.name), old >> LOAD_BITS
         if dropped:
             yield (
-                f"{name} was edited since load {number}, and the earlier form of {counted(dropped, 'row')} no "
-                'longer counts. Set rewritten = "add" to keep such rows.'
+                f"{name} was edited since load {number}, and the earlier form of {counted(dropped, 'row')} "
+                'no longer counts. Set rewritten = "add" to keep such rows.'
             )
         if kept:
             yield (
-                f"{name} no longer has {counted(kept, 'row')} of load {number}, which still count as history. If "
-                f'the file replaces that load, run `hozen withdraw {number}` or set rewritten = "replace". If it '
-                'is the next export, rewritten = "add" silences this.'
+                f"{name} no longer has {counted(kept, 'row')} of load {number}, which still count as "
+                f"history. If the file replaces that load, run `hozen withdraw {number}` or set "
+                'rewritten = "replace". If it is the next export, rewritten = "add" silences this.'
             )

@@ -184,11 +184,11 @@ def fit_laws(
                 f"The {family} likelihood has no finite maximum: these data do not fix its parameters."
             )
         else:
-            section, value = Section(fine, cohort, heights[row] - height), float(heights[row])
+            section, value = Section(fine, int(cohort), heights[row] - height), float(heights[row])
             maximum = Maximum(section, point, value, lower, upper, information, bool(converged))
             variance = float(np.exp(point[-1])) if frailty else 0.0
             coordinates = LawCoordinates(family, float(units[cohort]))
-            fits[cohort] = LawFit(laws.take(row), coordinates, maximum, variance, (exposure, cohort))
+            fits[cohort] = LawFit(laws.take(row), coordinates, maximum, variance, (exposure, int(cohort)))
     return fits
 
 

@@ -39,7 +39,11 @@ def _peak(profile: "_Profile") -> Array:
         top = np.max([left, centre, right], axis=0)
         middle = middle + step * np.sign(right - left) * (top > centre)
     curvature = np.maximum(2 * centre - left - right, np.abs(right - left) / 3)
-    return np.maximum(top, centre + ratio((right - left) ** 2, 8 * curvature, 0.0))
+    promised = np.maximum(top, centre + ratio((right - left) ** 2, 8 * curvature, 0.0))
+    if not (sharp := (promised > top + 0.5) & (top == centre)).any():
+        return floats(promised)
+    vertex = middle + step * ratio(right - left, 2 * curvature, 0.0)  # a sharp peak is too lopsided to guess
+    return np.where(sharp, np.maximum(top, profile.at(vertex)), promised)
 
 
 class _Profile:

@@ -237,7 +237,8 @@ def test_a_cohort_gets_the_same_advice_alone_or_among_others_with_other_costs():
     alone = tables_of(lives[lives["cohort"] == "C0002"])
     for name in ("recommendations", "cost_comparison", "forecasts"):
         among = together[name].query("cohort == 'C0002'").reset_index(drop=True)
-        pd.testing.assert_frame_equal(among[alone[name].columns], alone[name], check_dtype=False, rtol=1e-9)
+        one, other = (rows.where(rows.notna(), np.nan) for rows in (among[alone[name].columns], alone[name]))
+        pd.testing.assert_frame_equal(one, other, check_dtype=False, rtol=1e-9)
 
 
 def test_a_cohort_that_breaks_the_code_or_the_solver_does_not_stop_the_others(monkeypatch):

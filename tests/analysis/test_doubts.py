@@ -57,7 +57,7 @@ def test_an_extra_digit_is_named_with_the_advice_without_it(tmp_path):
     assert advice["verdict"] == "check_records"
     assert all("line 6 of extra-digit.csv" in advice[text] for text in ("headline", "reason"))
     assert doubt["other_threshold"] == pytest.approx(470, rel=0.01)
-    assert f"{doubt['other_threshold']:.0f} days" in advice["explanation"]
+    assert "an age of 470 days" in advice["explanation"]
     assert advice["threshold"] == doubt["given_threshold"]
 
 

@@ -17,6 +17,7 @@ from hozen.analysis.settings import CohortSettings
 from hozen.estimation import histories_from_events
 from hozen.flows import analyse, simulate
 from hozen.models import Weibull, simulate_minimal_repair, simulate_renewals
+from hozen.models.repair import Kijima, RepairRule, simulate_repairs
 from support.runs import run_in
 
 LAW = Weibull(2.5, 100.0)
@@ -66,7 +67,7 @@ def test_one_planned_renewal_gives_one_present_rate_under_every_model(seed):
 
 
 def test_a_model_that_crashes_is_owned_up_to_and_tried_again(tmp_path, monkeypatch):
-    log = simulate_minimal_repair(LAW, 10, 200, np.random.default_rng(0))
+    log = simulate_repairs(Kijima(LAW, 0.4, 1), RepairRule.periodic(700), 10, 700, np.random.default_rng(0))
     with monkeypatch.context() as patch:
         patch.setattr(FittedKijima, "of", lambda *_: 1 / 0)
         result = run_in(tmp_path, log, {"defaults": COSTS})

@@ -51,7 +51,7 @@ def test_no_failures_give_a_bound_and_no_verdict():
     least, advice = np.sqrt((FEW.duration**2).sum() / -np.log(0.05)), tables["recommendations"].iloc[0]
     scale = estimate(tables, "scale")
     assert scale.lower == pytest.approx(least) and np.isnan(scale.estimate)
-    assert advice.status == "no_estimate" and f"at least {least:,.0f} days" in advice.explanation
+    assert advice.status == "no_estimate" and "at least 1,000 days" in advice.explanation  # rounded down
     assert advice.threshold_lower == pytest.approx(Lives(weibull(2, least), 5, 1, (0, 1)).best, rel=1e-3)
     ranged = estimate(results(FEW.assign(failed=0), shape=[2, 4]), "scale")
     assert ranged.lower == pytest.approx(((FEW.duration**4).sum() / -np.log(0.05)) ** 0.25)

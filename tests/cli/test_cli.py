@@ -62,7 +62,11 @@ def test_the_demo_has_advice_from_every_model_and_says_it_is_simulated(demo):
     assert set(advice["model"]) == set(MODELS)
     assert len(advice) == DEMO_COHORTS
     assert set(advice["status"]) == {"ok"}
-    assert ((advice["threshold_lower"] <= advice["threshold"]) & (advice["cost_rate"] > 0)).all()
+    finite = advice["threshold"].notna()
+    assert (advice["threshold_lower"] <= advice["threshold"])[finite].all() and (
+        advice["cost_rate"] > 0
+    ).all()
+    assert list(advice["verdict"][~finite]) == ["keep"]
     assert "SIMULATED" in output
     assert all(f"{count} {verdict}" in output for verdict, count in advice["verdict"].value_counts().items())
     assert len(re.findall(r"(?m)^ ?\d+  .* act ", output)) == min((advice["verdict"] == "act").sum(), 10)

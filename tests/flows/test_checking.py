@@ -35,7 +35,7 @@ def test_check_gives_both_answers_and_writes_nothing(command, tmp_path):
     assert out.startswith("26 rows read, 1 set aside, 1 suspect. 1 cohort, 1 with the verdict check_records.")
     for text in (
         "As the records stand",
-        "an age of 468 days",
+        "an age of 470 days",
         "lives.csv, line 6: A life",
         "line 27: duration",
     ):
@@ -72,5 +72,5 @@ def test_suspect_rows_outlast_a_run_that_refits_nothing_and_reach_the_report(tmp
     assert list(query(result.warehouse, "FROM suspect_rows")["source_file"]) == [str(file)] * 2
     section = part(page_from(result.warehouse), "doubts")
     assert MARKUP not in section
-    for text in (f"{MARKUP}: this changes the advice.", "an age of 468 days", "#VALUE!"):
+    for text in (f"{MARKUP}: this changes the advice.", "an age of 470 days", "#VALUE!"):
         assert text in words(section)

@@ -33,6 +33,7 @@ pytestmark = pytest.mark.skipif(os.name == "nt", reason="these tests send POSIX 
 
 SETTINGS = '[defaults]\nmodel = "lifetime"\nfamily = "weibull"\nfailure_cost = 5\npreventive_cost = 1\n'
 SETTINGS += "lead_time = 30\n[plan]\nhorizon = 20\nbudget = 10\n"
+CLIENT = httpx.Client(timeout=60, trust_env=False)
 SLOW = (1.0, 0)  # as the cost of a cohort, so that six make three chunks
 COHORTS = ["<b>Pumps</b> | *east*", "b", "c", "d", "e", "f"]
 VIEWS = [
@@ -187,7 +188,7 @@ def in_state(name):
 
 
 def read(url, kind, **filters):
-    return httpx.post(f"{url}/{kind}/filter", json=filters, timeout=60, trust_env=False, verify=False).json()
+    return CLIENT.post(f"{url}/{kind}/filter", json=filters).json()
 
 
 def test_a_temporary_server_keeps_the_history_and_no_records(folder, no_api, direct):

@@ -158,7 +158,9 @@ def test_new_rows_make_only_their_own_cohort_again(bench, work):
     digests, work["loads"] = set(bench.sql("SELECT cohort, digest FROM store.cohorts")), []
     bench.load(header + "P3,A3,2,failure\nP3,A3,7,failure\n")
     assert work == {"loads": [2], "cohorts": ["P3"]} and bench.ingested.rows_added == 1
-    assert [name for name, _ in digests - set(bench.sql("SELECT cohort, digest FROM store.cohorts"))] == ["P3"]
+    assert [name for name, _ in digests - set(bench.sql("SELECT cohort, digest FROM store.cohorts"))] == [
+        "P3"
+    ]
 
 
 def test_a_row_with_no_cohort_finds_its_asset_under_another_spelling(bench):
@@ -172,7 +174,9 @@ def test_a_full_export_that_has_grown_costs_only_its_new_rows(bench, place):
     rows = [f"A{n % 50},{rng.uniform(1, 1e4):.4f},failure\n" for n in range(20_100)]
     old, new = rows[:-100], rows[-100:]
     grown = {"end": rows, "start": new + old, "shuffled": rng.sample(rows, len(rows))}[place]
-    sizes = "SELECT (SELECT count(*) FROM store.events), (SELECT sum(bytes) FROM store.contents WHERE part >= 0)"
+    sizes = (
+        "SELECT (SELECT count(*) FROM store.events), (SELECT sum(bytes) FROM store.contents WHERE part >= 0)"
+    )
     bench.load(bench.write("log.csv", "asset,time,event\n" + "".join(old)), rewritten="replace")
     [(_, bytes_before)] = bench.sql(sizes)
     file = bench.write("log.csv", "asset,time,event\n" + "".join(grown))

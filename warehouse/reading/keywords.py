@@ -72,9 +72,9 @@ def assign(joined: Joined, rules: Sequence[Keywords]) -> dict[str, Assigned]:
 
 
 def tabulate(name: str, assigned: Assigned, rows: pa.Table, wanted: Mask, numbers: Integers) -> pa.Table:
-    """For the view `keyword_matches`: each row's rule and text, if it was asked about. Only failures have a mode.
+    """For the view `keyword_matches`: each row's rule and text, if it was asked about.
 
-    `numbers` gives each rule its number in the whole settings file, and lastly 0, for none.
+    Only failures have a mode. `numbers` gives each rule its number in the settings, and lastly 0, for none.
     """
     wanted = wanted & is_in(rows["event"], "failure") if name == "mode" else wanted
     rules = pa.array(numbers[assigned.rule], mask=~wanted)

@@ -120,7 +120,8 @@ def read_json(decoded: Decoded, room: Room) -> Table:
     """JSON Lines, a list of objects, or an object with one such list. Nested keys are joined by dots."""
     text = decoded.utf8.decode().replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
     text = re.sub(r"(?m)^```\w*$", "", text)  # as pasted from a chat or a wiki
-    entries, rows = [], []
+    entries = []
+    rows: list[Any] = []
     headers: dict[str, str] = {}
     try:
         for entry in _json_list(text) if text.startswith("[", _skip(text, 0)) else _json_objects(text, room):
