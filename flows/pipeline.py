@@ -12,6 +12,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from ..analysis.chunk import SHARED_JOBS, Chunk
+from ..analysis.tables import Frames
 from ..warehouse.cohort_states import cohort_states, load_names
 from ..warehouse.draft import WAIT_SECONDS, Draft, drafting
 from ..warehouse.errors import InputError
@@ -89,6 +90,15 @@ def find_work(draft: Draft, settings: Settings, *, reuse: bool) -> Workload:
     return replace(work, warnings=[*work.warnings, *unused])
 
 
+def analyse_sample(draft: Draft, work: Workload, settings: Settings) -> Workload:
+    """Returns the rest of the work."""
+    [chunk] = chunks_of(draft, replace(work, chunks=[work.sample]), settings)
+    tables = analyse(chunk)
+    with draft.connect() as connection:
+        store_results(connection, draft.run_id, tables)
+    return work.after_sample(tables.get("fits"))
+
+
 def publish(draft: Draft, work: Workload, started_at: datetime.datetime, settings: Settings) -> None:
     with draft.connect() as connection:
         store_results(connection, draft.run_id, {"run_cohorts": work.shown})
@@ -121,8 +131,8 @@ def pipeline(request: RunRequest, executor: Executor, progress: Progress = silen
         progress("Reading", 0, 0)
         ingested = executor.call(ingest, draft, request)
 
-        def each_chunk(name: str, stage: Callable[[Chunk], dict[str, pd.DataFrame]], work: Workload) -> None:
-            done, cohorts = 0, sum(map(len, work.chunks))
+        def each_chunk(name: str, stage: Callable[[Chunk], Frames], work: Workload, done: int = 0) -> None:
+            cohorts = done + sum(map(len, work.chunks))
             progress(name, done, cohorts)
             seconds = work.seconds * (len(work.chunks) > 1)
             results = executor.map(stage, chunks_of(draft, work, settings), seconds)
@@ -133,7 +143,8 @@ def pipeline(request: RunRequest, executor: Executor, progress: Progress = silen
                 progress(name, done, cohorts)
 
         work = executor.call(find_work, draft, settings, reuse=True)
-        each_chunk("Fitting", analyse, work)
+        rest = executor.call(analyse_sample, draft, work, settings) if work.sample else work
+        each_chunk("Fitting", analyse, rest, len(work.sample))
         if request.cutoff is not None:
             everything = executor.call(find_work, draft, settings, reuse=False)
             each_chunk("Backtesting", partial(backtest, cutoff=request.cutoff), everything)

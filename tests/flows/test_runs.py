@@ -161,6 +161,31 @@ def test_chunks_on_other_processes_give_the_same_tables(tmp_path, monkeypatch):
         pd.testing.assert_frame_equal(whole.view(view), shared.view(view), rtol=1e-9)
 
 
+def test_a_sample_sizes_the_chunks_and_changes_no_result(tmp_path, monkeypatch):
+    log = pd.concat(fleet(f"C{seed:02}", seed, assets=6) for seed in range(22))
+    settings, sizes, analyse = {"defaults": NHPP | {"model": "auto"}}, [], pipeline.analyse
+    monkeypatch.setattr(
+        pipeline, "analyse", lambda chunk: sizes.append(len(chunk.settings)) or analyse(chunk)
+    )
+    sampled = run_in(tmp_path / "sampled", log, settings, workers=1)
+    assert sizes[0] == 4 and len(sizes) < 5 and sum(sizes) == sampled.cohorts_refitted == 22
+    monkeypatch.setattr(workload, "_RICH", workload._SCREENED_LOG)
+    whole = run_in(tmp_path / "whole", log, settings, workers=1)
+    assert sizes[-1] == 22
+    for view in ("fits", "recommendations", "cost_comparison"):
+        pd.testing.assert_frame_equal(whole.view(view), sampled.view(view), rtol=1e-6)
+
+
+def test_an_error_in_the_analysis_is_not_blamed_on_the_disk(tmp_path, monkeypatch):
+    def lost(chunk):
+        raise ConnectionError("the cluster is lost")
+
+    monkeypatch.setattr(pipeline, "analyse", lost)
+    with pytest.raises(ConnectionError, match=r"^the cluster is lost$"):
+        run_in(tmp_path, fleet(), {"defaults": NHPP})
+    assert not (tmp_path / "fleet.duckdb").exists()
+
+
 def test_settings_for_a_cohort_that_does_not_exist_are_warned_of(tmp_path):
     result = run_in(
         tmp_path, fleet("Haul trucks"), {"defaults": NHPP, "cohorts": {"Haul truck": {"failure_cost": 1}}}
