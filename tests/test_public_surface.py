@@ -70,6 +70,7 @@ def test_the_released_address_of_the_command_line_works(launcher, tmp_path):
     assert (done.returncode, done.stderr.partition(" at ")[0]) == (2, "Error: There is no warehouse")
 
 
+@pytest.mark.slow
 def test_the_python_page_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")

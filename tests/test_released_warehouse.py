@@ -81,6 +81,7 @@ def test_the_released_migrations_are_unchanged():
     } == MIGRATIONS
 
 
+@pytest.mark.slow
 def test_it_opens_whole_both_as_it_is_and_once_migrated(released, tmp_path):
     assert released.views and released.empty == []
     path = released.copy_to(tmp_path)
@@ -93,6 +94,7 @@ def test_it_opens_whole_both_as_it_is_and_once_migrated(released, tmp_path):
     assert "These results are older than verdicts." in page_from(path)
 
 
+@pytest.mark.slow
 def test_format_2_opens_whole_once_migrated(tmp_path):
     released = Released(DATA / "released" / "format_2.duckdb.xz", tmp_path)
     assert "<svg" in page_from(released.path)
@@ -139,6 +141,7 @@ def test_sql_report_and_export_need_no_new_run_and_leave_the_file_alone(released
     assert path.read_bytes() == released.path.read_bytes()
 
 
+@pytest.mark.slow
 def test_a_new_run_refits_every_cohort_and_keeps_every_row(released, tmp_path):
     path, last = released.copy_to(tmp_path), released.last_run["run_id"]
     result = run_in(tmp_path, [], json.loads(released.last_run["settings"]))

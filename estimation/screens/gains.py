@@ -36,13 +36,13 @@ def _peak(profile: "_Profile") -> Array:
     for _ in range(2):
         step = step / 2
         left, centre, right = profile.at(middle - step), top, profile.at(middle + step)
-        top = np.max([left, centre, right], axis=0)
+        top, last = np.max([left, centre, right], axis=0), middle
         middle = middle + step * np.sign(right - left) * (top > centre)
     curvature = np.maximum(2 * centre - left - right, np.abs(right - left) / 3)
     promised = np.maximum(top, centre + ratio((right - left) ** 2, 8 * curvature, 0.0))
-    if not (sharp := (promised > top + 0.5) & (top == centre)).any():
+    if not (sharp := promised > top + 0.5).any():
         return floats(promised)
-    vertex = middle + step * ratio(right - left, 2 * curvature, 0.0)  # a sharp peak is too lopsided to guess
+    vertex = last + step * ratio(right - left, 2 * curvature, 0.0)  # a sharp peak is too lopsided to guess
     return np.where(sharp, np.maximum(top, profile.at(vertex)), promised)
 
 

@@ -42,6 +42,7 @@ def cohorts_of_lives(cohorts, lives, seed=0):
     return pd.DataFrame({"cohort": names, "duration": np.minimum(life, 110), "failed": life < 110})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", SIMULATORS)
 @pytest.mark.parametrize(("horizon", "habit"), [(70, np.inf), (430, 130)])
 def test_both_expected_costs_agree_with_simulation(model, horizon, habit):
@@ -62,6 +63,7 @@ def test_both_expected_costs_agree_with_simulation(model, horizon, habit):
     assert tables["asset_costs"]["expected_optimal"].sum() == pytest.approx(costs["expected_optimal"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", SIMULATORS)
 def test_forecasts_agree_with_what_the_fleet_goes_on_to_do(model):
     log = SIMULATORS[model](LAW, 20_000, 330, np.random.default_rng(1), 130)
@@ -77,6 +79,7 @@ def test_forecasts_agree_with_what_the_fleet_goes_on_to_do(model):
     )
 
 
+@pytest.mark.slow
 def test_threshold_intervals_cover_the_truth():
     advice = tables_of(cohorts_of_lives(1500, 40))["recommendations"]
     truth = solve_age_replacement(LAW, 5, 1).replace_age
@@ -98,6 +101,7 @@ def test_the_threshold_interval_is_the_profile_likelihood_one():
         assert profile(advice[end]) - profile(advice["threshold"]) == pytest.approx(3.84, abs=0.4)
 
 
+@pytest.mark.slow
 def test_the_allowance_removes_the_optimism_of_the_saving():
     """Fleets that already replace at the true best age have nothing to save."""
     best = solve_age_replacement(LAW, 5, 1).replace_age
@@ -166,6 +170,7 @@ def test_auto_picks_the_model_and_no_answer_depends_on_the_unit(model):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", [LAW, Lognormal(4, 0.5), Exponential(50)], ids=repr)
 def test_auto_picks_the_family(law):
     lives = pd.DataFrame({"duration": law.sample(np.random.default_rng(5), 1500), "failed": True})

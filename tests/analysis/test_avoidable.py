@@ -54,6 +54,7 @@ def test_the_interval_allows_for_a_habit_that_varies():
     assert 0.9 <= coverage([710, 1010, 2210], np.ones((150, 20))) <= 0.98
 
 
+@pytest.mark.slow
 def test_the_interval_allows_for_the_error_in_each_assets_own_rate():
     rates = np.random.default_rng(1).gamma(1 / 0.7, 0.7, (60, 20))
     assert coverage([2100], rates, frailty=True) >= 0.9

@@ -75,6 +75,7 @@ def test_marks_decide_the_choice_where_times_could_not():
     assert chosen[0] == "branching" != chosen[1]
 
 
+@pytest.mark.slow
 def test_followups_with_no_price_of_their_own_cost_as_any_failure():
     log = fleet(process(), 30)
     unset, same = (analysed(log, **COSTS | {"followup_cost": cost})["recommendations"] for cost in (None, 2))
@@ -83,6 +84,7 @@ def test_followups_with_no_price_of_their_own_cost_as_any_failure():
     assert "priced like any failure" not in same["explanation"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("marked_share", "settings"), [(1, {}), (0.3, {}), (0, {"followup_cost": 700})])
 def test_logged_costs_are_split_between_the_two_kinds(marked_share, settings):
     log = example_log(marked_share=marked_share)
@@ -106,6 +108,7 @@ def test_never_replacing_a_wearing_fleet_is_costed_only_as_far_as_it_was_seen():
     assert costs["expected_current"] == pytest.approx(costs["actual_cost"], rel=0.02)
 
 
+@pytest.mark.slow
 def test_clustering_that_never_ends_is_put_down_to_assets_that_differ():
     logs = [
         fleet(process(0.0, intensity=Weibull(1, scale)), 1, 400.0, np.inf, seed).assign(asset=seed)
@@ -167,6 +170,7 @@ def test_gpu_servers(field_data, tmp_path):
     assert joined["probability"].sum() == pytest.approx(fix["followups"])
 
 
+@pytest.mark.slow
 def test_excavators(field_data, tmp_path):
     settings = {
         "columns": {"time": "BscStartDate", "event": "PMType"},

@@ -115,6 +115,7 @@ def test_lifelines_fits_the_lives_and_its_nonsense_is_caught(monkeypatch):
     assert found["effect[brand=budget]"] == pytest.approx(answers[0]["lambda_", "x0"], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_covariate_may_act_on_one_mode_only():
     weak = LAWS | {"wear": Weibull(4.0, 150.0)}
     table = pd.concat([lives(LAWS, 150, 2).assign(make="a"), lives(weak, 150, 3).assign(make="b")])

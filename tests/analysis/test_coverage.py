@@ -47,6 +47,7 @@ def begun_late(born):
     return log[(log["event"] != "failure") | (log["day"] > 6000) | (np.arange(len(log)) % 150 == 1)]
 
 
+@pytest.mark.slow
 def test_failures_that_begin_late_withhold_the_advice_until_the_start_is_set(tmp_path):
     log = begun_late(np.linspace(0, 5000, 60))
     result = run_in(tmp_path, log, {"defaults": NHPP})
@@ -61,6 +62,7 @@ def test_they_are_noticed_among_assets_of_one_age_too():
     assert "failures_begin_late" in kinds(begun_late(np.linspace(0, 10, 25)))
 
 
+@pytest.mark.slow
 def test_on_a_meter_the_first_date_says_how_much_was_unseen(tmp_path):
     log = begun_late(np.linspace(0, 5000, 60)).assign(km=lambda log: log["day"] * 40)
     log["km"] -= log.groupby("asset")["km"].transform("min")
@@ -71,6 +73,7 @@ def test_on_a_meter_the_first_date_says_how_much_was_unseen(tmp_path):
     assert fits["exposure"][0] == pytest.approx(60 * 3000 * 40, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("renews", [False, True])
 def test_clean_logs_raise_none_of_these_doubts(renews):
     rng, found = np.random.default_rng(1), []

@@ -138,6 +138,7 @@ def test_clean_lives_seldom_have_outliers_however_long_their_tail(law):
         assert len(set(group[found])) < 0.02 * 2000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ends", [[], ["reading"]])
 def test_meters_that_wrap_are_named_and_unwrapped_in_the_other_reading(tmp_path, ends):
     settings = {"defaults": WRAPS, "max_rejected_share": 0.5, "events": {"end": ["end", *ends]}}
@@ -191,6 +192,7 @@ def test_the_order_of_a_file_shows_resets_and_slips_only_if_it_is_in_order():
     assert others["reset"] + others["newest_first"] == pytest.approx([true, true])
 
 
+@pytest.mark.slow
 def test_placeholders(tmp_path):
     log, day = repairs(), pd.Timedelta(days=1)
     installs = pd.DataFrame({"asset": log["asset"].unique(), "time": 0.0, "event": "install"})

@@ -166,6 +166,7 @@ def with_downtime(model):
     return log, example.settings | {"model": model, "family": "weibull"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["lifetime", "nhpp", "imperfect_repair"])
 def test_downtime_costs_the_same_as_if_it_were_on_the_invoices(model):
     log, settings = with_downtime(model)

@@ -54,6 +54,7 @@ def test_a_policy_answers_the_same_before_and_after_it_has_solved():
     assert model.wording.cautions(fresh) == model.wording.cautions(solved)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1, 2])
 def test_one_planned_renewal_gives_one_present_rate_under_every_model(seed):
     rng = np.random.default_rng(seed)
@@ -66,6 +67,7 @@ def test_one_planned_renewal_gives_one_present_rate_under_every_model(seed):
     assert rates == pytest.approx([rates[0]] * 3, rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_model_that_crashes_is_owned_up_to_and_tried_again(tmp_path, monkeypatch):
     log = simulate_repairs(Kijima(LAW, 0.4, 1), RepairRule.periodic(700), 10, 700, np.random.default_rng(0))
     with monkeypatch.context() as patch:

@@ -94,6 +94,7 @@ def test_a_model_that_cannot_use_modes_says_so_and_pays_their_mean():
     assert "preventable" not in tables["failure_modes"]
 
 
+@pytest.mark.slow
 def test_awkward_modes_in_one_batch_block_no_cohort_and_get_no_wild_shape(tmp_path):
     table = lives(LAWS, 120, 2)
     cohorts, failed = (
@@ -139,6 +140,7 @@ def test_awkward_modes_in_one_batch_block_no_cohort_and_get_no_wild_shape(tmp_pa
     ) == pytest.approx([1] * 6)
 
 
+@pytest.mark.slow
 def test_cohorts_get_the_same_together_as_alone():
     tables = {"a": lives(LAWS, 80, 1), "b": lives({"rust": Weibull(2.0, 400.0), "wear": LAWS["wear"]}, 90, 2)}
     both = analysed(pd.concat(tables, names=["cohort", "row"]).reset_index(), **PRICED)["recommendations"]

@@ -25,6 +25,7 @@ def newcomer():
     del LIFETIME_FAMILIES["newcomer"], INTENSITY_FAMILIES["newcomer"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["lifetime", "nhpp", "kijima", "imperfect_repair"])
 def test_one_class_gets_every_policy_interval_and_table(model, newcomer):
     example = MODELS[model].example

@@ -20,6 +20,7 @@ def log_of(text):
     return pd.DataFrame(rows, columns=["asset", "time", "event"])
 
 
+@pytest.mark.slow
 @settings(max_examples=25, deadline=None, derandomize=True)
 @given(st.integers(0, 10**6), st.integers(1, 99))
 def test_only_what_came_after_the_records_began_is_counted(seed, begin):
@@ -93,6 +94,7 @@ def test_where_nothing_runs_on_after_a_failure_a_failed_unit_is_gone():
     assert analyse(log, {"defaults": COSTS})["next_actions"]["asset"].tolist() == ["D"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clock", ["meter", "calendar"])
 def test_due_dates_follow_each_assets_own_use(tmp_path, clock):
     rng, rows, start = np.random.default_rng(1), [], pd.Timestamp("2015-01-01")

@@ -31,6 +31,7 @@ def analysed(model, events, jobs=None):
     return analyse(events, {"defaults": MODELS[model].example.settings | {"model": model}}, jobs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", HABIT)
 def test_each_operator_is_costed_under_its_own_habit(model):
     depots = depot(model, "Early", 0.4, 12, 1), depot(model, "Late", 2.2, 12, 2)

@@ -15,6 +15,7 @@ from support.runs import estimates, run_in
 from support.wear import LEVEL, life_test, wear_lives
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fleet", "watched", "priced"),
     [
@@ -114,6 +115,7 @@ def test_the_benefit_heeds_resale_discounting_and_the_asset_s_own_rate():
         assert row.cost == pytest.approx(7000 - 4000 * np.exp(-1e-3 * due))
 
 
+@pytest.mark.slow
 def test_the_benefit_under_wear_is_what_the_true_paths_show():
     readings, failures = wear_lives(200)
     own = {"failure_cost": 5, "preventive_cost": 1, "failure_level": LEVEL}
@@ -131,6 +133,7 @@ def test_the_plan_beats_oldest_first_at_equal_spend(mixed):
     assert truth @ chosen.funded > 1.2 * (truth @ oldest) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "renews"), [("kijima", False), ("branching", False), ("imperfect_repair", True)]
 )
@@ -156,6 +159,7 @@ def test_a_horizon_and_a_lead_time_far_beyond_the_records_give_reasons_and_no_fi
     assert "longest record" in results["spares"]["note"].item()
 
 
+@pytest.mark.slow
 def test_a_server_costed_in_lost_jobs_is_kept_out_of_the_money():
     example = MODELS["server"].example
     logs = simulate(example.problem, 10, example.horizon, 1)
@@ -165,6 +169,7 @@ def test_a_server_costed_in_lost_jobs_is_kept_out_of_the_money():
     assert "lost_job_cost" in results["warnings"].set_index("kind")["message"]["not_in_plan"]
 
 
+@pytest.mark.slow
 def test_a_new_budget_refits_nothing_and_a_new_horizon_refits_all(mixed, tmp_path):
     log, settings = mixed[:2]
     plans = [{"horizon": 200, "budget": 30000}, {"horizon": 200, "budget": 60000}, {"horizon": 100}]

@@ -58,6 +58,7 @@ def test_a_cohort_with_no_failures_borrows_at_its_own_costs_and_an_unlike_one_st
     assert pooling.pool_shape["new"] == pytest.approx(2.5, rel=0.15)
 
 
+@pytest.mark.slow
 def test_ample_records_keep_their_own_family_and_pool_residuals_are_checked():
     mixed = FLEETS["early failures, then wear"]
     thin = logs(Lives(mixed.survival, 5, 10, (400, 2000)), 1, 30)
@@ -69,6 +70,7 @@ def test_ample_records_keep_their_own_family_and_pool_residuals_are_checked():
     assert "pool's residuals" in advice.explanation["c000"] and "act" not in set(advice.verdict.drop("big"))
 
 
+@pytest.mark.slow
 def test_a_member_that_stands_apart_is_advised_as_if_alone():
     plain, mixed = (logs(FLEETS[name], 3, 2) for name in ("plain Weibull", "lognormal"))
     log = pd.concat([plain, mixed.assign(cohort=mixed.cohort + "b"), NEW])
@@ -109,6 +111,7 @@ def test_thin_logs_choose_their_model_together(model):
     assert set(advice.model) == {model} and set(advice.status) == {"ok"}
 
 
+@pytest.mark.slow
 def test_a_doubt_is_weighed_with_the_pool_and_reaches_those_that_borrow():
     log = logs(WEAR, 1, 8)
     advice, _ = results(log, NEW, c000={"fleet_size": 9})
@@ -161,6 +164,7 @@ def test_pooling_is_suggested_once_where_many_cohorts_are_thin():
     assert warnings(40) == warnings(4, pool="x") == []
 
 
+@pytest.mark.slow
 def test_a_backtest_learns_from_the_past_of_the_pool_alone(tmp_path):
     rng, begin = np.random.default_rng(1), pd.Timestamp("2010-01-01")
     old = [simulate_renewals(Weibull(2.5, 1000), 5, 3000, rng).assign(cohort=name) for name in "ab"]
@@ -184,6 +188,7 @@ def test_a_backtest_learns_from_the_past_of_the_pool_alone(tmp_path):
     assert plain.predicted_failures["new"] > 0
 
 
+@pytest.mark.slow
 def test_pools_give_the_same_advice_on_workers_as_in_one_chunk():
     log = logs(WEAR, 1, 8)
     settings = parse_settings({"defaults": POOL, "cohorts": {f"c00{at}": {"pool": "y"} for at in (1, 4, 6)}})

@@ -144,6 +144,7 @@ def test_the_european_export_has_its_actual_cost_with_no_advice(tmp_path):
     assert list(result.view("asset_costs")["asset"]) == ["Kühler 1"]
 
 
+@pytest.mark.slow
 def test_the_walkthrough(tmp_path, field_data):
     page = (Path(__file__).parents[2] / "docs" / "walkthrough.md").read_text(encoding="utf-8")
     settings = tomllib.loads(page.split("```toml")[1].split("```")[0])

@@ -40,6 +40,7 @@ def test_a_problem_in_which_nothing_renews_is_refused():
         solve({"policy": "repair_choice", "lifetime": {"shape": 2, "scale": 1}, "repairs": repairs})
 
 
+@pytest.mark.slow
 def test_the_example_shows_in_sql_who_overhauls_too_early_and_too_late(tmp_path):
     example = MODELS["imperfect_repair"].example
     simulate(example.problem, example.assets, example.horizon, 1)["events"].to_csv(
@@ -65,6 +66,7 @@ def test_the_example_shows_in_sql_who_overhauls_too_early_and_too_late(tmp_path)
     assert list(habits) == pytest.approx([1] * len(habits))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("habit", "spread", "logged", "start"),
     [
@@ -86,6 +88,7 @@ def test_both_expected_costs_are_those_of_a_long_simulation(habit, spread, logge
         assert costs["expected_optimal"] / 2500 == pytest.approx(spent(advised) / 20_000, rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("solver", "logged"), [(solve_repair_choice, 1.0), (solve_hidden_repair_choice, 0.0)]
 )
@@ -96,6 +99,7 @@ def test_a_fleet_that_follows_the_optimum_has_nothing_to_avoid(solver, logged):
     assert costs["avoidable_lower"] <= 0.001 * costs["expected_current"]
 
 
+@pytest.mark.slow
 def test_assets_that_change_hands_are_costed_under_each_operators_habit():
     """Every asset is replaced by plan as it is handed over, so each half can be simulated by itself."""
     early, late = (
@@ -111,6 +115,7 @@ def test_assets_that_change_hands_are_costed_under_each_operators_habit():
     assert list(operators[SUMS].sum()) == pytest.approx(list(tables["asset_costs"][SUMS].sum()))
 
 
+@pytest.mark.slow
 def test_the_answer_does_not_depend_on_the_time_unit():
     log = log_of(ENGINE, switching(600.0, "overhaul"), 40, 6000.0, spread=0.3, logged=0.0)
     hours, seconds = (analysed(log.assign(time=log["time"] * unit), **PRICED) for unit in (1, 3600))
@@ -121,6 +126,7 @@ def test_the_answer_does_not_depend_on_the_time_unit():
     )
 
 
+@pytest.mark.slow
 def test_off_road_engines_get_both_models_and_a_replacement_interval(field_data):
     tables = analysed(off_road_engines(field_data), model="kijima", failure_cost=5, preventive_cost=1)
     expected = {"shape": 2.53660, "scale": 15515.0, "age_factor": 0.44443, "kijima_type": 1}
@@ -155,6 +161,7 @@ def test_settings_can_offer_a_new_repair_and_a_misspelt_one_is_reported():
     assert "discount_rate is not applied" in first(tables)["cautions"]
 
 
+@pytest.mark.slow
 def test_rare_and_missing_actions_are_fitted_but_never_advised():
     log = log_of(ENGINE, AT_RANDOM, 80, 5000.0, logged=0.0)
     log["cost"] = log["action"].map(COSTS)
@@ -173,6 +180,7 @@ def test_repairs_that_the_log_cannot_tell_apart_are_said_to_be_so():
     assert "cannot tell apart" in first(tables)["cautions"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("factor", "kijima_type"), [(0.3, 1), (0.6, 2)])
 def test_auto_finds_kijima_with_its_type_and_costs(factor, kijima_type):
     model, habit = Kijima(Weibull(3.0, 1000.0), factor, kijima_type), RepairRule.periodic(5000.0)
@@ -188,6 +196,7 @@ def test_auto_finds_kijima_with_its_type_and_costs(factor, kijima_type):
         )
 
 
+@pytest.mark.slow
 def test_the_chance_of_failing_next_allows_for_not_knowing_the_age():
     log = log_of(ENGINE, AT_RANDOM, 3000, 3300.0, logged=0.0)
     ends = log[log["event"] == "end"].assign(time=3000.0)

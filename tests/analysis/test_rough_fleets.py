@@ -12,6 +12,7 @@ from support.rough_fleets import FLEETS, Lives, Machines, lognormal, logs, power
 from support.runs import AWKWARD, estimates, run_in
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "family"),
     [
@@ -56,6 +57,7 @@ def test_a_family_that_fits_about_as_well_widens_the_interval():
     assert below.max() < 1e-6 and above.min() > -1e-6 and (above - below).max() > 10
 
 
+@pytest.mark.slow
 def test_a_cohort_gets_the_same_answer_alone_as_in_a_batch():
     log = pd.concat(
         [
@@ -138,6 +140,7 @@ def test_frailty_follows_the_settings_and_else_the_records(fleet, settings, uneq
     assert ("bad_actors" in tables(FLEETS[fleet], 1, 1, model="nhpp", **settings)) == unequal
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["auto", "nhpp"])
 def test_diesel_cylinders_differ_by_engine(tmp_path, field_data, model):
     reading = {"columns": {"asset": "engine", "time": "days"}, "events": {"failure": "Replacement"}}

@@ -55,6 +55,7 @@ def test_the_gain_from_clustering_is_that_of_the_likelihood_written_out():
     assert brief[0] and 0.9 * best < found[0] < 1.01 * best
 
 
+@pytest.mark.slow
 def test_the_screens_change_no_choice_on_logs_of_every_model(monkeypatch):
     logs = [random_log(seed)[1] for seed in range(2000, 2018)]
     screened = choices(logs)
@@ -100,6 +101,7 @@ def test_marks_that_the_screens_cannot_read_call_for_the_fit(columns, settings, 
     assert list(found.index[found == np.inf]) == fitted
 
 
+@pytest.mark.slow
 def test_the_note_names_what_was_skipped_and_the_way_to_fit_it():
     log = power_law(1).query("asset < 4")
     fits = analyse(log)["fits"]
@@ -108,6 +110,7 @@ def test_the_note_names_what_was_skipped_and_the_way_to_fit_it():
     assert list(choices([log], family="auto")["richer_fits"]) == [3]
 
 
+@pytest.mark.slow
 def test_a_plain_log_loads_neither_numba_nor_the_richer_models(tmp_path):
     power_law(1).to_csv(tmp_path / "log.csv", index=False)
     script = (

@@ -22,6 +22,7 @@ def assert_rows_are_runs(run, factors, rel=1e-6):
     return rows
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("extra", [{}, {"discount_rate": 1e-3, "resale_value": 0.5, "resale_decay": 0.002}])
 def test_lives_from_running_to_failure_to_replacing_early(extra):
     log = simulate_renewals(Weibull(2.5, 1000), 30, 3100, np.random.default_rng(0), 900)
@@ -51,6 +52,7 @@ def test_logged_costs_that_rise_with_age_and_downtime_all_move_together():
     assert_rows_are_runs(run, [0.25], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_prices_of_all_modes_move_together():
     table = lives(LAWS, 150, 0)
 
@@ -62,6 +64,7 @@ def test_the_prices_of_all_modes_move_together():
     assert_rows_are_runs(run, [2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["branching", "kijima"])
 def test_slower_models_and_the_cost_of_a_follow_up(model):
     example = MODELS[model].example

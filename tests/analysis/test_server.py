@@ -34,6 +34,7 @@ def advised(events, jobs=None, **settings):
     return tables, tables["recommendations"].iloc[0]
 
 
+@pytest.mark.slow
 def test_the_example_is_recognised_and_fills_every_view():
     problem = ServerProblem(**EXAMPLE.problem)
     logs = problem.simulate(EXAMPLE.assets, EXAMPLE.horizon, np.random.default_rng(0))
@@ -60,6 +61,7 @@ def test_the_example_is_recognised_and_fills_every_view():
     assert np.isfinite(tables["forecasts"][["failures", "replacements", "cost_upper"]]).all(axis=None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arrival_rate", [0.8, 1.3])
 def test_expected_current_matches_a_long_log(arrival_rate):
     events, _ = simulated(make_server(arrival_rate), StoppingRule.from_age(4.0, 24.0, 3), 100, 2000.0)
@@ -142,6 +144,7 @@ def test_a_stop_that_the_log_never_made_can_be_given_its_length():
     assert tables["cost_comparison"]["cost_unit"][0] == "lost jobs"
 
 
+@pytest.mark.slow
 def test_dated_jobs_are_put_on_the_clock_of_their_servers(log, tmp_path):
     events, jobs = log[0], log[1].query("arrival > 150")
     installs = events.drop_duplicates("asset")[["asset"]].assign(time=0.0, event="install")

@@ -15,6 +15,7 @@ def analysed(log, **settings):
     return tables, tables["recommendations"].iloc[0]
 
 
+@pytest.mark.slow
 def test_the_example_runs_from_a_file_with_no_settings(tmp_path):
     case = ShockProblem(**EXAMPLE.problem)
     log_of(case, EXAMPLE.assets, EXAMPLE.horizon).to_csv(tmp_path / "log.csv", index=False)
@@ -42,6 +43,7 @@ def test_the_example_runs_from_a_file_with_no_settings(tmp_path):
     assert curve["shocks"] @ curve["fitted"] == pytest.approx(curve["failures"].sum(), rel=0.03)
 
 
+@pytest.mark.slow
 def test_the_lasers_run_by_settings_alone(tmp_path, field_data):
     settings = {
         "time_unit": "hours",
@@ -60,6 +62,7 @@ def test_the_lasers_run_by_settings_alone(tmp_path, field_data):
     assert set(actions["asset"][actions["failure_probability"] == 1]) == {"101", "106", "110"}
 
 
+@pytest.mark.slow
 def test_expected_costs_match_long_simulations():
     case = problem("damage_on_gap", practice={"replace_age": 1100})
     tables, advice = analysed(log_of(case, 1500, 6000))
@@ -69,6 +72,7 @@ def test_expected_costs_match_long_simulations():
     assert advice["cost_rate"] == pytest.approx(case.solve()["cost_rate"], rel=0.02)
 
 
+@pytest.mark.slow
 def test_answers_do_not_depend_on_the_time_unit():
     log = log_of(problem("gap_on_damage", practice={"replace_damage": 11, "wait": 30}), 6, 15_000)
     (hours, first), (days, second) = (
@@ -82,6 +86,7 @@ def test_answers_do_not_depend_on_the_time_unit():
     )
 
 
+@pytest.mark.slow
 def test_whole_numbers_give_a_table_in_whole_numbers():
     tables, advice = analysed(log_of(ragged("gap_on_damage", "logistic", 0), 10, 2000), discount_rate=0.03)
     rules = tables["policy_rules"]
@@ -101,6 +106,7 @@ def test_a_worn_out_asset_is_paid_for_once():
     assert tables["cost_comparison"]["actual_cost"].item() == 8 * (failures + unseen)
 
 
+@pytest.mark.slow
 def test_a_coarse_grid_is_cautioned():
     log = log_of(problem(curve="step"), 3, 5000)
     cautions = analysed(log, damage_step=1000)[1]["cautions"]

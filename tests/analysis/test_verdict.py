@@ -21,6 +21,7 @@ def assert_verdict(found, verdict, reason):
     return advice
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_every_model_acts_where_the_saving_is_large_and_plain(model):
     example = MODELS[model].example
@@ -114,6 +115,7 @@ def test_a_rate_that_falls_for_ever_is_given_as_observed():
     assert advice["cost_rate"] == advice["current_cost_rate"] == pytest.approx(2 * len(rows) / 30_000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fleet", ["excavators", "cincinnati"])
 def test_services_mapped_as_renewals_show_no_supported_saving(fleet, field_data, tmp_path):
     if fleet == "excavators":

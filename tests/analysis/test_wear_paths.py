@@ -9,6 +9,7 @@ COSTS = {"failure_cost": 5, "preventive_cost": 1}
 FEATURES = {"rate_spread": 0.4, "power": 1.6, "noise": 0.4}
 
 
+@pytest.mark.slow
 def test_noisy_unequal_and_curved_wear_is_advised_and_forecast():
     readings, failures = wear_lives(80, **FEATURES)
     log = life_test(readings, failures, until=11)
@@ -41,6 +42,7 @@ def test_setting_dependence_keeps_independent_shocks():
     assert tables["fits"]["family"].item() == "independent"
 
 
+@pytest.mark.slow
 def test_the_turbofans_are_advised_near_the_best_on_replay(field_data):
     file = field_data / "turbofan-sensor" / "readings.txt"
     log = pd.read_csv(file, sep=" ", names=["asset", "time", "wear"])

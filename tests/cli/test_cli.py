@@ -73,6 +73,7 @@ def test_the_demo_has_advice_from_every_model_and_says_it_is_simulated(demo):
     assert "simulated" in (folder / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_every_view_of_the_contract_is_filled_and_has_a_history(demo):
     warehouse = demo[0] / "fleet.duckdb"
     for view, columns in CONTRACT.items():
@@ -116,6 +117,7 @@ def test_every_view_and_column_has_a_comment(demo):
         assert query(demo[0] / "fleet.duckdb", f"{bare} AND coalesce(comment, '') = ''").empty
 
 
+@pytest.mark.slow
 def test_every_model_can_be_backtested(demo, command):
     assert command("backtest", "--config", demo[0] / "hozen.toml", "--workers", 1)[0] == 0
     tests = query("fleet.duckdb", "FROM backtests WHERE cohort NOT LIKE 'Seals%'")  # those are too thin
@@ -137,6 +139,7 @@ def test_the_demo_will_not_overwrite_real_settings(command, tmp_path):
     assert (tmp_path / "hozen.toml").read_text() == "time_unit = 'km'"
 
 
+@pytest.mark.slow
 def test_simulate_then_run_then_query(command):
     assert command("simulate", "--model", "nhpp", "--seed", 3)[0] == 0
     code, output, _ = command("run", "simulated.csv")

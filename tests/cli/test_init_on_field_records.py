@@ -37,6 +37,7 @@ def test_shock_absorbers(tmp_path, field_data):
     assert estimates(result.view("estimates")) == pytest.approx(expected, rel=2e-5)
 
 
+@pytest.mark.slow
 def test_azure_machines(tmp_path, field_data):
     proposal = proposed(tmp_path, field_data / "azure-machines").uncomment(
         *('constants.event = "failure"', 'columns.component = "failure"'),
@@ -51,6 +52,7 @@ def test_azure_machines(tmp_path, field_data):
     assert result.view("cost_comparison").actual_cost.sum() == 5948
 
 
+@pytest.mark.slow
 def test_kitchener_water_mains(tmp_path, field_data):
     proposal = proposed(tmp_path, field_data / "kitchener-water-mains")
     proposal.uncomment(
@@ -65,6 +67,7 @@ def test_kitchener_water_mains(tmp_path, field_data):
     )
 
 
+@pytest.mark.slow
 def test_backblaze_drives(tmp_path, field_data):
     proposal = proposed(tmp_path, field_data / "backblaze-drives")
     assert "73% appear on the first day" in proposal.text

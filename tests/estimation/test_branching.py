@@ -123,6 +123,7 @@ def test_marks_are_used_however_they_are_logged(marking):
     assert np.all(np.isnan(logged) | (fit.followup_probabilities == logged))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("truth", "rounding", "family"),
     [
@@ -146,6 +147,7 @@ def test_a_marked_followup_with_nothing_to_follow_counts_as_main():
     assert (fit.converged, fit.log.orphans) == (True, 1)
 
 
+@pytest.mark.slow
 def test_assets_first_seen_in_mid_life_may_bring_uncured_faults():
     truth = process(0.6, 8.0, 0.6)
     log = fleet(truth, 500, 340.0, np.inf, keep=["followup"])
@@ -156,6 +158,7 @@ def test_assets_first_seen_in_mid_life_may_bring_uncured_faults():
     assert found["followup_gap"].estimate == pytest.approx(8, rel=0.1)
 
 
+@pytest.mark.slow
 def test_hidden_states_are_added_until_they_change_nothing():
     truth = process(0.9, 1.0, 0.5, Weibull(1, 1), parts_pmf=(0,) * 11 + (1,))
     fit = fitted(fleet(truth, 2, 15.0, np.inf, keep=["parts"]))

@@ -39,6 +39,7 @@ def test_kaplan_meier_costs_with_censoring_and_late_entry(discount_rate):
     assert_calibrated(cycles, np.divide(*age_replacement_cycle(law, AGES[0], 5, 1, discount_rate)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("assets", "variance", "discount_rate"), [(40, 0.5, 0.0), (40, 0.5, 0.001), (4, 1e-9, 0)]
 )

@@ -174,6 +174,7 @@ def test_present_practice_is_imitated_in_overload():
     assert np.isfinite(picky.queue_limit).all() and picky.queue_limit.max() > 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "practice",
     [

@@ -34,6 +34,7 @@ def test_gaps_run_through_replacements_and_totals_do_not():
     assert records.today[["total", "last_damage", "since", "age"]].to_numpy().tolist() == [[0, 4, 3, 3]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dependence", "curve", "unlogged"),
     [("independent", "step", True), ("damage_on_gap", "concave", False), ("gap_on_damage", "logistic", True)],
@@ -49,6 +50,7 @@ def test_the_rule_from_a_large_continuous_log_is_within_one_percent(dependence, 
     assert {key: values(fit)[key] for key in truth} == pytest.approx(truth, rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "unlogged"),
     [
@@ -152,6 +154,7 @@ PRACTICES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PRACTICES)
 def test_the_habit_found_in_a_log_costs_what_that_practice_does(name):
     case = PLAIN if isinstance(PRACTICES[name], dict) else PRACTICES[name]

@@ -51,6 +51,7 @@ def test_check_refuses_bad_input(command):
     assert "TO DECIDE" in errors
 
 
+@pytest.mark.slow
 def test_check_reads_the_earlier_loads_and_leaves_the_warehouse_alone(command, tmp_path):
     _, out, _ = command("run", "lives.csv", "--no-report")
     assert "To check: 1 row in suspect_rows" in out

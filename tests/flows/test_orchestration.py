@@ -191,6 +191,7 @@ def read(url, kind, **filters):
     return CLIENT.post(f"{url}/{kind}/filter", json=filters).json()
 
 
+@pytest.mark.slow
 def test_a_temporary_server_keeps_the_history_and_no_records(folder, no_api, direct):
     script = f"""
 import pandas, psutil, hozen.flows.workload
@@ -214,6 +215,7 @@ assert not psutil.Process().children()
     assert tasks == [(name, "COMPLETED") for name in names]
 
 
+@pytest.mark.slow
 def test_an_api_that_does_not_answer_is_reported(folder, no_api, closed_port, hozen):
     url = f"http://me:secret@127.0.0.1:{closed_port}/api"
     done = hozen(*RUN, cwd=folder, env=no_api | {"PREFECT_API_URL": url})
@@ -224,6 +226,7 @@ def test_an_api_that_does_not_answer_is_reported(folder, no_api, closed_port, ho
     assert not (folder / "fleet.duckdb").exists()
 
 
+@pytest.mark.slow
 def test_a_schedule_starts_a_server_fires_and_leaves_nothing_when_killed(folder, no_api, fitted):
     command = [sys.executable, "-c", SCHEDULE, "schedule", "--cron", "* * * * * */2", "--no-report"]
     with started([*command, *many_names(folder)], folder, "schedule", no_api | {"TZ": "JST-9"}) as schedule:
@@ -261,6 +264,7 @@ def api(no_api):
         yield no_api | {"PREFECT_API_URL": url}
 
 
+@pytest.mark.slow
 def test_bad_input_exits_2_with_its_own_message(folder, api, hozen):
     done = hozen("run", "absent.csv", cwd=folder, env=api)
     assert (done.returncode, done.stdout) == (2, "")
@@ -269,6 +273,7 @@ def test_bad_input_exits_2_with_its_own_message(folder, api, hozen):
     assert ["absent.csv"] in [run["parameters"]["files"] for run in runs]
 
 
+@pytest.mark.slow
 def test_many_files_do_not_overflow_the_parameters(folder, api, hozen):
     done = hozen("run", *many_names(folder), "--no-report", cwd=folder, env=api)
     assert done.returncode == 0, done.stderr
@@ -277,6 +282,7 @@ def test_many_files_do_not_overflow_the_parameters(folder, api, hozen):
     assert "and 140 more" in [name for run in runs for name in run["parameters"]["files"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("marker", "mute", "file", "code"),
     [
@@ -300,6 +306,7 @@ def test_an_api_that_fails_later_costs_only_its_record(
     assert done.stdout.startswith("Run 1: 180 rows") == (code == 0)
 
 
+@pytest.mark.slow
 def test_a_process_whose_api_falls_silent_ends(folder, api):
     script = """
 from hozen.flows import cli, orchestration, prefect_outage
@@ -321,6 +328,7 @@ cli.main()
     assert all(line.startswith(("Fitting", "Warning")) for line in done.stderr.splitlines()), done.stderr
 
 
+@pytest.mark.slow
 def test_a_schedule_retries_rereads_and_never_overlaps(folder, api, fitted):
     url, options = api["PREFECT_API_URL"], ["--name", "busy", "--wait", "0", "--retry-delay", "0.5"]
     mine = {"deployments": {"name": {"any_": ["busy"]}}}
@@ -417,6 +425,7 @@ def cluster(tmp_path_factory, no_api):
         yield SimpleNamespace(address=address, scheduler=scheduler, workers=workers, worker=worker, home=home)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_tables_even_when_a_worker_is_killed(
     tmp_path, api, cluster, direct, hozen, monkeypatch
 ):
@@ -443,6 +452,7 @@ def test_a_cluster_gives_the_same_tables_even_when_a_worker_is_killed(
     assert {first.process.poll(), second.process.poll()} == {-signal.SIGKILL, None}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Mismatched versions")
 @pytest.mark.parametrize(("package", "found"), [("hozen", "has Hozen 0.0.1"), ("pandas", "pandas 0.0,")])
 def test_a_worker_with_another_version_is_refused(folder, api, cluster, hozen, package, found):

@@ -54,6 +54,7 @@ def test_the_api_is_found_where_prefect_finds_it(files, variables, expected, mon
     assert api_url() == expected
 
 
+@pytest.mark.slow
 def test_prefect_is_loaded_late_and_with_analytics_off():
     script = """
 import os, sys

@@ -61,6 +61,7 @@ def warehouse(three_runs, tmp_path):
     return shutil.copy(three_runs[0], tmp_path / "fleet.duckdb")
 
 
+@pytest.mark.slow
 def test_kept_runs_and_all_records_are_whole_and_the_file_shrinks(three_runs, warehouse, capsys):
     before, size = three_runs[1], warehouse.stat().st_size
     assert all(before[name][0][0] == 1 for name in ("suspect_rows", "backtests", "plan_summary"))

@@ -36,6 +36,7 @@ def whole(tmp_path_factory):
     return run_in(tmp_path_factory.mktemp("whole"), fleet(horizon=120), {"defaults": NHPP})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("as_dates", [False, True])
 def test_observed_until_and_fleet_size_stand_in_for_missing_rows(tmp_path, whole, as_dates):
     log = fleet(horizon=120)
@@ -95,6 +96,7 @@ def test_next_actions_come_most_urgent_first(tmp_path):
     assert list(actions["due_in"]) == pytest.approx(list((threshold - ages[actions["asset"]]).clip(lower=0)))
 
 
+@pytest.mark.slow
 def test_only_cohorts_whose_records_or_settings_changed_are_refitted(tmp_path):
     settings = {"defaults": NHPP}
     first = run_in(tmp_path, [fleet("a"), fleet("b", 1), fleet("c", 2)], settings)
@@ -110,6 +112,7 @@ def test_only_cohorts_whose_records_or_settings_changed_are_refitted(tmp_path):
     assert len(query(changed.warehouse, "FROM history.recommendations")) == 9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "crashed", [["fits"], ["recommendations"], ["fits", "recommendations"]], ids="+".join
 )
@@ -152,6 +155,7 @@ def test_a_change_to_any_code_behind_the_results_changes_the_digest(tmp_path, mo
         assert (after == before) == only_shows_results, file
 
 
+@pytest.mark.slow
 def test_chunks_on_other_processes_give_the_same_tables(tmp_path, monkeypatch):
     logs = [fleet(name, seed) for seed, name in enumerate("abcd")]
     whole = run_in(tmp_path / "one", logs, {"defaults": NHPP})
@@ -161,6 +165,7 @@ def test_chunks_on_other_processes_give_the_same_tables(tmp_path, monkeypatch):
         pd.testing.assert_frame_equal(whole.view(view), shared.view(view), rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_sample_sizes_the_chunks_and_changes_no_result(tmp_path, monkeypatch):
     log = pd.concat(fleet(f"C{seed:02}", seed, assets=6) for seed in range(22))
     settings, sizes, analyse = {"defaults": NHPP | {"model": "auto"}}, [], pipeline.analyse
@@ -193,6 +198,7 @@ def test_settings_for_a_cohort_that_does_not_exist_are_warned_of(tmp_path):
     assert 'Did you mean "Haul trucks"' in result.warnings[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("as_dates", [False, True])
 def test_backtests_predict_the_future_from_the_past_alone(tmp_path, as_dates):
     log = pd.concat(fleet(f"C{seed:03}", seed) for seed in range(200))

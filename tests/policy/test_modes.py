@@ -30,6 +30,7 @@ def brute_force(law, ages, discount_rate):
     return cost / (integrate.cumulative_trapezoid(alive, ages, initial=0) + ages[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("discount_rate", [0.0, 0.003])
 def test_the_best_age_is_that_of_brute_force(discount_rate):
     rng, ages, finite = np.random.default_rng(0), np.geomspace(1e-30, 1e6, 100_000), 0

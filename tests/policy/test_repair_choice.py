@@ -100,6 +100,7 @@ def test_a_hazard_that_turns_gets_its_best_threshold_with_no_claim_of_proof():
     assert min(rates) * 0.999 < best.cost_rate <= min(rates)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preventive_cost", [None, 4.2, 2.0])
 def test_the_rule_for_hidden_outcomes_costs_what_a_simulated_fleet_pays(preventive_cost):
     best = solve_hidden_repair_choice(ENGINE, COSTS, preventive_cost)
@@ -122,6 +123,7 @@ def test_sure_outcomes_lose_nothing_by_being_hidden():
     assert best.cost_rate == best.bound.cost_rate
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clock", ["effective", "overhaul", "total"])
 def test_a_loose_habit_costs_what_a_simulated_fleet_pays(clock):
     habit = RepairRule(

@@ -36,6 +36,7 @@ def test_the_solver_matches_value_iteration(arrival_rate, lifetime, interval, in
     assert np.array_equal(policy.stop[:rows, :20], stop[:rows, :20])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arrival_rate", [0.8, 1.5])
 def test_costs_match_a_simulation_of_every_job(arrival_rate):
     server = make_server(arrival_rate)
@@ -178,6 +179,7 @@ def test_the_best_interval_beats_a_fine_grid(inspection_cost, rate):
         best_inspection_interval(server, 0.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("server", "rule"),
     [

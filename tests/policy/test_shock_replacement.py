@@ -72,6 +72,7 @@ def test_totals_that_a_renewed_asset_never_reaches_are_solved_too():
     assert best.values == pytest.approx(exact_values(case, best.rule.waits, 0.97), rel=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", PAPERS)
 def test_discounted_values_agree_with_simulation(keys):
     best = solved(case := ShockProblem(**keys | {"discount_factor": 0.99}))
@@ -81,6 +82,7 @@ def test_discounted_values_agree_with_simulation(keys):
     assert paths.mean() == pytest.approx(best.objective / -np.log(0.99), abs=3 * paths.sem())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dependence", "curve"), list(zip(DEPENDENCES, ["concave", "step", "logistic"], strict=True))
 )
@@ -149,6 +151,7 @@ def test_an_asset_that_can_last_for_ever_needs_a_discount(damages):
     assert solve_shock_replacement(model, 5, 1, 0.1).converged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dependence", DEPENDENCES[1:])
 def test_totals_over_a_short_window_agree_with_simulation(dependence):
     model, rule = (case := ragged(dependence, "logistic", 3)).shocks(), ShockRule.at(12, wait=2)

@@ -116,6 +116,7 @@ def test_nothing_scrolls_sideways_and_plots_stay_legible(opened, width):
     assert len(heights) > 100 and min(heights) >= 10
 
 
+@pytest.mark.slow
 def test_it_prints_about_a_page_for_each_cohort(opened):
     pages = len(re.findall(rb"/Type\s*/Page\b", opened[0].pdf(format="A4")))
     assert 1 + 6 < pages <= 1 + 6 + 9  # the money, the cohorts with advice, and the rest

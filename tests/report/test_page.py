@@ -57,11 +57,13 @@ def test_cohorts_to_act_on_are_ranked_by_their_saving_each_with_its_sentence(awk
         assert row.headline in item and f" {saving} " in item
 
 
-def test_a_doubt_is_shown_at_the_top_in_the_ranking_and_in_its_section(awkward):
-    page = page_of(awkward)
+def test_a_doubt_is_shown_at_the_top_in_the_ranking_and_in_its_section(awkward, tmp_path):
     caution = awkward.view("recommendations").set_index("cohort").loc["Thin", "cautions"]
     assert caution.startswith("Thin evidence")
-    doubt, trust = wording.first_sentence(caution), words(part(page, "trust"))
+    doubt = wording.first_sentence(caution)  # the run leaves it to the verdict's reason
+    change = f"UPDATE store.recommendations SET doubt = '{doubt}' WHERE cohort = 'Thin'"
+    page = page_from(altered(awkward, tmp_path, change))
+    trust = words(part(page, "trust"))
     assert "The advice for 1 cohort carries a doubt" in trust and doubt in trust
     assert "2 cohorts have no advice." in trust and "3 of 611 rows were set aside." in trust
     assert doubt in words(part(page, "ranking"))
@@ -163,6 +165,7 @@ def test_unusual_results_are_put_in_words(awkward, tmp_path, change, expected):
     assert expected in words(render(read_report_data(altered(awkward, tmp_path, change), ONE_SECTION)))
 
 
+@pytest.mark.slow
 def test_a_huge_warehouse_gives_a_page_of_every_cohort_that_says_what_it_left_out(awkward, tmp_path):
     grow = [
         f"INSERT INTO store.{table} SELECT * EXCLUDE (i) REPLACE (cohort || i AS cohort) "

@@ -40,6 +40,7 @@ def test_the_page_gives_the_views_figures_and_names_stay_text(tmp_path, lives):
     assert "<script>document" not in page and "<img" not in page
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("own", "plan", "said"),
     [

@@ -136,6 +136,7 @@ def read_afresh(bench, **options):
     return bench.load(**options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(int(os.environ.get("HOZEN_EXAMPLES", len(FLEETS)))))
 def test_any_order_and_grouping_of_loads_is_as_if_read_afresh(new_bench, work, seed):
     fleet, rewritten = list(FLEETS)[seed % len(FLEETS)], ("auto", "replace", "add")[seed % 3]
@@ -168,6 +169,7 @@ def test_a_row_with_no_cohort_finds_its_asset_under_another_spelling(bench):
     assert not bench.rejected and ("P", "A", 3) in bench.rows("cohort asset time")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", ["end", "start", "shuffled"])
 def test_a_full_export_that_has_grown_costs_only_its_new_rows(bench, place):
     rng = random.Random(1)

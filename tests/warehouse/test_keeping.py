@@ -141,6 +141,7 @@ def test_migrations_are_numbered_and_applied_once(warehouse, more, publish, tmp_
     assert query(warehouse, "FROM store.migrations").version.tolist() == list(range(1, len(known) + 2))
 
 
+@pytest.mark.slow
 def test_the_file_opens_in_duckdb_1(warehouse, more, publish):
     if not (uv := os.environ.get("UV") or shutil.which("uv")):  # `uv run` sets the first
         pytest.skip("needs uv, to fetch DuckDB 1.x")
@@ -231,6 +232,7 @@ with drafting(sys.argv[1]):
             assert draft.run_id == 2
 
 
+@pytest.mark.slow
 @posix_only
 def test_a_kill_at_any_moment_leaves_the_old_results_or_the_new(first_run, warehouse, more, publish):
     """One process imports the code. For each number sent, it forks a run and kills it after that long."""
@@ -263,6 +265,7 @@ for line in sys.stdin:
     assert state(warehouse)[1:] == (4, 2)
 
 
+@pytest.mark.slow
 @posix_only
 def test_a_full_disk_leaves_the_old_results(warehouse, more, publish):
     script = f"""{RUN}

@@ -27,6 +27,7 @@ logs = st.lists(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=14)
 @given(log=logs, data=st.data())
 def test_any_split_into_overlapping_exports_gives_the_same_events(new_bench, log, data):
@@ -48,6 +49,7 @@ def test_any_split_into_overlapping_exports_gives_the_same_events(new_bench, log
     assert not bench.rejected
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(log=logs, order=st.permutations([(0, 5), (3, 9), (8, 13)]), starts=st.booleans())
 def test_rolling_exports_with_their_own_ends_make_one_window(new_bench, log, order, starts):

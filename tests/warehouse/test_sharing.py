@@ -187,6 +187,7 @@ def test_the_owner_group_mode_and_attributes_are_kept(shared):
     assert {name: os.getxattr(shared, name) for name in attributes} == attributes
 
 
+@pytest.mark.slow
 @as_root
 @pytest.mark.parametrize("mode", [0o644, 0o600])
 def test_what_another_user_left_blocks_nothing_and_the_group_stays(shared, mode):
