@@ -42,9 +42,11 @@ def life_figures(cohorts: Cohorts, region: Region | None) -> dict[str, Array]:
         known = np.isfinite(centre[at])
         for end, values in (("", centre), ("_lower", lower), ("_upper", upper)):
             columns[name + end] = np.where(known, values[at], np.nan)
+    if (unresolved := centre[1] < fit.observed.oldest / 100).any():  # the step of rounding is slow to find
+        unresolved &= centre[1] < fit.histories.resolution
     return columns | {
         "mean_life_extrapolated": ~(centre[2] > (1 - _UNSEEN) * centre[0]),
-        "b10_life_extrapolated": ~(centre[1] <= fit.observed.oldest),
+        "b10_life_extrapolated": ~(centre[1] <= fit.observed.oldest) | unresolved,
     }
 
 

@@ -61,7 +61,7 @@ def _planning(brief: Overview) -> list[str]:
             f"Plan: {plan['funded_actions']:,.0f} of {counted(round(plan['actions']), 'action')} funded, for "
             f"{priced(number(plan['spent']), currency)}{limit}. "
             f"Expected saving against putting them off: {priced(rounded(plan['saving']), currency)}"
-            + f" ({rounded(tried)} of it under try)" * (tried > 1e-6 * plan["saving"])
+            + f" ({priced(rounded(tried), currency)} of it under try)" * (tried > 1e-6 * plan["saving"])
             + ", not proved the most" * (not plan["optimal"])
             + ". See work_plan."
         )

@@ -154,4 +154,7 @@ def forecast(section: Section) -> Plot | None:
         plot.line(Key(as_advised(cohort).capitalize(), ADVICE), *steps(edges, expected))
     plot.band(Key("95% range", PALE_ADVICE if advised else _SHADE, "area"), *steps(edges, lower, upper))
     plot.line(_PRESENT, *steps(edges, present))
+    unseen = any(row["mean_life_extrapolated"] for row in section.views["reliability_metrics"])
+    if unseen and not top_of(column(rows, "replacements")):
+        plot.note = "The assets will outlive the ages observed, so this is an extrapolation."
     return plot

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..warehouse.figures import number
 from ..warehouse.report_data import Row, Section
 from .axes import Axis
 from .drawing import INK, MODEL, PALE_INK, PALE_MODEL, Array, Key, Plot, column, known, steps, top_of
@@ -108,6 +109,8 @@ def hazard(section: Section) -> Plot | None:
     if len(seen):
         plot.line(Key("Records", INK), *steps(edges, span * seen))
     plot.line(_MODEL, age, span * fitted)
+    if by_life and age[0] > plot.x.high / 20:
+        plot.note = f"It begins at the first failure, at an age of {number(age[0])}."
     return plot
 
 

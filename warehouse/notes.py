@@ -52,7 +52,7 @@ _WARNINGS = {
     ),
     "meter_mended": (
         "asset",
-        "The meters of {counted_examples} wrap, reset or run backwards, and their use was counted on: "
+        "On {counted_examples} the meter wraps, resets or runs backwards, and the use was counted on: "
         "{examples}. See suspect_rows.",
     ),
     "meter_estimated": ("row", "{counted} had no meter reading, and got one estimated from the date."),

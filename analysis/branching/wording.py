@@ -16,7 +16,7 @@ def note(fitted: FittedBranching) -> str:
     test += f" ({p_value(fit.p_value)})."
     if log.followups.any():
         test = f"{percent(marked)} of failures are marked; the follow-ups rule out the plain NHPP (p = 0)."
-    reading = f"Times are read to a step of {figure(log.step)} {unit}." * bool(log.step)
+    reading = f"Times, in {unit}, are read to a step of {figure(log.step)}." * bool(log.step)
     if not fit.has_followups:
         return sentences(
             test,

@@ -107,3 +107,10 @@ def test_young_fleets_get_a_bound_or_a_flag_and_no_figure_without_meaning():
     assert rows.loc[["a", "b"], ["mtbf", "mtbf_upper", "mean_life", "b10_life"]].isna().all(axis=None)
     assert list(rows.loc["a", ["mtbf_lower", "mean_life_lower"]]) == pytest.approx([70 / -np.log(0.05)] * 2)
     assert rows["b10_life_lower"]["b"] == pytest.approx(50 * (np.log(0.9) / np.log(0.05)) ** 0.5)
+
+
+def test_a_b10_life_finer_than_the_dates_is_an_extrapolation():
+    log = simulate_minimal_repair(Weibull(1, 2), 5, 400, np.random.default_rng(0))
+    for times, unresolved in ((log["time"], False), (np.ceil(log["time"]), True)):
+        [row] = analyse(log.assign(time=times), {"defaults": REPAIRS})["reliability_metrics"].itertuples()
+        assert row.b10_life < 1 and row.b10_life_extrapolated == unresolved

@@ -103,6 +103,12 @@ def test_the_first_screen_says_what_to_do_its_worth_and_what_not_to_trust(opened
     for selector in ("#money", "#trust", "#ranking tbody tr:nth-child(3)"):
         box = page.locator(selector).bounding_box()
         assert box["y"] + box["height"] < 800
+    assert not page.locator("#first").is_visible()
+    page.set_viewport_size({"width": 390, "height": 844})
+    assert "Replace at an age of" in page.locator("#first").inner_text()
+    assert all(
+        page.locator(part).bounding_box()["y"] < 700 for part in ("#first", "#money", "#trust li >> nth=0")
+    )
 
 
 @pytest.mark.parametrize("width", [1400, 800, 390, 320])

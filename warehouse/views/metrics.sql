@@ -11,7 +11,7 @@ SELECT
     t.b10_life,  -- The age by which 10% have failed, by the chosen model.
     t.b10_life_lower,  -- Lower end of its 95% interval. With no failures, a one-sided bound like that of mean_life.
     t.b10_life_upper,  -- Upper end of that interval.
-    t.b10_life_extrapolated,  -- Whether it lies beyond the ages observed.
+    t.b10_life_extrapolated,  -- Whether it lies beyond the ages observed, or below the step to which times are rounded.
     t.mtbf,  -- Mean time between failures as observed: exposure over failures. Planned replacement, or a young fleet, can put it far above mean_life.
     t.mtbf_lower,  -- Lower end of its 95% interval, widened where failures cluster or assets differ. With no failures, a one-sided 95% bound.
     t.mtbf_upper,  -- Upper end of that interval.

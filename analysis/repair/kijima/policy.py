@@ -50,9 +50,8 @@ class KijimaPolicy(RepairPolicy[FittedKijima, Kijima]):
         return kijima_cost_rate(model, rule, prices["failure"], prices["preventive"], discount_rate)
 
     def cost_curve(self) -> tuple[Array, Array]:
-        middle = float(
-            self.best.threshold if self.best.threshold < np.inf else 4 * self.model.lifetime.age_at(1.0)
-        )
+        reach = max(4 * float(self.model.lifetime.age_at(1.0)), self.histories.exposure.oldest[0] / 4)
+        middle = float(self.best.threshold if self.best.threshold < np.inf else reach)
         intervals, costs = (
             middle * np.geomspace(0.25, 4, 25),
             (self.prices["failure"], self.prices["preventive"]),
