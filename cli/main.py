@@ -70,6 +70,8 @@ def main(arguments: list[str] | None = None) -> None:
     if arguments is None:
         arguments = sys.argv[1:]
         _tune_process()
+        if logging.lastResort:  # it shows what is logged where nothing else has been set up
+            logging.lastResort.setFormatter(logging.Formatter("Warning: %(message)s"))
     debug = "--debug" in arguments
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name that the terminal cannot show must not end a run

@@ -3,6 +3,7 @@ import sys
 
 import numpy as np
 
+from hozen.models.compiled import compiled, warn_once
 from hozen.models.lifetime.laws import Weibull
 from hozen.policy.practice import ReplacementAges
 from hozen.policy.renewal import renewal_totals
@@ -28,3 +29,15 @@ def test_small_work_loads_no_numba_and_gets_the_same_digits():
     totals = np.array(renewal_totals(law, ReplacementAges.at(60.0), np.zeros(3, int), ages, lengths))
     printed = subprocess.run([sys.executable, "-c", SMALL], capture_output=True, text=True, check=True).stdout
     assert printed.split() == [totals.tobytes().hex(), "False"]
+
+
+def test_a_kernel_runs_where_no_folder_can_keep_its_code(monkeypatch, caplog):
+    from numba.core import caching
+
+    def refuse(self):
+        raise PermissionError
+
+    monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", refuse)
+    warn_once.cache_clear()
+    assert compiled()(lambda age: 2 * age)(21) == 42
+    assert "Set NUMBA_CACHE_DIR" in caplog.text
