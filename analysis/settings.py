@@ -59,7 +59,7 @@ class CohortSettings(
     EconomicSettings,
     SparesSettings,
 ):
-    """What `[defaults]` and each `[cohorts.NAME]` may hold. docs/settings.md explains every key."""
+    """What `[defaults]` and each `[cohorts.NAME]` may hold. docs/reference/settings.md explains every key."""
 
     model: Annotated[str, BeforeValidator(word), AfterValidator(_model)] = "auto"
     family: Annotated[str, BeforeValidator(word), AfterValidator(_family)] | None = None

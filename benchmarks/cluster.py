@@ -1,4 +1,4 @@
-"""Time one machine against a Dask cluster on simulated lives, and print the tables of docs/scheduling.md.
+"""Time one machine against a Dask cluster on simulated lives, for docs/methods/performance.md.
 
     python benchmarks/cluster.py [--dask ADDRESS] [--scale 1]
 
@@ -28,7 +28,7 @@ from hozen.flows.settings import parse_settings
 from hozen.flows.stages import analyse
 
 LIVES = 200
-FLEETS = {"Weibull, batched": ("weibull", 2000), "Gamma, one by one": ("gamma", 16)}
+FLEETS = {"Weibull": ("weibull", 2000), "Every family": ("auto", 200)}
 REPEATS = 20
 
 

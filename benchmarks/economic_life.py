@@ -1,4 +1,4 @@
-"""How near the advice comes to the true economic life of simulated vehicles, for docs/economic-life.md."""
+"""How near the advice comes to the true economic life of simulated vehicles."""
 
 import sys
 from pathlib import Path

@@ -22,8 +22,10 @@ _INFORMED = (2e-3, 1e-5)  # the same with a pool or a shape
 _SCREENED = (1e-3, 5e-6)  # with family unset, where a few cohorts are fitted with every family
 _SCREENED_LOG = (5e-3, 1e-5)  # an event log under auto, where no richer model is worth fitting
 _BY_MODE = (0.1, 1e-5)  # a law for each mode
-_PLAIN = (0.15, 2e-5)  # the same models fitted cohort by cohort, for another family or covariates
-_RICH = (1.0, 5e-5)  # any other model, or a choice among models or families
+_FAMILY = (0.01, 2e-5)  # another family, many cohorts at once
+_FAMILIES = (0.03, 5e-5)  # every family
+_COVARIATES = (0.15, 2e-5)  # fitted cohort by cohort
+_RICH = (1.0, 5e-5)  # any other model, or a choice among models
 _AMPLE = 30  # rows: with fewer, a cohort seldom has the failures for anything but a Weibull law
 _MANY = 5  # thin cohorts, that are enough for a pool to show whether they are alike
 _SAMPLE = 4  # cohorts that are analysed first, to learn how many of the rest will need the richer models
@@ -140,12 +142,14 @@ def _seconds(own: CohortSettings, state: Any, settings: Settings) -> tuple[float
         and (own.shape or (own.pool and state.rows < _AMPLE))
     ):
         for_cohort, for_row = _INFORMED
-    elif not plain or own.family == "auto":
+    elif not plain or (own.family == "auto" and (settings.covariates or settings.columns.get("mode"))):
         for_cohort, for_row = _RICH
-    elif settings.covariates or own.family not in (None, "weibull"):
-        for_cohort, for_row = _PLAIN
+    elif settings.covariates:
+        for_cohort, for_row = _COVARIATES
     elif settings.columns.get("mode"):
         for_cohort, for_row = _BY_MODE
+    elif own.family not in (None, "weibull"):
+        for_cohort, for_row = _FAMILIES if own.family == "auto" else _FAMILY
     else:
         for_cohort, for_row = _BATCHED if own.family or state.rows < _AMPLE else _SCREENED
     most = float(for_cohort + for_row * state.rows)

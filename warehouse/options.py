@@ -285,7 +285,7 @@ class FileOptions(_Reading):
 
 
 class ReadOptions(_Reading):
-    """How to turn exports into records. `docs/inputs.md` describes each setting."""
+    """How to turn exports into records. docs/how-to/load-an-export.md describes each setting."""
 
     match_case: bool = False
     files: list[FileOptions] = []

@@ -19,7 +19,7 @@ from .doubt import Doubts, Scan, in_order
 
 _FEWEST = 10  # lives: fewer may all have failed by chance
 _LARGE = 60  # lives: few tests to failure are as large, and in smaller tables the evidence is mostly noise
-_GAIN_IF_LARGE, _GAIN_IF_SMALL = 0.5, 4.0  # in log-likelihood; docs/records.md has the errors of each kind
+_GAIN_IF_LARGE, _GAIN_IF_SMALL = 0.5, 4.0  # in log-likelihood; benchmarks/doubts.py counts the errors
 _ENDS = 1 + np.geomspace(0.005, 0.5, 8)  # values of T to try, over the longest life
 _SUPPOSED = 4  # survivors for each failure, where nothing says how many
 _AGES = (np.arange(20) + 0.5) / 20  # of supposed survivors, over the longest life

@@ -1,11 +1,13 @@
 """Public records and awkward inputs, through a whole run, by settings alone."""
 
+import shutil
 import tomllib
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from hozen.flows import run
 from support.runs import AWKWARD, estimates, run_in
 
 COSTS = {"preventive_cost": 1, "failure_cost": 5}
@@ -155,3 +157,18 @@ def test_the_walkthrough(tmp_path, field_data):
     assert (
         "| {actual_cost:,.0f} | {expected_current:,.0f} | {expected_optimal:,.0f} |".format(**costs) in page
     )
+
+
+@pytest.mark.slow
+def test_the_walkthrough_to_a_plan(tmp_path, field_data):
+    page = (Path(__file__).parents[2] / "docs" / "walkthrough-plan.md").read_text(encoding="utf-8")
+    folder = shutil.copytree(field_data / "azure-machines", tmp_path / "export")
+    (settings := tmp_path / "hozen.toml").write_text(
+        page.split("```toml")[1].split("```")[0].replace('"PdM_', f'"{folder.name}/PdM_')
+    )
+    result = run((), settings, tmp_path / "fleet.duckdb", workers=1)
+    plan = result.view("plan_summary").iloc[0]
+    yearly = result.view("cost_comparison")["supported_saving_per_year"]
+    assert f"${round(yearly.sum(), -5):,.0f} a year" in page
+    assert f"{plan['actions']:.0f} replacements fall due" in page
+    assert f"| ${plan['spent']:,.0f} | ${round(plan['saving'], -3):,.0f} |" in page
