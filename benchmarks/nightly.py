@@ -19,7 +19,7 @@ from timing import timed, timed_run
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from support.rough_fleets import FLEETS, logs
 
-REPEATS = 3
+REPEATS = 5
 LIVES = "[defaults]\nfailure_cost = 5\npreventive_cost = 1\n"
 EVENTS = "[defaults]\nfailure_cost = 1\npreventive_cost = 20\n"
 NHPP = EVENTS + 'model = "nhpp"\n'
@@ -58,7 +58,9 @@ def added(folder, settings, old, new, *, grown=False):
 
 
 def lives(folder, grown=False):
-    return added(folder, LIVES, lifetime_table(10_000, 200), lifetime_table(1, 100, seed=1), grown=grown)
+    """The new rows are further lives of the first cohort, by its own law."""
+    rows = lifetime_table(10_000, 300)
+    return added(folder, LIVES, rows[rows.index % 300 < 200], rows[200:300], grown=grown)
 
 
 def events(folder):

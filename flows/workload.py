@@ -12,6 +12,7 @@ from ..analysis.registry import MODELS
 from ..analysis.settings import CohortSettings
 from ..warehouse.digests import digest, source_digest
 from ..warehouse.text import listed
+from .executors import WORTH_PROCESSES
 from .settings import Settings
 from .validation import nearest
 
@@ -122,6 +123,8 @@ def _chunked(units: list[_Unit], richer_share: float) -> tuple[list[list[str]], 
         chunks[-1] += names
         work = least + richer_share * (most - least)
         filled, seconds = filled + work, seconds + work
+    if chunks and seconds < WORTH_PROCESSES:  # one process will do it all, and each chunk has its overhead
+        chunks = [[name for names in chunks for name in names]]
     return chunks, seconds
 
 

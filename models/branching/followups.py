@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+import scipy
 
 from ..arrays import Array, Numbers, floats
 from ..lifetime.laws import LIFETIME_FAMILIES, Exponential, Lifetime
@@ -166,7 +166,7 @@ def _tabulate(followups: Followups, discount_rate: float) -> Callable[[Array], A
         values = np.zeros(len(grid))
         for at_least in np.cumsum(followups.count_pmf[::-1]):
             values = at_least * one_gap + convolution @ values
-    spline = make_interp_spline(grid, values, k=5)
+    spline = scipy.interpolate.make_interp_spline(grid, values, k=5)
 
     def expected(time: Array) -> Array:
         place = np.log(np.clip(time, np.exp(grid[0]), np.exp(grid[-1])))
@@ -184,7 +184,8 @@ def _convolution(gap: Lifetime, grid: Array, discount_rate: float) -> Array:
     within = gap.failure_probability(times)
     hazards = -np.log1p(-np.minimum(within * NODES, 1 - 1e-16))
     knots = np.linspace(np.log(1e-12), np.log(40.0), 400)
-    quantile = make_interp_spline(knots, np.log(np.maximum(gap.age_at(np.exp(knots)), 1e-300)), k=3)
+    log_ages = np.log(np.maximum(gap.age_at(np.exp(knots)), 1e-300))
+    quantile = scipy.interpolate.make_interp_spline(knots, log_ages, k=3)
     gaps = np.minimum(np.exp(quantile(np.log(np.maximum(hazards, 1e-12)))), times)
     weights = within * WEIGHTS * np.exp(-discount_rate * gaps)
     place = (np.log(np.maximum(times - gaps, times[0])) - grid[0]) / (grid[1] - grid[0])

@@ -15,7 +15,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import CubicSpline
+import scipy
 
 from ..arrays import Array, Numbers, floats
 from ..lifetime.laws import Lifetime
@@ -72,7 +72,7 @@ class BranchingProcess:
         knots = knots[np.isfinite(shares)]
         if len(knots) < 2:
             return count
-        spline = CubicSpline(np.log(knots), shares[np.isfinite(shares)])
+        spline = scipy.interpolate.CubicSpline(np.log(knots), shares[np.isfinite(shares)])
 
         def interpolated(age: Array) -> Array:
             share = np.maximum(spline(np.log(np.clip(age, knots[0], knots[-1]))), 0.0)

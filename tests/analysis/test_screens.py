@@ -121,4 +121,4 @@ def test_a_plain_log_loads_neither_numba_nor_the_richer_models(tmp_path):
     command = [sys.executable, "-c", script, tmp_path / "log.csv"]
     loaded = set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
     richer = {f"hozen.analysis.{name}.fit" for name in ("repair", "branching", "shock", "server")}
-    assert "hozen.analysis.nhpp.fit" in loaded and not loaded & {"numba", *richer}
+    assert "hozen.analysis.nhpp.fit" in loaded and not loaded & {"numba", "scipy.interpolate", *richer}
