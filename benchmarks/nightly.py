@@ -4,6 +4,7 @@ Run on an idle machine as: uv run --group peers python benchmarks/nightly.py [WO
 The words choose rows: lives, events, grown, auto, bathtub, start. All but `grown` have a target.
 """
 
+import os
 import shutil
 import subprocess
 import sys
@@ -19,7 +20,7 @@ from timing import timed, timed_run
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from support.rough_fleets import FLEETS, logs
 
-REPEATS = 5
+REPEATS = 7
 LIVES = "[defaults]\nfailure_cost = 5\npreventive_cost = 1\n"
 EVENTS = "[defaults]\nfailure_cost = 1\npreventive_cost = 20\n"
 NHPP = EVENTS + 'model = "nhpp"\n'
@@ -30,31 +31,29 @@ def write(folder, name, frame):
     return name
 
 
-def best_run(folder, settings, *files, onto=None, repeats=REPEATS):
-    """The least seconds of several runs, each on no warehouse or on a copy of `onto`."""
+def run(folder, settings, *files, onto=None):
+    """The seconds of one run, on no warehouse or on a copy of `onto`."""
     (folder / "hozen.toml").write_text(settings)
-    times = []
-    for _ in range(repeats):
-        (folder / "fleet.duckdb").unlink(missing_ok=True)
-        if onto:
-            shutil.copy(onto, folder / "fleet.duckdb")
-        times.append(timed_run(folder, *files)[0])
-    return min(times)
+    (folder / "fleet.duckdb").unlink(missing_ok=True)
+    if onto:
+        shutil.copy(onto, folder / "fleet.duckdb")
+        os.sync()  # last night's file is on the disk already
+    return timed_run(folder, *files)[0]
 
 
 def few_rows(folder):
-    return best_run(folder, LIVES, write(folder, "few.csv", lifetime_table(1, 100, seed=1)))
+    return partial(run, folder, LIVES, write(folder, "few.csv", lifetime_table(1, 100, seed=1)))
 
 
 def added(folder, settings, old, new, *, grown=False):
-    """Seconds to add the rows of a known cohort to a full warehouse, and to put them in an empty one."""
-    best_run(folder, settings, write(folder, "old.csv", old), repeats=1)
+    """Adding the rows of a known cohort to a full warehouse, and putting them in an empty one."""
+    run(folder, settings, write(folder, "old.csv", old))
     full = (folder / "fleet.duckdb").rename(folder / "full.duckdb")
-    empty = best_run(folder, settings, write(folder, "new.csv", new))
+    empty = partial(run, folder, settings, write(folder, "new.csv", new))
     if grown:
         with (folder / "old.csv").open("ab") as log:
             log.write((folder / "new.csv").read_bytes().partition(b"\n")[2])
-    return best_run(folder, settings, "old.csv" if grown else "new.csv", onto=full), empty
+    return partial(run, folder, settings, "old.csv" if grown else "new.csv", onto=full), empty
 
 
 def lives(folder, grown=False):
@@ -72,18 +71,18 @@ def events(folder):
 
 def auto(folder):
     log = write(folder, "log.csv", event_log(100, 20, 49))
-    return best_run(folder, EVENTS, log), best_run(folder, NHPP, log)
+    return partial(run, folder, EVENTS, log), partial(run, folder, NHPP, log)
 
 
 def bathtub(folder):
     fleet = FLEETS["bathtub rate"]
     settings = f'time_unit = "hours"\n[defaults]\npreventive_cost = {fleet.planned_cost}\n'
-    return best_run(folder, settings, write(folder, "log.csv", logs(fleet, 1, 4))), few_rows(folder)
+    return partial(run, folder, settings, write(folder, "log.csv", logs(fleet, 1, 4))), few_rows(folder)
 
 
 def start(folder):
     command = [sys.executable, "-c", "import duckdb, pandas, scipy.optimize"]
-    return few_rows(folder), timed(partial(subprocess.run, command, check=True), REPEATS)[0]
+    return few_rows(folder), lambda: timed(partial(subprocess.run, command, check=True))[0]
 
 
 EMPTY = "the same rows into an empty one"
@@ -101,12 +100,13 @@ def main():
     if unknown := set(sys.argv[1:]) - set(ROWS):
         sys.exit(f"Unknown: {', '.join(sorted(unknown))}. Choose among {', '.join(ROWS)}.")
     with tempfile.TemporaryDirectory() as folder:  # fills the caches of the disk, of bytecode and of numba
-        best_run(Path(folder), EVENTS, write(Path(folder), "log.csv", event_log(2, 20, 49)), repeats=1)
+        run(Path(folder), EVENTS, write(Path(folder), "log.csv", event_log(2, 20, 49)))
     print("| Work | Against | Time | Against it | Ratio | Target |\n|---|---|---|---|---|---|")
     for word in sys.argv[1:] or ROWS:
         work, against, target, measure = ROWS[word]
         with tempfile.TemporaryDirectory() as folder:
-            ours, base = measure(Path(folder))
+            sides = measure(Path(folder))  # they take turns, since a machine's speed drifts
+            ours, base = np.min([[side() for side in sides] for _ in range(REPEATS)], axis=0)
         cells = (work, against, f"{ours:.2f} s", f"{base:.2f} s", f"{ours / base:.2f}×", target)
         print("|", " | ".join(cells), "|", flush=True)
 
