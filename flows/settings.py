@@ -1,7 +1,7 @@
 """The settings file."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import reduce
 from pathlib import Path
 from typing import Annotated, Any
@@ -43,9 +43,18 @@ class Settings(ReadOptions):
 
     def tables_of(self, cohort: str) -> dict[str, CohortSettings]:
         """Those under `cohorts` that hold for it. A component has its cohort's, and then its own."""
+        if not self.cohorts:
+            return {}
         parts = cohort.split(" / ")
         names = (" / ".join(parts[: count + 1]) for count in range(len(parts)))
         return {name: self.cohorts[name] for name in names if name in self.cohorts}
+
+
+def for_cohorts(settings: Settings, cohorts: Iterable[str]) -> list[CohortSettings]:
+    """`Settings.for_cohort` for many. Those under the same tables share one object."""
+    made: dict[tuple[str, ...], CohortSettings] = {}
+    keys = ((name, tuple(settings.tables_of(name))) for name in cohorts)
+    return [made.get(key) or made.setdefault(key, settings.for_cohort(name)) for name, key in keys]
 
 
 def _merged(base: Mapping[str, Any], override: Mapping[str, Any]) -> dict[str, Any]:

@@ -11,13 +11,13 @@ from ..analysis.chunk import Chunk, SettingsMismatchError
 from ..warehouse.errors import InputError
 from ..warehouse.options import seconds_per_unit
 from ..warehouse.text import quoted
-from .settings import Settings
+from .settings import Settings, for_cohorts
 
 Cutoff = float | datetime.date | Literal["auto"]
 
 
 def chunk_of(names: Iterable[str], events: pd.DataFrame, jobs: pd.DataFrame, settings: Settings) -> Chunk:
-    own = {name: settings.for_cohort(name) for name in names}
+    own = dict(zip(names, for_cohorts(settings, names), strict=True))
     return Chunk(
         own,
         events,

@@ -13,7 +13,7 @@ from ..analysis.settings import CohortSettings
 from ..warehouse.digests import digest, source_digest
 from ..warehouse.text import listed
 from .executors import WORTH_PROCESSES
-from .settings import Settings
+from .settings import Settings, for_cohorts
 from .validation import nearest
 
 # Rough costs in seconds, used only to size chunks and to decide whether other processes would pay.
@@ -82,10 +82,11 @@ def plan_workload(states: pd.DataFrame, settings: Settings, run_id: int, *, reus
         settings.covariates,
         states["digest"][shared].tolist(),
     ]
-    states, default = states[~shared], settings.defaults.model_dump_json()
+    states = states[~shared]
     names, records = states["cohort"].tolist(), list(states.itertuples())
-    own = [settings.for_cohort(name) for name in names]
-    texts = (default if one is settings.defaults else one.model_dump_json() for one in own)
+    own = for_cohorts(settings, names)
+    dumped = {key: one.model_dump_json() for key, one in {id(one): one for one in own}.items()}
+    texts = (dumped[id(one)] for one in own)
     fingerprints = [
         digest(f"{common}{state.digest}{text}".encode())[:32]
         for state, text in zip(records, texts, strict=True)
