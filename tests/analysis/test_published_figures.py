@@ -152,7 +152,7 @@ def test_the_walkthrough(tmp_path, field_data):
     settings = tomllib.loads(page.split("```toml")[1].split("```")[0])
     result = run_in(tmp_path, field_data / "offroad-engines/OREngines.csv", settings)
     advice, costs = result.view("recommendations").iloc[0], result.view("cost_comparison").iloc[0]
-    interval = "{threshold:,.0f} ({threshold_lower:,.0f} to {threshold_upper:,.0f})"
+    interval = "**{threshold:,.0f} hours** ({threshold_lower:,.0f} to {threshold_upper:,.0f})"
     assert interval.format(**advice) in page
     assert (
         "| {actual_cost:,.0f} | {expected_current:,.0f} | {expected_optimal:,.0f} |".format(**costs) in page
