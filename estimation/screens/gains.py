@@ -43,7 +43,7 @@ def _peak(profile: "_Profile") -> Array:
     if not (sharp := promised > top + 0.5).any():
         return floats(promised)
     vertex = last + step * ratio(right - left, 2 * curvature, 0.0)  # a sharp peak is too lopsided to guess
-    return np.where(sharp, np.maximum(top, profile.at(vertex)), promised)
+    return floats(np.where(sharp, np.maximum(top, profile.at(vertex)), promised))
 
 
 class _Profile:
