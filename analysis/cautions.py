@@ -56,6 +56,8 @@ class Caution(NamedTuple):
         return self.full or sentences(self.doubt, self.remedy)
 
 
+SET_MODEL = "Set model if you know what a repair does."
+"""The remedy wherever the records cannot choose between models."""
 Cautions = list[Caution]
 """One cohort's."""
 

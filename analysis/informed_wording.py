@@ -9,7 +9,7 @@ from ..estimation.lifetime.prior import PriorFit
 from ..estimation.marks import COVARIATE
 from .attempts import Attempt
 from .by_age.fit import FittedByAge
-from .cautions import Caution, Cautions, Concern, in_full
+from .cautions import SET_MODEL, Caution, Cautions, Concern, in_full
 from .cohorts import Cohorts
 from .informed import ALIKE, PRICES, is_informed
 from .phrases import figure, p_value, sentences
@@ -27,7 +27,7 @@ APART = {
 _AMBIGUOUS = Caution(
     Concern.RIVAL,
     "Over the pool, the lifetime model fits about as well and may advise otherwise.",
-    "Set model if you know what a repair does.",
+    SET_MODEL,
 )
 _MISFIT = Caution(
     Concern.POOR_FIT,

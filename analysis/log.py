@@ -13,6 +13,7 @@ from ..models.arrays import Array, floats
 from .chunk import SettingsMismatchError
 
 DAY = 86_400.0
+YEAR = 365.25 * DAY
 Moment = float | datetime.date
 
 

@@ -5,9 +5,7 @@ import pandas as pd
 
 from ..estimation.groups import ratio
 from ..models.arrays import floats
-from .log import DAY, Log
-
-_YEAR = 365.25 * DAY
+from .log import YEAR, Log
 
 
 def with_fleet_years(costs: pd.DataFrame, rows: pd.DataFrame, unit_seconds: float | None) -> pd.DataFrame:
@@ -25,7 +23,7 @@ def with_fleet_years(costs: pd.DataFrame, rows: pd.DataFrame, unit_seconds: floa
     passed, used = (log.count(np.where(dated, own[last] - own[first], 0.0)) for own in (log.dates, time))
     retired = rows["retired"].take(log.last).eq(True).to_numpy(bool) if "retired" in rows else False
     serving = log.count(~(log.is_life | retired))
-    per_unit = ratio(passed, used * serving * _YEAR * (log.count(log.is_life) == 0))
+    per_unit = ratio(passed, used * serving * YEAR * (log.count(log.is_life) == 0))
     own = pd.Series(per_unit, log.names).reindex(costs["cohort"].to_numpy(object))
     years = floats(costs["exposure"]) * floats(own)
     return costs.assign(fleet_years=np.where(years > 0, years, np.nan))

@@ -8,7 +8,7 @@ from ..estimation.likelihood import Z95
 from ..estimation.selection import CLEAR_EVIDENCE, family_penalty, preferred
 from ..models.arrays import Array
 from .attempts import Attempt, Candidate, attempts_by_mode, attempts_on
-from .cautions import Caution, Cautions, Concern
+from .cautions import SET_MODEL, Caution, Cautions, Concern
 from .cohorts import Cohorts
 from .informed import is_informed
 from .phrases import sentences
@@ -197,4 +197,4 @@ def _explain(best: Candidate, finalists: list[Candidate], own: list[Candidate]) 
         if rival.parameters <= best.parameters and lead < CLEAR_EVIDENCE and not batches:
             best.ambiguous = True
             doubt = f"The {rival.attempt.model} model fits about as well and may advise otherwise."
-            best.cautions = [Caution(Concern.RIVAL, doubt, "Set model if you know what a repair does.")]
+            best.cautions = [Caution(Concern.RIVAL, doubt, SET_MODEL)]

@@ -26,7 +26,7 @@ from .cohorts import Cohorts
 from .doubts.weighing import with_doubts
 from .due_dates import with_due_dates
 from .fit import Fit
-from .log import DAY, Log
+from .log import DAY, YEAR, Log
 from .observation import observed
 from .per_year import with_fleet_years
 from .phrases import sentences
@@ -51,7 +51,7 @@ def cohorts_in(rows: pd.DataFrame, chunk: Chunk) -> Iterator[Cohorts]:
         histories,
         own,
         chunk.time_unit,
-        year=365.25 * DAY / (chunk.unit_seconds or np.nan),
+        year=YEAR / (chunk.unit_seconds or np.nan),
         currency=chunk.currency,
     )
     month, log = np.full(whole.size, np.nan), None

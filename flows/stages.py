@@ -1,7 +1,7 @@
 """The stages that work on one chunk of cohorts. They touch no file, so they can run anywhere."""
 
 import datetime
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Literal
 
@@ -16,7 +16,7 @@ from .settings import Settings, for_cohorts
 Cutoff = float | datetime.date | Literal["auto"]
 
 
-def chunk_of(names: Iterable[str], events: pd.DataFrame, jobs: pd.DataFrame, settings: Settings) -> Chunk:
+def chunk_of(names: Sequence[str], events: pd.DataFrame, jobs: pd.DataFrame, settings: Settings) -> Chunk:
     own = dict(zip(names, for_cohorts(settings, names), strict=True))
     return Chunk(
         own,

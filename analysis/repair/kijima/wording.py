@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....estimation.selection import CLEAR_EVIDENCE
-from ...cautions import Caution, Cautions, Concern
+from ...cautions import SET_MODEL, Caution, Cautions, Concern
 from ...nhpp.wording import periodic_advice
 from ...phrases import Instruction, Leeway, rounded, sentences
 from ..fit import VAGUE
@@ -46,7 +46,7 @@ def cautions(policy: KijimaPolicy) -> list[Cautions]:
         for name in rivals
     ]
     if vague := _vague(policy.fit):
-        found.insert(0, Caution(Concern.RIVAL, vague, "Set model if you know what a repair does."))
+        found.insert(0, Caution(Concern.RIVAL, vague, SET_MODEL))
     return [found]
 
 
